@@ -1,0 +1,115 @@
+// The two ways to move a share's data, behind one interface.
+import { grantMover, revokeMover } from '../../commands/access/mover.js';
+import { StepFailed } from '../../domain/failures.js';
+import type { MigrationMethod } from '../../domain/operations.js';
+import { mountShare, moverIdentities, unmountShare } from '../../drivers/mover/mounts.js';
+import { copyTree, type TreeOptions, verifyTree } from '../../drivers/mover/rsync.js';
+import type { CopyControl } from '../../drivers/share-driver.js';
+import { convergeExport, exportNameOf } from '../exports.js';
+import type { Storage, Stored } from '../storage.js';
+
+export interface Pair {
+  source: Stored;
+  destination: Stored;
+}
+
+export interface Copier {
+  /** Makes the destination, ready to be copied into. */
+  prepare(): Promise<void>;
+  /** Copies what the destination lacks. */
+  pass(control: CopyControl): Promise<void>;
+  /** Tidies up after a pass. It can wait until clients are back. */
+  prune(): Promise<void>;
+  verify(signal: AbortSignal): Promise<void>;
+  /** The pass from a fenced source. Afterwards the destination has everything, durably. */
+  lastPass(signal: AbortSignal): Promise<void>;
+  exclusively<Result>(work: () => Promise<Result>): Promise<Result>;
+}
+
+function driverCopier({ source, destination }: Pair): Copier {
+  const mirror = source.backend.driver.mirrorTo(destination.backend.driver);
+  if (!mirror) throw new StepFailed('refused', { message: 'The backends can no longer copy to each other.' });
+  return {
+    prepare: () => mirror.ensureTarget(destination.volume),
+    pass: (control) => mirror.sync(source.volume, destination.volume, control),
+    prune: () => mirror.prune(source.volume, destination.volume),
+    // Each pass has confirmed the snapshot's GUID, and ZFS has checked the stream's checksum.
+    verify: () => Promise.resolve(),
+    async lastPass(signal) {
+      // A file that is open stays writable whatever the dataset's properties say. The unmount proves that none is.
+      await source.backend.driver.ensureUnmounted(source.volume);
+      await mirror.sync(source.volume, destination.volume, { signal });
+    },
+    exclusively: (work) => mirror.exclusively(work),
+  };
+}
+
+/** Takes away the mover's mounts and its access rule. The caller then converges the exports that held the rule. */
+export async function dismissMover(storage: Storage, ends: Stored[]): Promise<void> {
+  for (const { backend, instance } of ends) {
+    if (!backend.mover.direct) await unmountShare(storage.mover, backend.mover, instance.id);
+    await revokeMover(instance.shareId);
+  }
+}
+
+function hostCopier(storage: Storage, { source, destination }: Pair): Copier {
+  const { mover } = storage;
+  const options: TreeOptions = { ignore: source.backend.mover.ignoreFiles };
+  const mounted = [source, destination].filter(({ backend }) => !backend.mover.direct);
+  const converge = ({ instance }: Stored): Promise<unknown> => storage.ifPresent(instance.id, convergeExport);
+
+  async function reach(end: Stored): Promise<string> {
+    const { backend, volume, instance } = end;
+    const directory = await backend.driver.ensureMounted(volume);
+    if (backend.mover.direct) return directory;
+    await grantMover(instance.shareId, moverIdentities(mover, backend.mover, instance.share.protocol));
+    await converge(end);
+    return mountShare(
+      mover,
+      backend.mover,
+      instance.id,
+      backend.exporter.locationOf({ name: exportNameOf(end), directory }),
+    );
+  }
+
+  async function withBoth(work: (from: string, to: string) => Promise<void>): Promise<void> {
+    try {
+      await work(await reach(source), await reach(destination));
+    } finally {
+      await dismissMover(storage, mounted);
+      for (const end of mounted) await converge(end);
+    }
+  }
+
+  return {
+    async prepare() {
+      await destination.backend.driver.ensureVolume(destination.volume);
+      await converge(source);
+    },
+    async pass(control) {
+      const [total = 0, arrived = 0] = await Promise.all(
+        [source, destination].map(({ backend, volume }) => backend.driver.usedBytes(volume)),
+      );
+      control.onEstimate?.(total, arrived);
+      await withBoth((from, to) => copyTree(mover.executor, from, to, { ...options, live: true }, control));
+    },
+    prune: () => destination.backend.driver.flush(destination.volume),
+    async verify(signal) {
+      if (!mover.checkHash) return;
+      await withBoth(async (from, to) => {
+        // A write that was in flight as the share turned read-only may have landed behind the first pass.
+        await copyTree(mover.executor, from, to, options, { signal });
+        await verifyTree(mover.executor, from, to, options, signal);
+      });
+    },
+    async lastPass(signal) {
+      await withBoth((from, to) => copyTree(mover.executor, from, to, options, { signal }));
+      await destination.backend.driver.flush(destination.volume);
+    },
+    exclusively: (work) => work(),
+  };
+}
+
+export function copierFor(storage: Storage, method: MigrationMethod, pair: Pair): Copier {
+  return method === 'driver' ? driverCopier(pair) : hostCopier(storage, pair);
+}

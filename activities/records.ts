@@ -1,0 +1,57 @@
+// The steps that touch only the database. Workflows run them as local activities, which saves a hop each.
+import { failSync, recordSync, rejectQueuedRules } from '../commands/access/sync.js';
+import { advanceEvacuation, endEvacuation, recallEvacuation } from '../commands/migration/evacuation.js';
+import { endMigration, enterPhase, placeDestination, postponeCutover } from '../commands/migration/steps.js';
+import { beginRollback, readVerdict } from '../commands/operations/requests.js';
+import { failShareCreation, finishShareCreation, placeShare } from '../commands/shares/create.js';
+import { finishShareDeletion, placedInstances } from '../commands/shares/delete.js';
+import { purgeShare } from '../commands/shares/recycle-bin.js';
+import { claimExtension, failResize, finishResize } from '../commands/shares/resize.js';
+import { leaveShareIn } from '../commands/shares/update.js';
+import { finishSnapshotCreation, finishSnapshotDeletion, leaveSnapshotIn } from '../commands/snapshots/lifecycle.js';
+import { failAccept, handOverShare } from '../commands/transfers/accept.js';
+import { expireTransfer } from '../commands/transfers/offer.js';
+import type { Site } from '../domain/site.js';
+import { step } from './step.js';
+
+export function createRecordActivities(site: Site) {
+  const sited = <Args extends unknown[], Result>(command: (site: Site, ...args: Args) => Promise<Result>) =>
+    step((...args: Args) => command(site, ...args));
+  return {
+    readVerdict: step(readVerdict),
+    beginRollback: step(beginRollback),
+
+    placeShare: sited(placeShare),
+    placedInstances: step(placedInstances),
+    finishShareCreation: sited(finishShareCreation),
+    failShareCreation: sited(failShareCreation),
+    finishShareDeletion: sited(finishShareDeletion),
+    leaveShareIn: sited(leaveShareIn),
+    claimExtension: sited(claimExtension),
+    finishResize: sited(finishResize),
+    failResize: sited(failResize),
+    purgeShare: sited(purgeShare),
+
+    finishSnapshotCreation: sited(finishSnapshotCreation),
+    finishSnapshotDeletion: sited(finishSnapshotDeletion),
+    leaveSnapshotIn: sited(leaveSnapshotIn),
+
+    recordSync: sited(recordSync),
+    rejectQueuedRules: step(rejectQueuedRules),
+    failSync: sited(failSync),
+
+    expireTransfer: sited(expireTransfer),
+    handOverShare: step(handOverShare),
+    failAccept: sited(failAccept),
+
+    placeDestination: sited(placeDestination),
+    enterPhase: step(enterPhase),
+    postponeCutover: sited(postponeCutover),
+    endMigration: sited(endMigration),
+    advanceEvacuation: sited(advanceEvacuation),
+    recallEvacuation: step(recallEvacuation),
+    endEvacuation: sited(endEvacuation),
+  };
+}
+
+export type RecordActivities = ReturnType<typeof createRecordActivities>;

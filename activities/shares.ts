@@ -1,0 +1,99 @@
+import type { SyncOutcome } from '../commands/access/sync.js';
+import { originOf } from '../commands/shares/create.js';
+import { StepFailed } from '../domain/failures.js';
+import type { Job } from '../domain/operations.js';
+import { Snapshot } from '../models/snapshot.js';
+import { clientLocationOf, convergeExport, unlessMissing } from './exports.js';
+import { step } from './step.js';
+import type { Held, Storage, Stored } from './storage.js';
+
+export async function destroyStorage({ backend, volume }: Stored): Promise<void> {
+  await backend.exporter.ensureNoExport(volume.id);
+  await backend.driver.ensureVolumeGone(volume);
+}
+
+export function createShareActivities(storage: Storage) {
+  async function fillFromSnapshot({ instance, backend, volume, signal }: Held, snapshotId: string): Promise<void> {
+    const parent = await originOf(instance.share);
+    if (!parent) throw new StepFailed('storage_missing', { cause: `Snapshot ${snapshotId} is gone.` });
+    const from = await storage.require(parent.id);
+    const origin = { driver: from.backend.driver, volume: from.volume, snapshotId };
+    await storage.copying([from.backend, backend], signal, (control) =>
+      backend.driver.ensureVolumeFrom(volume, origin, control),
+    );
+  }
+
+  return {
+    /** Returns the share's export location. */
+    provisionShare: step((job: Job<'createShare'>) =>
+      storage.forJob(job, job.input.instanceId, async (held) => {
+        const { snapshotId } = held.instance.share;
+        await (snapshotId === null
+          ? held.backend.driver.ensureVolume(held.volume)
+          : fillFromSnapshot(held, snapshotId));
+        return clientLocationOf(held);
+      }),
+    ),
+
+    /** Storage that has reached its users is never an undo's to destroy. */
+    unprovisionShare: step((job: Job<'createShare'>) =>
+      storage.ifPresent(job.input.instanceId, async ({ instance, backend, volume }) => {
+        if (!instance.provisioned) await backend.driver.ensureVolumeGone(volume);
+      }),
+    ),
+
+    destroyInstance: step((job: Job<'deleteShare'>, instanceId: string) =>
+      storage.ifPresent(instanceId, async (held) => {
+        if (held.instance.share.operationId !== job.id) throw new StepFailed('cancelled');
+        await destroyStorage(held);
+      }),
+    ),
+
+    resize: step((job: Job<'extendShare' | 'shrinkShare'>) =>
+      storage.forJob(job, job.input.instanceId, ({ backend, volume }) =>
+        backend.driver.ensureSize(
+          { ...volume, sizeGb: job.input.size },
+          { atLeastData: job.input.size > volume.sizeGb },
+        ),
+      ),
+    ),
+
+    /** Sets the size and the owner that the database has. */
+    restoreSettings: step((instanceId: string) =>
+      storage.ifPresent(instanceId, async ({ backend: { driver }, volume }) => {
+        await driver.ensureSize(volume, { atLeastData: true }).catch(unlessMissing);
+        await driver.ensureOwner(volume).catch(unlessMissing);
+      }),
+    ),
+
+    changeOwner: step((job: Job<'acceptTransfer'>) =>
+      storage.forJob(job, job.input.instanceId, ({ backend, volume }) =>
+        backend.driver.ensureOwner({ ...volume, projectId: job.input.projectId }),
+      ),
+    ),
+
+    syncExport: step(async (instanceId: string): Promise<SyncOutcome> => {
+      return (await storage.ifPresent(instanceId, convergeExport)) ?? { applied: [], rejected: [], removed: [] };
+    }),
+
+    /** Returns the snapshot's name on the backend. */
+    takeSnapshot: step((job: Job<'createSnapshot'>) =>
+      storage.forJob(job, job.input.instanceId, ({ backend, volume }) =>
+        backend.driver.ensureSnapshot(volume, job.resourceId),
+      ),
+    ),
+
+    untakeSnapshot: step((job: Job<'createSnapshot'>) =>
+      storage.ifPresent(job.input.instanceId, async ({ backend, volume }) => {
+        if (!(await Snapshot.findByPk(job.resourceId))?.providerLocation)
+          await backend.driver.ensureSnapshotGone(volume, job.resourceId);
+      }),
+    ),
+
+    destroySnapshot: step((job: Job<'deleteSnapshot'>) =>
+      storage.forJob(job, job.input.instanceId, ({ backend, volume }) =>
+        backend.driver.ensureSnapshotGone(volume, job.resourceId),
+      ),
+    ),
+  };
+}

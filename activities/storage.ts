@@ -1,0 +1,106 @@
+import { Unavailable } from '../domain/errors.js';
+import { StepFailed } from '../domain/failures.js';
+import { parsePoolName } from '../domain/hosts.js';
+import type { Job } from '../domain/operations.js';
+import type { MoverOptions } from '../drivers/mover/mounts.js';
+import type { Backend, CopyControl, Volume } from '../drivers/share-driver.js';
+
+import type { Locks } from '../models/locks.js';
+import { Operation } from '../models/operation.js';
+import { findInstance, type ShareInstance } from '../models/share-instance.js';
+import { stepSignal } from './step.js';
+
+/** A share instance with the means to reach it. */
+export interface Stored {
+  instance: ShareInstance;
+  volume: Volume;
+  backend: Backend;
+}
+
+export interface Held extends Stored {
+  /** Fires when the step is cancelled or loses its lock. */
+  signal: AbortSignal;
+}
+
+export function reach(instance: ShareInstance, backend: Backend): Stored {
+  const { id, share, shareType } = instance;
+  const { pool } = parsePoolName(instance.pool ?? '');
+  return {
+    instance,
+    backend,
+    volume: { id, projectId: share.projectId, pool, sizeGb: share.size, specs: shareType.extraSpecs },
+  };
+}
+
+/**
+ * How activities reach storage. An attempt that timed out can still be running, or even start late, so work on an
+ * instance holds its lock and acts on what the database says once it has it.
+ */
+export class Storage {
+  constructor(
+    readonly backends: Map<string, Backend>,
+    readonly mover: MoverOptions,
+    private readonly locks: Locks,
+  ) {}
+
+  backend(name: string): Backend {
+    const backend = this.backends.get(name);
+    if (!backend) throw new Unavailable(`This worker's configuration has no backend ${name}.`);
+    return backend;
+  }
+
+  async find(instanceId: string): Promise<Stored | undefined> {
+    const instance = await findInstance(instanceId);
+    return instance?.pool ? reach(instance, this.backend(instance.ref.backend)) : undefined;
+  }
+
+  async require(instanceId: string): Promise<Stored> {
+    const stored = await this.find(instanceId);
+    if (!stored) throw new StepFailed('cancelled');
+    return stored;
+  }
+
+  /** For work that is right whoever owns the share. Does nothing if the instance is gone, or was never placed. */
+  ifPresent<Result>(instanceId: string, work: (held: Held) => Promise<Result>): Promise<Result | undefined> {
+    return this.locks.holding(`instance ${instanceId}`, stepSignal(), async (signal) => {
+      const stored = await this.find(instanceId);
+      return stored && work({ ...stored, signal });
+    });
+  }
+
+  /** For a step on the way forward. It fails if the job has ended or is rolling back. */
+  forJob<Result>(job: Job, instanceId: string, work: (held: Held) => Promise<Result>): Promise<Result> {
+    return this.locks.holding(`instance ${instanceId}`, stepSignal(), async (signal) => {
+      const [stored] = await Promise.all([this.require(instanceId), this.requireLive(job)]);
+      return work({ ...stored, signal });
+    });
+  }
+
+  /** A job that loses its resource is given a failure in the same transaction, so this checks ownership too. */
+  async requireLive(job: Job): Promise<void> {
+    const operation = await Operation.findByPk(job.id, { attributes: ['finishedAt', 'failure'] });
+    if (!operation || operation.finishedAt || operation.failure) throw new StepFailed('cancelled');
+  }
+
+  /** For long work, which should keep out the job's other attempts without keeping an instance locked. */
+  exclusiveTo<Result>(job: Job, work: (signal: AbortSignal) => Promise<Result>): Promise<Result> {
+    return this.locks.holding(`operation ${job.id}`, stepSignal(), work);
+  }
+
+  /** Runs a copy within the limits of every backend that it touches. */
+  copying<Result>(
+    backends: Backend[],
+    signal: AbortSignal,
+    work: (control: CopyControl) => Promise<Result>,
+  ): Promise<Result> {
+    const caps = backends.flatMap(({ copyBytesPerSecond }) => copyBytesPerSecond ?? []);
+    const control = { signal, bytesPerSecond: caps.length > 0 ? Math.min(...caps) : undefined };
+    const inSlots = [...new Set(backends)].reduce(
+      (inner, { name, maxCopies }) =>
+        () =>
+          this.locks.inSlot(`copies of backend ${name}`, maxCopies, inner),
+      () => work(control),
+    );
+    return inSlots();
+  }
+}

@@ -1,0 +1,59 @@
+import { allowAccess, denyAccess, getRule, listRules } from '../../commands/access/rules.js';
+import { noArguments } from '../http/fields.js';
+import { listRoutes } from '../http/lists.js';
+import { metadataRoutes } from '../http/metadata-routes.js';
+import { action, renamedIn27, route, type Route } from '../http/route.js';
+import { allowBody, denyBody, ruleQuery } from './schemas.js';
+import { ruleSummary, ruleView } from './views.js';
+
+export const accessRuleRoutes: Route[] = [
+  ...[
+    action('shares', 'allow_access', {
+      policy: 'share:allow_access',
+      status: 200,
+      body: allowBody,
+      handle: async (call) => ({ access: ruleView(await allowAccess(call.actor, call.id, call.body), call) }),
+    }),
+    action('shares', 'deny_access', {
+      policy: 'share:deny_access',
+      body: denyBody,
+      handle: ({ actor, id, body }) => denyAccess(actor, id, body.access_id),
+    }),
+    action('shares', 'access_list', {
+      until: 44,
+      policy: 'share:access_get_all',
+      status: 200,
+      body: noArguments,
+      handle: async (call) => ({
+        access_list: (await listRules(call.actor, { share_id: call.id })).rows.map((rule) => ruleSummary(rule, call)),
+      }),
+    }),
+  ].flatMap((current) => renamedIn27(current)),
+  ...listRoutes({
+    path: '/share-access-rules',
+    key: 'access_list',
+    since: 45,
+    policy: 'share_access_rule:index',
+    query: ruleQuery,
+    list: listRules,
+    view: ruleSummary,
+  }),
+  route({
+    method: 'GET',
+    path: '/share-access-rules/:id',
+    since: 45,
+    policy: 'share_access_rule:get',
+    handle: async (call) => ({ access: ruleView(await getRule(call.actor, call.id), call) }),
+  }),
+  ...metadataRoutes({
+    path: '/share-access-rules/:id',
+    since: 45,
+    policies: {
+      get: 'share_access_rule:get',
+      update: 'share_access_metadata:update',
+      delete: 'share_access_metadata:delete',
+    },
+    load: ({ actor, id }, forUpdate) => getRule(actor, id, forUpdate),
+    putMerges: true,
+  }),
+];

@@ -1,0 +1,56 @@
+import Joi from 'joi';
+import type { NewRule, RuleQuery } from '../../commands/access/rules.js';
+import { parseNetwork } from '../../domain/access-rules.js';
+import { metadata, objectOf, pairsFilter, since, text, unsupported } from '../http/fields.js';
+import { listQuery } from '../http/lists.js';
+
+const IPV6_SINCE = 38;
+
+export const ipTarget = text().custom((value: string, helpers) => {
+  const network = parseNetwork(value);
+  if (!network) return helpers.message({ custom: 'is not an IP address, or a network in CIDR form without host bits' });
+  const tooNew = network.width === 128 && helpers.prefs.context?.version < IPV6_SINCE;
+  return tooNew ? helpers.message({ custom: `is IPv6, which needs microversion 2.${IPV6_SINCE}` }) : value;
+});
+
+/** Only `ip` can be applied to NFS. As in Manila, the other types are taken and then fail with a message. */
+export const targetFields = {
+  access_type: Joi.valid('ip', 'user', 'cert', 'cephx').required(),
+  access_to: Joi.when('access_type', {
+    switch: [
+      { is: 'ip', then: ipTarget },
+      {
+        is: 'user',
+        then: text()
+          .min(4)
+          .pattern(/^[^"/\\[\]:;|=,+*?<>]*[^"/\\[\]:;|=,+*?<>. ][^"/\\[\]:;|=,+*?<>]*$/, 'user name'),
+      },
+      { is: 'cert', then: text(64).trim() },
+    ],
+    otherwise: text()
+      .trim()
+      .pattern(/^[ -\-/-~]+$/, 'cephx id'),
+  }).required(),
+};
+
+export const allowBody = objectOf<NewRule>({
+  ...targetFields,
+  access_level: Joi.valid('rw', 'ro').empty(null).default('rw'),
+  metadata: since(45, metadata.empty(null)),
+  lock_visibility: unsupported('there are no resource locks'),
+  lock_deletion: unsupported('there are no resource locks'),
+  lock_reason: unsupported('there are no resource locks'),
+});
+
+export const denyBody = objectOf<{ access_id: string }>({
+  access_id: text().required(),
+  unrestrict: since(82, Joi.any()),
+});
+
+export const ruleQuery = listQuery<RuleQuery>({
+  share_id: text().required(),
+  access_type: text(),
+  access_to: text(),
+  access_level: text(),
+  metadata: pairsFilter,
+});

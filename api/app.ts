@@ -1,0 +1,65 @@
+import { randomUUID } from 'node:crypto';
+import express, { type Express, type RequestHandler } from 'express';
+import { Invalid, NotFound } from '../domain/errors.js';
+import type { Log } from '../domain/log.js';
+import { type ApiOptions, negotiateVersion, tableRouter } from './http/dispatch.js';
+import { faultHandler } from './http/faults.js';
+import { LATEST_VERSION } from './http/microversion.js';
+import { MAX_BODY_BYTES } from './http/validate.js';
+import { identityRouter } from './identity/routes.js';
+import { ROUTES } from './routes.js';
+
+export interface AppOptions extends ApiOptions {
+  log: Log;
+  publicEndpoint: string | undefined;
+  trustedProxies: string[];
+  /** The lifetime of the built-in identity service's tokens. Without it, that service is not offered. */
+  tokenSeconds: number | undefined;
+}
+
+function versionsView(origin: string): object {
+  const current = {
+    id: 'v2.0',
+    status: 'CURRENT',
+    version: `2.${LATEST_VERSION}`,
+    min_version: '2.0',
+    updated: '2015-08-27T11:33:21Z',
+    links: [{ rel: 'self', href: `${origin}/v2/` }],
+    'media-types': [{ base: 'application/json', type: 'application/vnd.openstack.share+json;version=1' }],
+  };
+  return { versions: [current] };
+}
+
+function identifyRequest({ log, publicEndpoint }: AppOptions): RequestHandler {
+  return (request, response, next) => {
+    const requestId = `req-${randomUUID()}`;
+    response.set({ 'X-OpenStack-Request-Id': requestId, 'X-Compute-Request-Id': requestId });
+    const startedAt = performance.now();
+    const { method, path } = request;
+    response.on('finish', () => {
+      log.debug(
+        { requestId, method, path, status: response.statusCode, ms: Math.round(performance.now() - startedAt) },
+        'answered',
+      );
+    });
+    const origin = publicEndpoint ?? `${request.protocol}://${request.host}`;
+    Object.assign(response.locals, { requestId, origin });
+    next(URL.canParse(origin) ? undefined : new Invalid('The Host header is not valid.'));
+  };
+}
+
+export function createApp(options: AppOptions): Express {
+  const app = express().disable('x-powered-by').disable('etag').set('trust proxy', options.trustedProxies);
+  app.use(identifyRequest(options), express.json({ limit: MAX_BODY_BYTES, type: () => true }));
+  app.get('/', (_request, response) => void response.status(300).json(versionsView(response.locals.origin)));
+  app.get('/v2', (request, response) => {
+    negotiateVersion(request, response);
+    response.json(versionsView(response.locals.origin));
+  });
+  app.use('/v2', tableRouter(ROUTES, options));
+  if (options.tokenSeconds !== undefined) app.use('/identity', identityRouter(options.tokenSeconds));
+  app.use((request) => {
+    throw new NotFound('The route', `${request.method} ${request.path}`);
+  });
+  return app.use(faultHandler(options.log, (origin) => options.authenticator.url(origin)));
+}

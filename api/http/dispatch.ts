@@ -1,0 +1,115 @@
+// A request's way: authenticate, microversion, route, policy, validation, handler.
+import { type Request, type Response, Router } from 'express';
+import { Actor, type Identity } from '../../domain/actor.js';
+import { Invalid, NotFound, Unauthenticated } from '../../domain/errors.js';
+import type { Policy } from '../../domain/policy/policy.js';
+import type { Site } from '../../domain/site.js';
+import { isRecord, parseBoolean } from '../../domain/values.js';
+import { EXPERIMENTAL_HEADER, parseVersion, type Version, VERSION_HEADER } from './microversion.js';
+import type { Route } from './route.js';
+import { screen } from './validate.js';
+import type { Viewer } from './view.js';
+
+export interface Authenticator {
+  /** Resolves to nothing if the token is not valid. */
+  identify(token: string): Promise<Identity | undefined>;
+  /** Where clients log in. */
+  url(origin: string): string;
+}
+
+export interface ApiOptions {
+  site: Site;
+  authenticator: Authenticator;
+  currentPolicy: () => Policy;
+  temporalUrl: Viewer['temporalUrl'];
+}
+
+export async function authenticate(
+  authenticator: Pick<Authenticator, 'identify'>,
+  request: Request,
+): Promise<Identity> {
+  const token = request.get('X-Auth-Token');
+  const identity = token ? await authenticator.identify(token) : undefined;
+  if (!identity) throw new Unauthenticated('The request you have made requires authentication.');
+  return identity;
+}
+
+export function negotiateVersion(request: Request, response: Response): Version {
+  const version = parseVersion(request.get(VERSION_HEADER));
+  response.set(VERSION_HEADER, `2.${version}`).vary(VERSION_HEADER);
+  return version;
+}
+
+function select(candidates: Route[], request: Request, version: Version): { route: Route; body: unknown } {
+  let body: unknown = request.body;
+  let named = candidates;
+  if (candidates.some(({ action }) => action)) {
+    const [entry, ...others] = isRecord(body) ? Object.entries(body) : [];
+    if (!entry || others.length > 0) throw new Invalid('The request body must name exactly one action.');
+    named = candidates.filter(({ action }) => action === entry[0]);
+    if (named.length === 0) throw new Invalid(`There is no such action: ${entry[0].slice(0, 255)}`);
+    body = entry[1];
+  }
+  const route = named.find(({ since = 0, until = Infinity }) => since <= version && version <= until);
+  const what = `${request.method} ${request.path}`;
+  if (!route) throw new NotFound(`In microversion 2.${version},`, what);
+  if (version <= (route.experimentalUntil ?? -1) && !parseBoolean(request.get(EXPERIMENTAL_HEADER) ?? '')) {
+    throw new NotFound(`Without the header ${EXPERIMENTAL_HEADER}: true,`, what);
+  }
+  return { route, body };
+}
+
+async function serve(options: ApiOptions, candidates: Route[], request: Request, response: Response): Promise<void> {
+  const { origin, requestId, urlProjectId } = response.locals;
+  const identity = await authenticate(options.authenticator, request);
+  const version = negotiateVersion(request, response);
+  if (urlProjectId !== undefined && urlProjectId !== identity.projectId) {
+    throw new Invalid(`The project in the URL, ${urlProjectId}, is not the project of the token.`);
+  }
+  const url = new URL(origin + request.originalUrl);
+  // Clients send an empty value for an option that was not given.
+  const query = Object.fromEntries([...url.searchParams].filter(([, value]) => value !== ''));
+  screen([request.body, query, { ...request.params }], -1);
+  const { route, body } = select(candidates, request, version);
+  const actor = new Actor(identity, options.currentPolicy(), route.policy, options.site, requestId);
+  actor.require();
+
+  const param = (name: string): string => String(request.params[name] ?? '');
+  response.status(route.status ?? 200);
+  const result = await route.run({
+    ...{ actor, version, body, query, url, id: param('id'), key: param('key'), name: param('name') },
+    baseUrl: `${origin}/v2${urlProjectId ? `/${urlProjectId}` : ''}`,
+    temporalUrl: options.temporalUrl,
+    setStatus: (status) => void response.status(status),
+  });
+  if (actor.operationId) response.set('X-Operation-Id', actor.operationId);
+  if (result === undefined) response.end();
+  else response.json(result);
+}
+
+/** Serves a route table below `/v2`. */
+export function tableRouter(routes: Route[], options: ApiOptions): Router {
+  const router = Router({ strict: true, caseSensitive: true });
+  const collections = new Set(routes.map(({ path }) => path.split('/')[1]));
+  router.use((request, response, next) => {
+    const [, first = '', second] = request.path.split('/');
+    if (second && !collections.has(first) && collections.has(second)) {
+      response.locals.urlProjectId = first;
+      request.url = request.url.slice(first.length + 1);
+    }
+    next();
+  });
+
+  // Fixed words first, so that /shares/detail is not taken for /shares/:id.
+  const variables = (path: string): number => path.split(':').length;
+  const groups = new Map<string, Route[]>();
+  for (const route of routes.toSorted((a, b) => variables(a.path) - variables(b.path))) {
+    const key = `${route.method} ${route.path}`;
+    const group = groups.get(key) ?? [];
+    if (group.push(route) > 1) continue;
+    groups.set(key, group);
+    const verb = ({ GET: 'get', POST: 'post', PUT: 'put', DELETE: 'delete' } as const)[route.method];
+    router[verb](route.path, (request, response) => serve(options, group, request, response));
+  }
+  return router;
+}

@@ -1,0 +1,8 @@
+declare namespace Express {
+  interface Locals {
+    requestId: string;
+    /** The API's root as the client sees it. */
+    origin: string;
+    urlProjectId?: string;
+  }
+}

@@ -1,0 +1,28 @@
+import type { Actor } from '../../domain/actor.js';
+import type { Version } from './microversion.js';
+
+/** What a view needs to know about the request. */
+export interface Viewer {
+  version: Version;
+  actor: Actor;
+  /** The API's address as the client sees it, up to and including `/v2` and any project id. */
+  baseUrl: string;
+  temporalUrl: (workflowId: string) => string | null;
+}
+
+/** For spreading into a view: the fields, if the condition holds. */
+export function when<Fields extends object>(condition: boolean, fields: Fields): Fields | undefined {
+  return condition ? fields : undefined;
+}
+
+/** UTC with microseconds and without a zone: gophercloud reads nothing else. */
+export function timestamp(date: Date | null): string | null {
+  return date?.toISOString().replace('Z', '000') ?? null;
+}
+
+export function links({ baseUrl }: Viewer, collection: string, id: string): object[] {
+  return [
+    { rel: 'self', href: `${baseUrl}/${collection}/${id}` },
+    { rel: 'bookmark', href: `${baseUrl.replace(/\/v2(?=(\/[^/]*)?$)/, '')}/${collection}/${id}` },
+  ];
+}

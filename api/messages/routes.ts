@@ -1,0 +1,72 @@
+import { deleteMessage, getMessage, listMessages, type MessageQuery } from '../../commands/messages.js';
+import type { Message } from '../../models/message.js';
+import { filterSince, text } from '../http/fields.js';
+import { listQuery, listRoutes, scopeFilters } from '../http/lists.js';
+import { route, type Route } from '../http/route.js';
+import { links, timestamp, type Viewer } from '../http/view.js';
+
+const since = 37;
+
+/** A time without a zone is UTC, as in every response, whatever the zone of this machine. */
+const instant = text().custom((value: string, helpers) => {
+  const [, day, time = '00:00', zone = 'Z'] =
+    /^(\d{4}-\d\d-\d\d)(?:[T ]([\d:.]+))?(Z|[+-]\d\d:?\d\d)?$/.exec(value) ?? [];
+  const date = new Date(`${day ?? ''}T${time}${zone}`);
+  return date.getUTCFullYear() > 0 ? date : helpers.message({ custom: 'is not a time in ISO 8601 form' });
+});
+
+const query = listQuery<MessageQuery>({
+  ...scopeFilters,
+  resource_id: text(),
+  resource_type: text(),
+  request_id: text(),
+  action_id: text(),
+  detail_id: text(),
+  message_level: text(),
+  created_since: filterSince(52, instant),
+  created_before: filterSince(52, instant),
+});
+
+function messageView(message: Message, viewer: Viewer): object {
+  return {
+    id: message.id,
+    project_id: message.projectId,
+    resource_type: message.resourceType,
+    resource_id: message.resourceId,
+    request_id: message.requestId,
+    action_id: message.actionId,
+    detail_id: message.detailId,
+    message_level: message.level,
+    user_message: message.text,
+    created_at: timestamp(message.createdAt),
+    expires_at: timestamp(message.expiresAt),
+    links: links(viewer, 'messages', message.id),
+  };
+}
+
+export const messageRoutes: Route[] = [
+  ...listRoutes({
+    path: '/messages',
+    key: 'messages',
+    since,
+    policy: 'message:get_all',
+    query,
+    list: listMessages,
+    view: messageView,
+  }),
+  route({
+    method: 'GET',
+    path: '/messages/:id',
+    since,
+    policy: 'message:get',
+    handle: async (call) => ({ message: messageView(await getMessage(call.actor, call.id), call) }),
+  }),
+  route({
+    method: 'DELETE',
+    path: '/messages/:id',
+    since,
+    policy: 'message:delete',
+    status: 204,
+    handle: ({ actor, id }) => deleteMessage(actor, id),
+  }),
+];

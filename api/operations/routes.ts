@@ -1,0 +1,64 @@
+import Joi from 'joi';
+import { getOperation, listOperations, type OperationQuery } from '../../commands/operations/queries.js';
+import { requestOfOperation } from '../../commands/operations/requests.js';
+import { OPERATION_STATES } from '../../domain/operations.js';
+import type { Operation } from '../../models/operation.js';
+import { noArguments, text } from '../http/fields.js';
+import { listQuery, listRoutes, scopeFilters } from '../http/lists.js';
+import { action, route, type Route } from '../http/route.js';
+import { timestamp, type Viewer, when } from '../http/view.js';
+
+function operationView(operation: Operation, { actor, temporalUrl }: Viewer): object {
+  const { failure } = operation;
+  return {
+    id: operation.id,
+    kind: operation.kind,
+    state: operation.state,
+    resource_type: operation.resourceType,
+    resource_id: operation.resourceId,
+    project_id: operation.projectId,
+    request_id: operation.requestId,
+    parent_id: operation.parentId,
+    progress: operation.progress,
+    error: failure && {
+      reason: failure.reason,
+      message: failure.message,
+      ...when(actor.isAdmin, { cause: failure.cause ?? null }),
+    },
+    deadline: timestamp(operation.deadline),
+    created_at: timestamp(operation.createdAt),
+    finished_at: timestamp(operation.finishedAt),
+    ...when(actor.isAdmin, { temporal_url: temporalUrl(operation.id) }),
+  };
+}
+
+export const operationRoutes: Route[] = [
+  ...listRoutes({
+    path: '/operations',
+    key: 'operations',
+    policy: 'operation:get_all',
+    query: listQuery<OperationQuery>({
+      ...scopeFilters,
+      resource_id: text(),
+      resource_type: text(),
+      kind: text(),
+      parent_id: text(),
+      state: Joi.valid(...OPERATION_STATES),
+    }),
+    list: listOperations,
+    view: operationView,
+  }),
+  route({
+    method: 'GET',
+    path: '/operations/:id',
+    policy: 'operation:get',
+    handle: async (call) => ({ operation: operationView(await getOperation(call.actor, call.id), call) }),
+  }),
+  ...(['complete', 'cancel'] as const).map((request) =>
+    action('operations', request, {
+      policy: `operation:${request}`,
+      body: noArguments,
+      handle: ({ actor, id }) => requestOfOperation(actor, id, request),
+    }),
+  ),
+];

@@ -1,0 +1,65 @@
+import Joi from 'joi';
+import { listPools, listZones, type PoolQuery } from '../../commands/pools.js';
+import { parsePoolName } from '../../domain/hosts.js';
+import type { AvailabilityZone, PoolStanding } from '../../models/pool.js';
+import { filterSince, text } from '../http/fields.js';
+import { renamedIn27, route, type Route } from '../http/route.js';
+import { timestamp } from '../http/view.js';
+
+const query = Joi.object<PoolQuery>({
+  host: text(),
+  backend: text(),
+  pool: text(),
+  share_type: filterSince(23, text()),
+});
+
+function poolSummary({ name }: PoolStanding): object {
+  return { name, ...parsePoolName(name) };
+}
+
+function poolView(pool: PoolStanding): object {
+  const { capacity } = pool;
+  const capabilities = {
+    ...pool.capabilities,
+    pool_name: parsePoolName(pool.name).pool,
+    total_capacity_gb: capacity.totalGb,
+    free_capacity_gb: capacity.freeGb,
+    provisioned_capacity_gb: pool.provisionedGb,
+    allocated_capacity_gb: pool.provisionedGb,
+    reserved_percentage: capacity.reservedPercentage,
+    max_over_subscription_ratio: capacity.maxOverSubscriptionRatio,
+    accepts_new_shares: pool.open,
+    timestamp: timestamp(pool.reportedAt),
+  };
+  return { ...poolSummary(pool), capabilities };
+}
+
+function zoneView({ id, name, createdAt, updatedAt }: AvailabilityZone): object {
+  return { id, name, created_at: timestamp(createdAt), updated_at: timestamp(updatedAt) };
+}
+
+export const poolRoutes: Route[] = [
+  route({
+    method: 'GET',
+    path: '/scheduler-stats/pools',
+    policy: 'scheduler_stats:pools:index',
+    query,
+    handle: async ({ actor, query }) => ({ pools: (await listPools(actor, query)).map(poolSummary) }),
+  }),
+  route({
+    method: 'GET',
+    path: '/scheduler-stats/pools/detail',
+    policy: 'scheduler_stats:pools:detail',
+    query,
+    handle: async ({ actor, query }) => ({ pools: (await listPools(actor, query)).map(poolView) }),
+  }),
+  ...renamedIn27(
+    route({
+      method: 'GET',
+      path: '/availability-zones',
+      policy: 'availability_zone:index',
+      handle: async () => ({ availability_zones: (await listZones()).map(zoneView) }),
+    }),
+    '/os-availability-zone',
+  ),
+];

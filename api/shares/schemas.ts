@@ -1,0 +1,91 @@
+import Joi from 'joi';
+import type { NewShare } from '../../commands/shares/create.js';
+import type { ShareQuery } from '../../commands/shares/list.js';
+import { SHARE_STATUSES, type ShareStatus } from '../../domain/share-states.js';
+import {
+  filterSince,
+  flag,
+  gigabytes,
+  label,
+  metadata,
+  optionalFlag,
+  pairsFilter,
+  reference,
+  since,
+  text,
+  unsupported,
+  wrapped,
+} from '../http/fields.js';
+import { listQuery, nameFilters, scopeFilters } from '../http/lists.js';
+
+export interface Labels {
+  name?: string | null;
+  description?: string | null;
+}
+
+/** `name` and `description`, which clients also send under their older names. */
+export function labelled<Fields extends Labels>(fields: Joi.SchemaMap): Joi.ObjectSchema<Fields> {
+  return Joi.object<Fields>()
+    .keys({ name: label, description: label, ...fields })
+    .rename('display_name', 'name', { override: true })
+    .rename('display_description', 'description', { override: true });
+}
+
+export const createBody = wrapped(
+  'share',
+  labelled<NewShare>({
+    share_proto: text().required(),
+    size: gigabytes.empty(null),
+    share_type: reference,
+    snapshot_id: reference,
+    availability_zone: reference,
+    share_network_id: reference,
+    share_group_id: since(31, reference),
+    is_public: optionalFlag,
+    metadata: metadata.empty(null),
+    consistency_group_id: unsupported('consistency groups were replaced by share groups'),
+    scheduler_hints: unsupported('placement takes no hints'),
+    mount_point_name: unsupported('no backend names its mount points'),
+    encryption_key_ref: unsupported('no backend encrypts shares'),
+  }).rename('volume_type', 'share_type', { override: true }),
+);
+
+export const updateBody = wrapped('share', labelled<Labels & { is_public?: boolean }>({ is_public: flag.empty(null) }));
+
+export const extendBody = Joi.object<{ new_size: number; force?: boolean }>({
+  new_size: gigabytes.required(),
+  force: since(64, optionalFlag),
+});
+
+export const shrinkBody = Joi.object<{ new_size: number }>({ new_size: gigabytes.required() });
+
+export function statusBody<Status extends string>(statuses: readonly Status[]): Joi.ObjectSchema<{ status: Status }> {
+  return wrapped('status', Joi.string<Status>().valid(...statuses));
+}
+
+export const shareStatusBody = statusBody<ShareStatus>(SHARE_STATUSES);
+
+export const locationFilters = {
+  export_location_id: filterSince(35, text()),
+  export_location_path: filterSince(35, text(1024)),
+};
+
+export const shareQuery = listQuery<ShareQuery>({
+  ...scopeFilters,
+  ...nameFilters(),
+  ...locationFilters,
+  with_count: filterSince(42, flag),
+  status: text(),
+  host: text(),
+  user_id: text(),
+  snapshot_id: text(),
+  share_type_id: text(),
+  share_server_id: text(),
+  share_network_id: text(),
+  share_group_id: text(),
+  availability_zone: filterSince(97, text()),
+  is_public: flag,
+  is_soft_deleted: filterSince(69, flag),
+  metadata: pairsFilter,
+  extra_specs: pairsFilter,
+});

@@ -1,0 +1,102 @@
+import Joi from 'joi';
+import { acceptTransfer } from '../../commands/transfers/accept.js';
+import {
+  createTransfer,
+  getTransfer,
+  listTransfers,
+  type TransferQuery,
+  withdrawTransfer,
+} from '../../commands/transfers/offer.js';
+import type { Transfer } from '../../models/transfer.js';
+import { label, optionalFlag, text, wrapped } from '../http/fields.js';
+import { listQuery, listRoutes, scopeFilters } from '../http/lists.js';
+import { route, type Route } from '../http/route.js';
+import { links, timestamp, type Viewer } from '../http/view.js';
+
+const since = 77;
+
+const createBody = wrapped(
+  'transfer',
+  Joi.object<{ share_id: string; name?: string | null }>({ share_id: text().required(), name: label }),
+);
+
+const acceptBody = wrapped(
+  'accept',
+  Joi.object<{ auth_key: string; clear_access_rules: boolean }>({
+    auth_key: text().required(),
+    clear_access_rules: optionalFlag.default(false),
+  }),
+);
+
+const query = listQuery<TransferQuery>({
+  ...scopeFilters,
+  id: text(),
+  name: text(),
+  'name~': text(),
+  resource_id: text(),
+  resource_type: text(),
+  source_project_id: text(),
+});
+
+function transferSummary({ id, name, shareId }: Transfer, viewer: Viewer): object {
+  return { id, name, resource_type: 'share', resource_id: shareId, links: links(viewer, 'share-transfers', id) };
+}
+
+function transferView(transfer: Transfer, viewer: Viewer): object {
+  return {
+    ...transferSummary(transfer, viewer),
+    source_project_id: transfer.projectId,
+    destination_project_id: transfer.destinationProjectId,
+    accepted: false,
+    created_at: timestamp(transfer.createdAt),
+    expires_at: timestamp(transfer.expiresAt),
+  };
+}
+
+export const transferRoutes: Route[] = [
+  ...listRoutes({
+    path: '/share-transfers',
+    key: 'transfers',
+    since,
+    policy: 'share_transfer:get_all',
+    query,
+    list: listTransfers,
+    view: transferSummary,
+    detail: transferView,
+  }),
+  route({
+    method: 'POST',
+    path: '/share-transfers',
+    since,
+    policy: 'share_transfer:create',
+    status: 202,
+    body: createBody,
+    async handle(call) {
+      const { transfer, key } = await createTransfer(call.actor, call.body.transfer.share_id, call.body.transfer.name);
+      return { transfer: { ...transferView(transfer, call), auth_key: key } };
+    },
+  }),
+  route({
+    method: 'GET',
+    path: '/share-transfers/:id',
+    since,
+    policy: 'share_transfer:get',
+    handle: async (call) => ({ transfer: transferView(await getTransfer(call.actor, call.id), call) }),
+  }),
+  route({
+    method: 'DELETE',
+    path: '/share-transfers/:id',
+    since,
+    policy: 'share_transfer:delete',
+    handle: ({ actor, id }) => withdrawTransfer(actor, id),
+  }),
+  route({
+    method: 'POST',
+    path: '/share-transfers/:id/accept',
+    since,
+    policy: 'share_transfer:accept',
+    status: 202,
+    body: acceptBody,
+    handle: ({ actor, id, body: { accept } }) => acceptTransfer(actor, id, accept.auth_key, accept.clear_access_rules),
+  }),
+];

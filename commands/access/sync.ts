@@ -1,0 +1,78 @@
+// Rules are desired state. One operation per share applies whatever is queued, so a burst of changes shares it.
+import type { Requester } from '../../domain/actor.js';
+import { QUEUED_STATES, rulesStatusOf } from '../../domain/access-rules.js';
+import { failure } from '../../domain/failures.js';
+import type { Job } from '../../domain/operations.js';
+import type { Site } from '../../domain/site.js';
+import { AccessRule } from '../../models/access-rule.js';
+import { transaction } from '../../models/database.js';
+import { Operation } from '../../models/operation.js';
+import { lockShare, type Share } from '../../models/share.js';
+import { endOperation, leaveMessage, requesterOf, startOperation } from '../operations/lifecycle.js';
+import { lockOperation } from '../operations/ownership.js';
+
+export async function queueSync(requester: Requester, share: Share): Promise<void> {
+  await share.update({ rulesStatus: 'syncing' });
+  const running = await Operation.findOne({ where: { resourceId: share.id, kind: 'syncAccess', finishedAt: null } });
+  requester.operationId = (running ?? (await startOperation(requester, 'syncAccess', share, share.instance.ref))).id;
+}
+
+export async function refreshRulesStatus(share: Share): Promise<void> {
+  const rules = await AccessRule.findAll({
+    where: { shareId: share.id },
+    attributes: ['state'],
+    group: 'state',
+    raw: true,
+  });
+  await share.update({ rulesStatus: rulesStatusOf(rules.map(({ state }) => state)) });
+}
+
+/** What became of the rules that an export was made from. */
+export interface SyncOutcome {
+  applied: string[];
+  rejected: string[];
+  removed: string[];
+}
+
+async function rejectRules(site: Site, operation: Operation, ids: string[]): Promise<void> {
+  if (ids.length === 0) return;
+  const [count] = await AccessRule.update(
+    { state: 'error' },
+    { where: { id: ids, state: ['queued_to_apply', 'active'] } },
+  );
+  if (count > 0) await leaveMessage(site, operation, failure('rule_rejected'));
+}
+
+/** Records an outcome, and ends the operation if no rule was queued meanwhile. Returns whether it has ended. */
+export function recordSync(site: Site, job: Job, { applied, rejected, removed }: SyncOutcome): Promise<boolean> {
+  return transaction(async () => {
+    const share = await lockShare(job.resourceId);
+    const operation = await lockOperation(job.id);
+    if (operation.finishedAt) return true;
+    await AccessRule.update({ state: 'active' }, { where: { id: applied, state: 'queued_to_apply' } });
+    await rejectRules(site, operation, rejected);
+    if (removed.length > 0) await AccessRule.destroy({ where: { id: removed } });
+    if (share) await refreshRulesStatus(share);
+    if (share?.rulesStatus === 'syncing') return false;
+    await endOperation(site, operation);
+    return true;
+  });
+}
+
+export async function rejectQueuedRules(job: Job): Promise<void> {
+  await AccessRule.update({ state: 'error' }, { where: { shareId: job.resourceId, state: 'queued_to_apply' } });
+}
+
+/** A denial is never given up: it passes to a new operation, as do rules that were queued during the rollback. */
+export function failSync(site: Site, job: Job): Promise<void> {
+  return transaction(async () => {
+    const share = await lockShare(job.resourceId);
+    const operation = await lockOperation(job.id);
+    if (operation.finishedAt) return;
+    await endOperation(site, operation);
+    if (!share) return;
+    await refreshRulesStatus(share);
+    const queued = await AccessRule.count({ where: { shareId: share.id, state: QUEUED_STATES } });
+    if (queued > 0) await queueSync(requesterOf(operation, site), share);
+  });
+}

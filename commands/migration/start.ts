@@ -1,0 +1,131 @@
+import { randomUUID } from 'node:crypto';
+import type { Actor, Requester } from '../../domain/actor.js';
+import { Busy, Conflict, Invalid, NotFound } from '../../domain/errors.js';
+import { booleanSpec, featuresOf, requireSizeAllowed, requireZoneAllowed } from '../../domain/extra-specs.js';
+import { MIGRATION_FLAGS, type MigrationFlags } from '../../domain/operations.js';
+import type { Operation } from '../../models/operation.js';
+import { Pool } from '../../models/pool.js';
+import { ShareInstance } from '../../models/share-instance.js';
+import type { ShareType } from '../../models/share-type.js';
+import type { Share } from '../../models/share.js';
+import { Snapshot } from '../../models/snapshot.js';
+import { startOwning } from '../operations/ownership.js';
+import { effectOf } from '../quota/holdings.js';
+import { reserve } from '../quota/ledger.js';
+import { resolveShareType } from '../share-types.js';
+import { changeShare } from '../shares/load.js';
+import { requireNoCopyUnderWay } from '../snapshots/lifecycle.js';
+
+export interface MigrationRequest extends MigrationFlags {
+  host: string;
+  force_host_assisted_migration?: boolean;
+  new_share_type_id?: string;
+  new_share_network_id?: string;
+}
+
+export interface Move {
+  pool: Pool;
+  shareType: ShareType;
+  flags: MigrationFlags;
+  forceHostAssisted?: boolean;
+  autoComplete?: boolean;
+  parentId?: string;
+}
+
+/** Refuses while other work on the share, which needs it to stay where it is, has yet to end. */
+export async function requireSettled(share: Share): Promise<void> {
+  const snapshots = await Snapshot.findAll({ where: { shareId: share.id } });
+  if (share.rulesStatus === 'syncing' || snapshots.some(({ operationId }) => operationId !== null)) {
+    throw new Busy(`Share ${share.id} has access rules or snapshots that are changing.`);
+  }
+  if ((await ShareInstance.count({ where: { shareId: share.id } })) > 1) {
+    throw new Busy(`An earlier migration of share ${share.id} is still being cleaned up.`);
+  }
+  await requireNoCopyUnderWay(snapshots.map(({ id }) => id));
+}
+
+export async function beginMigration(requester: Requester, share: Share, move: Move): Promise<Operation> {
+  const { pool, shareType, flags, forceHostAssisted = false, autoComplete = false, parentId } = move;
+  await requireSettled(share);
+  const input = {
+    source: share.instance.ref,
+    destination: { instanceId: randomUUID(), backend: pool.backend },
+    pool: pool.name,
+    shareTypeId: shareType.id,
+    flags,
+    forceHostAssisted,
+    autoComplete,
+    syncSeconds: requester.site.migrationSyncSeconds,
+  };
+  const { id: shareTypeId } = shareType;
+  await ShareInstance.create({
+    id: input.destination.instanceId,
+    shareId: share.id,
+    shareTypeId,
+    active: false,
+    status: 'migrating_to',
+  });
+  await share.instance.update({ status: 'migrating' });
+  await share.update({ taskState: 'migration_starting' });
+  await Snapshot.update({ status: 'migrating' }, { where: { shareId: share.id, status: 'available' } });
+  const operation = await startOwning(requester, 'migrateShare', share, input, { parentId });
+  if (shareTypeId !== share.instance.shareTypeId) {
+    await reserve(
+      requester,
+      operation,
+      await effectOf(share, { shareTypeId, features: featuresOf(shareType.extraSpecs) }),
+    );
+  }
+  return operation;
+}
+
+async function chooseType(actor: Actor, share: Share, reference: string | undefined): Promise<ShareType> {
+  if (reference === undefined) return share.instance.shareType;
+  const type = await resolveShareType(actor, reference).catch((error: unknown) => {
+    throw error instanceof NotFound ? new Invalid(error.message) : error;
+  });
+  if (!type.isOpenTo(share.projectId))
+    throw new Invalid(`Share type ${reference} is private, and not open to the share's project.`);
+  if (
+    share.features.snapshots &&
+    !featuresOf(type.extraSpecs).snapshots &&
+    (await Snapshot.count({ where: { shareId: share.id } }))
+  ) {
+    throw new Invalid(`Share ${share.id} has snapshots, which share type ${reference} does not support.`);
+  }
+  if (booleanSpec(type.extraSpecs.driver_handles_share_servers)) {
+    throw new Invalid('A share of a type with driver_handles_share_servers needs a share network.');
+  }
+  requireSizeAllowed(type.extraSpecs, share.size);
+  return type;
+}
+
+/** Returns false if the share is in that pool with that type already, which counts as a success. */
+export function startMigration(actor: Actor, id: string, request: MigrationRequest): Promise<boolean> {
+  const {
+    host,
+    force_host_assisted_migration: forceHostAssisted,
+    new_share_type_id,
+    new_share_network_id,
+    ...flags
+  } = request;
+  return changeShare(actor, id, 'migrate', async (share) => {
+    if (new_share_network_id) throw new Invalid(`Share network ${new_share_network_id} could not be found.`);
+    const demanded = MIGRATION_FLAGS.filter((flag) => flags[flag]);
+    if (forceHostAssisted && demanded.length > 0) {
+      throw new Invalid(`A host-assisted migration cannot honour ${demanded.join(', ')}. Set them to false.`);
+    }
+    if (forceHostAssisted && (await Snapshot.count({ where: { shareId: share.id } })) > 0) {
+      throw new Conflict(`Share ${id} has snapshots, which a host-assisted migration cannot move. Delete them first.`);
+    }
+    const shareType = await chooseType(actor, share, new_share_type_id);
+    const pool = await Pool.findByPk(host, { rejectOnEmpty: new NotFound('Pool', host) });
+    requireZoneAllowed(shareType.extraSpecs, pool.zone);
+    if (pool.name === share.instance.pool && shareType.id === share.instance.shareTypeId) {
+      await share.update({ taskState: 'migration_success' });
+      return false;
+    }
+    await beginMigration(actor, share, { pool, shareType, flags, forceHostAssisted });
+    return true;
+  });
+}

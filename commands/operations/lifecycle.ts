@@ -1,0 +1,121 @@
+import { randomBytes } from 'node:crypto';
+import { EventEmitter } from 'node:events';
+import type { Requester } from '../../domain/actor.js';
+import { type Failure, failure, FAILURE_REASONS } from '../../domain/failures.js';
+import {
+  OPERATION_KINDS,
+  type OperationInputs,
+  type OperationKind,
+  type OperationRequest,
+} from '../../domain/operations.js';
+import type { Site } from '../../domain/site.js';
+import { secondsFromNow } from '../../domain/values.js';
+import { afterCommit } from '../../models/database.js';
+import { recordEvent } from '../../models/events.js';
+import { Message } from '../../models/message.js';
+import { Operation } from '../../models/operation.js';
+import { dropReservation } from '../../models/quota.js';
+
+/** Lets this process's relay act at once. Whatever it misses, a sweep finds after SWEEP_GRACE_SECONDS. */
+export const operationChanges = new EventEmitter<{ changed: [Operation] }>();
+const SWEEP_GRACE_SECONDS = 2;
+
+export interface Subject {
+  id: string;
+  projectId: string | null;
+}
+
+export interface Schedule {
+  deadline?: Date;
+  parentId?: string;
+}
+
+function announce(operation: Operation, happening: string): Promise<void> {
+  const { id, kind, resourceType, resourceId, projectId, requestId, state, failure } = operation;
+  return recordEvent(`operation.${happening}`, resourceId, {
+    operation_id: id,
+    kind,
+    resource_type: resourceType,
+    resource_id: resourceId,
+    project_id: projectId,
+    request_id: requestId,
+    state,
+    error: failure?.message ?? null,
+  });
+}
+
+/** Records an operation in the current transaction. Its workflow is started after the commit. */
+export async function startOperation<Kind extends OperationKind>(
+  requester: Requester,
+  kind: Kind,
+  subject: Subject,
+  input: OperationInputs[Kind],
+  schedule: Schedule = {},
+): Promise<Operation> {
+  const { title, resource } = OPERATION_KINDS[kind];
+  const operation = await Operation.create({
+    id: `${title} ${subject.id} ${randomBytes(4).toString('hex')}`.replace(/[^a-z0-9]+/gi, '-'),
+    kind,
+    resourceType: resource,
+    resourceId: subject.id,
+    projectId: subject.projectId,
+    userId: requester.userId,
+    requestId: requester.requestId,
+    input,
+    relayAt: secondsFromNow(SWEEP_GRACE_SECONDS),
+    ...schedule,
+  });
+  await announce(operation, 'started');
+  requester.operationId = operation.id;
+  afterCommit(() => operationChanges.emit('changed', operation));
+  return operation;
+}
+
+/** For an operation that another one starts. */
+export function requesterOf({ userId, requestId }: Operation, site: Site): Requester {
+  return { userId, requestId, site };
+}
+
+/** Records a request or a failure on a locked operation, and has its workflow told. */
+export async function steer(
+  operation: Operation,
+  change: { request?: OperationRequest; failure?: Failure },
+): Promise<void> {
+  await operation.update({ ...change, signalDue: true, relayAt: secondsFromNow(SWEEP_GRACE_SECONDS) });
+  afterCommit(() => operationChanges.emit('changed', operation));
+}
+
+export async function leaveMessage(site: Site, operation: Operation, { reason, message }: Failure): Promise<void> {
+  if (operation.projectId === null) return;
+  const { title, actionId } = OPERATION_KINDS[operation.kind];
+  const placing = operation.kind === 'createShare' && /_filter$|^no_pool$/.test(reason);
+  await Message.create({
+    projectId: operation.projectId,
+    resourceType: operation.resourceType === 'snapshot' ? 'SHARE_SNAPSHOT' : operation.resourceType.toUpperCase(),
+    resourceId: operation.resourceId,
+    requestId: operation.requestId,
+    actionId: placing ? '001' : actionId,
+    detailId: FAILURE_REASONS[reason][0],
+    text: `${placing ? 'allocate host' : title}: ${message}`,
+    expiresAt: secondsFromNow(site.messageSeconds),
+  });
+}
+
+/** Ends a locked operation: as a success, or else by its recorded failure. What it had reserved is free again. */
+export async function endOperation(site: Site, operation: Operation): Promise<void> {
+  const { failure, signalDue, relayAt } = operation;
+  const state = !failure ? 'succeeded' : failure.reason === 'cancelled' ? 'cancelled' : 'failed';
+  await operation.update({ state, committed: !failure, finishedAt: new Date(), relayAt: signalDue ? relayAt : null });
+  await dropReservation(operation.id);
+  await announce(operation, state);
+  if (failure && state === 'failed') await leaveMessage(site, operation, failure);
+}
+
+/** Takes a resource away from the operation that owns it. The operation rolls back, unless it is committed. */
+export async function revokeOperation(site: Site, operationId: string | null): Promise<void> {
+  const operation = operationId === null ? null : await Operation.findByPk(operationId, { lock: true });
+  if (!operation || operation.finishedAt || operation.committed) return;
+  await steer(operation, { request: 'cancel', failure: operation.failure ?? failure('cancelled') });
+  // A timer has nothing to undo, so it need not wait for a worker.
+  if (operation.deadline) await endOperation(site, operation);
+}

@@ -1,0 +1,77 @@
+// An operation owns its resource, and only the owner changes its state. Resources are locked before operations.
+import type { Requester } from '../../domain/actor.js';
+import { StepFailed } from '../../domain/failures.js';
+import type { Job, OperationInputs, OperationKind } from '../../domain/operations.js';
+import type { Site } from '../../domain/site.js';
+import { transaction } from '../../models/database.js';
+import { Operation } from '../../models/operation.js';
+import { endOperation, revokeOperation, type Schedule, startOperation, type Subject } from './lifecycle.js';
+
+export interface Ownable extends Subject {
+  operationId: string | null;
+  update(values: { operationId: string | null }): Promise<unknown>;
+}
+
+/** Starts an operation as the owner of a locked resource, in place of any earlier owner. */
+export async function startOwning<Kind extends OperationKind>(
+  requester: Requester,
+  kind: Kind,
+  resource: Ownable,
+  input: OperationInputs[Kind],
+  schedule?: Schedule,
+): Promise<Operation> {
+  await revokeOperation(requester.site, resource.operationId);
+  const operation = await startOperation(requester, kind, resource, input, schedule);
+  await resource.update({ operationId: operation.id });
+  return operation;
+}
+
+export async function disown(site: Site, resource: Ownable): Promise<void> {
+  await revokeOperation(site, resource.operationId);
+  await resource.update({ operationId: null });
+}
+
+function requireOwner<Resource extends Ownable>(job: Job, resource: Resource | null | undefined): Resource {
+  if (resource?.operationId !== job.id) throw new StepFailed('cancelled');
+  return resource;
+}
+
+export function lockOperation(id: string): Promise<Operation> {
+  return Operation.findByPk(id, { lock: true, rejectOnEmpty: new StepFailed('cancelled') });
+}
+
+export type Change<Resource, Result = unknown> = (resource: Resource, operation: Operation) => Promise<Result>;
+
+export interface OwnerSteps<Resource> {
+  /** A step on the way forward. It fails if the job has lost its resource or is rolling back. */
+  advance: <Result>(job: Job, change: Change<Resource, Result>) => Promise<Result>;
+  /** The last step, of a success or a failure. It happens once, and `change` only if the job still owns the resource. */
+  conclude: (site: Site, job: Job, change: Change<Resource>) => Promise<void>;
+}
+
+/** The two kinds of database step that a workflow takes on a resource. */
+export function ownerSteps<Resource extends Ownable>(
+  lock: (id: string) => Promise<Resource | null>,
+): OwnerSteps<Resource> {
+  return {
+    advance: (job, change) =>
+      transaction(async () => {
+        const resource = requireOwner(job, await lock(job.resourceId));
+        const operation = await lockOperation(job.id);
+        if (operation.failure) throw new StepFailed('cancelled');
+        return change(resource, operation);
+      }),
+
+    conclude: (site, job, change) =>
+      transaction(async () => {
+        const resource = await lock(job.resourceId);
+        const operation = await lockOperation(job.id);
+        if (operation.finishedAt) return;
+        if (resource?.operationId === job.id) {
+          await resource.update({ operationId: null });
+          await change(resource, operation);
+        }
+        await endOperation(site, operation);
+      }),
+  };
+}

@@ -1,0 +1,54 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Actor } from '../../domain/actor.js';
+import type { Progress } from '../../domain/operations.js';
+import { query } from '../../models/database.js';
+import { equals, findPage, type Page, type PageRequest } from '../../models/listing.js';
+import { Operation } from '../../models/operation.js';
+import { projectScope, type ScopeQuery } from '../scope.js';
+
+export interface OperationQuery extends ScopeQuery, PageRequest {
+  resource_id?: string;
+  resource_type?: string;
+  state?: string;
+  kind?: string;
+  parent_id?: string;
+}
+
+export async function getOperation(actor: Actor, id: string): Promise<Operation> {
+  return actor.authorize(await Operation.findByPk(id), 'Operation', id);
+}
+
+export function listOperations(actor: Actor, query: OperationQuery): Promise<Page<Operation>> {
+  const named = query.resource_id !== undefined || query.parent_id !== undefined;
+  const filters = [
+    projectScope(actor, { all_tenants: named, ...query }, 'operation:list_all_projects'),
+    equals('resourceId', query.resource_id),
+    equals('resourceType', query.resource_type),
+    equals('state', query.state),
+    equals('kind', query.kind),
+    equals('parentId', query.parent_id),
+  ];
+  // An operation's id is no UUID, so it cannot be a marker.
+  return findPage(
+    Operation,
+    { filters, sortKeys: { state: ['state'], kind: ['kind'] } },
+    { ...query, marker: undefined },
+  );
+}
+
+/** For the few calls that Manila answers only when the work is done. Returns the operation as it stands at the end. */
+export async function awaitOperation(operation: Operation, patienceMs: number): Promise<Operation> {
+  for (let waited = 0, pause = 10; !operation.finishedAt && waited < patienceMs; pause = Math.min(pause * 1.5, 250)) {
+    await sleep(pause);
+    waited += pause;
+    await operation.reload();
+  }
+  return operation;
+}
+
+export async function recordProgress(operationId: string, progress: Progress): Promise<void> {
+  await query('UPDATE operations SET progress = progress || $2 WHERE id = $1 AND finished_at IS NULL', [
+    operationId,
+    JSON.stringify(progress),
+  ]);
+}

@@ -1,0 +1,48 @@
+// Complete and cancel. A REST call and a signal both come through here, so they obey the same rules.
+import type { Actor } from '../../domain/actor.js';
+import { Invalid } from '../../domain/errors.js';
+import type { Failure } from '../../domain/failures.js';
+import type { Job, OperationKind, OperationRequest, Verdict } from '../../domain/operations.js';
+import { transaction } from '../../models/database.js';
+import { Operation } from '../../models/operation.js';
+import { steerEvacuation } from '../migration/evacuation.js';
+import { steerMigration } from '../migration/requests.js';
+import { lockOperation } from './ownership.js';
+import { getOperation } from './queries.js';
+
+type Steering = (operation: Operation, request: OperationRequest) => Promise<void>;
+
+const STEERING: Partial<Record<OperationKind, Steering>> = {
+  migrateShare: steerMigration,
+  evacuatePool: steerEvacuation,
+};
+
+async function applyRequest(operation: Operation, request: OperationRequest): Promise<void> {
+  const steering = STEERING[operation.kind];
+  if (!steering) throw new Invalid(`Operation ${operation.id} is of a kind that takes no ${request} request.`);
+  await transaction(() => steering(operation, request));
+}
+
+export async function requestOfOperation(actor: Actor, id: string, request: OperationRequest): Promise<void> {
+  await applyRequest(await getOperation(actor, id), request);
+  actor.operationId = id;
+}
+
+/** Applies a signal unless it came in the wrong phase, and returns what now stands. */
+export async function readVerdict(job: Job, signalled?: OperationRequest): Promise<Verdict> {
+  const operation = await Operation.findByPk(job.id, { rejectOnEmpty: true });
+  if (!signalled || operation.request === signalled) return operation.verdict;
+  await applyRequest(operation, signalled).catch((error: unknown) => {
+    if (!(error instanceof Invalid)) throw error;
+  });
+  return (await operation.reload()).verdict;
+}
+
+/** Records why the job rolls back, unless it turns out to be past its point of no return. The first reason stands. */
+export function beginRollback(job: Job, failure: Failure): Promise<Verdict> {
+  return transaction(async () => {
+    const operation = await lockOperation(job.id);
+    if (!operation.committed && !operation.failure) await operation.update({ failure });
+    return operation.verdict;
+  });
+}

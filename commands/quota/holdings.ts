@@ -1,0 +1,34 @@
+import type { ShareFeatures } from '../../domain/extra-specs.js';
+import { type Account, type Entry, shareEntries, snapshotEntries } from '../../domain/quota.js';
+import type { Share } from '../../models/share.js';
+import { Snapshot } from '../../models/snapshot.js';
+import type { QuotaChange } from './ledger.js';
+
+type Alteration = Partial<Account & { size: number; features: ShareFeatures }>;
+
+/** A share's account and size, as they are or would be after an alteration. */
+export function accountOf(share: Share, altered: Alteration = {}): Account & { size: number } {
+  const { projectId = share.projectId, userId = share.userId, size = share.size } = altered;
+  return { projectId, userId, shareTypeId: altered.shareTypeId ?? share.instance.shareTypeId, size };
+}
+
+export function heldByShare(share: Share, altered: Alteration = {}): Entry[] {
+  const { size, ...account } = accountOf(share, altered);
+  return shareEntries(account, size, (altered.features ?? share.features).replicationType !== null);
+}
+
+/** A snapshot counts against whoever took it, under its share's type. */
+export function heldBySnapshot(share: Share, snapshot: Snapshot, altered: Alteration = {}): Entry[] {
+  const { projectId, userId, shareTypeId } = accountOf(share, { userId: snapshot.userId, ...altered });
+  return snapshotEntries({ projectId, userId, shareTypeId }, snapshot.size);
+}
+
+/** What altering a share's size, owner or type does to quota, its snapshots included. */
+export async function effectOf(share: Share, altered: Alteration): Promise<QuotaChange> {
+  const snapshots = await Snapshot.findAll({ where: { shareId: share.id } });
+  const held = (change: Alteration): Entry[] => [
+    ...heldByShare(share, change),
+    ...snapshots.flatMap((snapshot) => heldBySnapshot(share, snapshot, change)),
+  ];
+  return { before: held({}), after: held(altered), share: accountOf(share, altered) };
+}

@@ -1,0 +1,144 @@
+import type { Actor } from '../../domain/actor.js';
+import { Invalid, NotFound } from '../../domain/errors.js';
+import { booleanSpec, featuresOf, requireSizeAllowed, requireZoneAllowed } from '../../domain/extra-specs.js';
+import type { InstanceRef, Job } from '../../domain/operations.js';
+import type { ShareStatus } from '../../domain/share-states.js';
+import type { Site } from '../../domain/site.js';
+import type { Metadata } from '../../domain/values.js';
+import { transaction } from '../../models/database.js';
+import { ExportLocation } from '../../models/export-location.js';
+import { ShareInstance } from '../../models/share-instance.js';
+import type { ShareType } from '../../models/share-type.js';
+import { findShare, Share } from '../../models/share.js';
+import { Snapshot } from '../../models/snapshot.js';
+import { requireMetadataAllowed } from '../metadata.js';
+import { startOwning } from '../operations/ownership.js';
+import { claimRoom, resolveZone } from '../pools.js';
+import { accountOf, heldByShare } from '../quota/holdings.js';
+import { charge } from '../quota/ledger.js';
+import { defaultShareType, resolveShareType } from '../share-types.js';
+import { lockSnapshotFor, type SnapshotOfShare } from '../snapshots/load.js';
+import { advanceShare, concludeShare } from './load.js';
+
+export interface NewShare {
+  share_proto: string;
+  size?: number;
+  name?: string | null;
+  description?: string | null;
+  share_type?: string;
+  snapshot_id?: string;
+  availability_zone?: string;
+  share_network_id?: string;
+  share_group_id?: string;
+  is_public?: boolean;
+  metadata?: Metadata;
+}
+
+async function chooseType(actor: Actor, { share_type }: NewShare, parent?: Share): Promise<ShareType> {
+  const type = share_type ? await resolveShareType(actor, share_type) : parent?.instance.shareType;
+  if (parent && type?.id !== parent.instance.shareTypeId) {
+    throw new Invalid("A share made from a snapshot must have the type of the snapshot's share.");
+  }
+  if (type) return type;
+  return defaultShareType(actor).catch((error: unknown) => {
+    throw error instanceof NotFound ? new Invalid('There is no default share type. Name one in share_type.') : error;
+  });
+}
+
+async function lockOrigin(actor: Actor, snapshotId: string, size: number | undefined): Promise<SnapshotOfShare> {
+  const { snapshot, share } = await lockSnapshotFor(actor, snapshotId);
+  if (snapshot.status !== 'available')
+    throw new Invalid(`Snapshot ${snapshotId} is ${snapshot.status}, not available.`);
+  if (!share.features.createFromSnapshot)
+    throw new Invalid(`Share ${share.id} does not support shares from its snapshots.`);
+  if (size !== undefined && size < snapshot.size) {
+    throw new Invalid(`The size must be at least the snapshot's ${snapshot.size} GiB.`);
+  }
+  return { snapshot, share };
+}
+
+export function createShare(actor: Actor, request: NewShare): Promise<Share> {
+  return transaction(async () => {
+    const protocol = request.share_proto.toUpperCase();
+    if (!actor.site.protocols.includes(protocol)) {
+      throw new Invalid(`The protocol ${protocol} is not enabled. Use ${actor.site.protocols.join(' or ')}.`);
+    }
+    if (request.is_public) actor.require('share:create_public_share');
+    if (request.share_network_id) throw new NotFound('Share network', request.share_network_id);
+    if (request.share_group_id) throw new NotFound('Share group', request.share_group_id);
+    requireMetadataAllowed(actor, {}, request.metadata ?? {});
+
+    const origin = request.snapshot_id ? await lockOrigin(actor, request.snapshot_id, request.size) : undefined;
+    const size = request.size ?? origin?.snapshot.size;
+    if (size === undefined) throw new Invalid('A share needs a size.');
+    const shareType = await chooseType(actor, request, origin?.share);
+    if (booleanSpec(shareType.extraSpecs.driver_handles_share_servers)) {
+      throw new Invalid('A share of a type with driver_handles_share_servers needs a share network.');
+    }
+    requireSizeAllowed(shareType.extraSpecs, size);
+    const zone = request.availability_zone ? await resolveZone(request.availability_zone) : null;
+    if (zone) requireZoneAllowed(shareType.extraSpecs, zone);
+
+    const share = await Share.create({
+      projectId: actor.projectId,
+      userId: actor.userId,
+      name: request.name,
+      description: request.description,
+      size,
+      protocol,
+      isPublic: request.is_public ?? false,
+      metadata: request.metadata ?? {},
+      features: featuresOf(shareType.extraSpecs),
+      snapshotId: origin?.snapshot.id,
+    });
+    share.instance = await ShareInstance.create({
+      shareId: share.id,
+      shareTypeId: shareType.id,
+      active: true,
+      status: 'creating',
+      zone,
+    });
+    share.instance.shareType = shareType;
+    await startOwning(actor, 'createShare', share, { instanceId: share.instance.id });
+    // Last, so that the project's quota stays locked as briefly as it can.
+    await charge(actor, { after: heldByShare(share), share: accountOf(share) });
+    return share;
+  });
+}
+
+/** The instance that holds the snapshot which a share starts from. */
+export async function originOf({ snapshotId }: Share): Promise<ShareInstance | undefined> {
+  const snapshot = snapshotId === null ? null : await Snapshot.findByPk(snapshotId);
+  return snapshot ? (await findShare(snapshot.shareId))?.instance : undefined;
+}
+
+export function placeShare(site: Site, job: Job): Promise<InstanceRef> {
+  return advanceShare(job, async (share) => {
+    const { instance } = share;
+    if (instance.pool === null) {
+      const originPool = (await originOf(share))?.pool;
+      await claimRoom(site, instance, {
+        sizeGb: share.size,
+        specs: instance.shareType.extraSpecs,
+        zone: instance.zone,
+        originPool,
+      });
+    }
+    return instance.ref;
+  });
+}
+
+export async function publishInstance(instance: ShareInstance, exportPath: string, status: ShareStatus): Promise<void> {
+  await ExportLocation.create({ instanceId: instance.id, path: exportPath });
+  await instance.update({ active: true, provisioned: true, status });
+}
+
+export function finishShareCreation(site: Site, job: Job, exportPath: string): Promise<void> {
+  return concludeShare(site, job, async ({ instance }) => {
+    await publishInstance(instance, exportPath, 'available');
+  });
+}
+
+export function failShareCreation(site: Site, job: Job): Promise<void> {
+  return concludeShare(site, job, ({ instance }) => instance.update({ status: 'error', claimedGb: 0 }));
+}

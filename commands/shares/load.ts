@@ -1,0 +1,25 @@
+import type { Actor } from '../../domain/actor.js';
+import { requireShareAllows, type ShareIntent } from '../../domain/share-states.js';
+import { transaction } from '../../models/database.js';
+import { findShare, lockShare, type Share } from '../../models/share.js';
+import { ownerSteps } from '../operations/ownership.js';
+
+export async function getShare(actor: Actor, id: string, forUpdate = false): Promise<Share> {
+  return actor.authorize(await (forUpdate ? lockShare(id) : findShare(id)), 'Share', id);
+}
+
+/** How a command on a share begins: in a transaction, it locks, authorizes, and checks the state against the intent. */
+export function changeShare<Result>(
+  actor: Actor,
+  id: string,
+  intent: ShareIntent | 'in any state',
+  change: (share: Share) => Promise<Result>,
+): Promise<Result> {
+  return transaction(async () => {
+    const share = await getShare(actor, id, true);
+    if (intent !== 'in any state') requireShareAllows(share, intent);
+    return change(share);
+  });
+}
+
+export const { advance: advanceShare, conclude: concludeShare } = ownerSteps(lockShare);

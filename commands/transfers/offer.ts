@@ -1,0 +1,133 @@
+import type { Actor, Requester } from '../../domain/actor.js';
+import { Conflict, Invalid, NotFound } from '../../domain/errors.js';
+import type { Job } from '../../domain/operations.js';
+import type { Site } from '../../domain/site.js';
+import { secondsFromNow } from '../../domain/values.js';
+import { findByUuid } from '../../models/columns.js';
+import { transaction } from '../../models/database.js';
+import { recordEvent } from '../../models/events.js';
+import {
+  contains,
+  equals,
+  equalsUuid,
+  findPage,
+  type Listing,
+  NOTHING,
+  type Page,
+  type PageRequest,
+} from '../../models/listing.js';
+import { lockShare, type Share } from '../../models/share.js';
+import { Snapshot } from '../../models/snapshot.js';
+import { Transfer } from '../../models/transfer.js';
+import { disown, startOwning } from '../operations/ownership.js';
+import { projectScope, type ScopeQuery } from '../scope.js';
+import { hashSecret, randomSecret } from '../secrets.js';
+import { changeShare, concludeShare } from '../shares/load.js';
+
+export function announceTransfer(transfer: Transfer, happening: string): Promise<void> {
+  return recordEvent(`transfer.${happening}`, transfer.shareId, {
+    transfer_id: transfer.id,
+    share_id: transfer.shareId,
+    source_project_id: transfer.projectId,
+    destination_project_id: transfer.destinationProjectId,
+  });
+}
+
+export async function requireSnapshotsAvailable(share: Share): Promise<void> {
+  const unready = (await Snapshot.findAll({ where: { shareId: share.id } })).find(
+    ({ status }) => status !== 'available',
+  );
+  if (unready) throw new Invalid(`Snapshot ${unready.id} of share ${share.id} is ${unready.status}, not available.`);
+}
+
+export async function startExpiryTimer(requester: Requester, share: Share, transfer: Transfer): Promise<void> {
+  await startOwning(requester, 'expireTransfer', share, { transferId: transfer.id }, { deadline: transfer.expiresAt });
+}
+
+/** The key is returned here once. Only its hash is kept. */
+export function createTransfer(
+  actor: Actor,
+  shareId: string,
+  name?: string | null,
+): Promise<{ transfer: Transfer; key: string }> {
+  return changeShare(actor, shareId, 'transfer', async (share) => {
+    await requireSnapshotsAvailable(share);
+    const key = randomSecret(16);
+    const transfer = await Transfer.create({
+      shareId: share.id,
+      name,
+      projectId: share.projectId,
+      keyHash: await hashSecret('hmac-sha256', key),
+      expiresAt: secondsFromNow(actor.site.transferSeconds),
+    });
+    await share.instance.update({ status: 'awaiting_transfer' });
+    await startExpiryTimer(actor, share, transfer);
+    await announceTransfer(transfer, 'created');
+    return { transfer, key };
+  });
+}
+
+export async function getTransfer(actor: Actor, id: string): Promise<Transfer> {
+  return actor.authorize(await findByUuid(Transfer, id), 'Transfer', id);
+}
+
+/** Locks the share of a transfer that is still on offer. */
+export async function lockOffer({ id, shareId }: Transfer): Promise<{ share: Share; transfer: Transfer }> {
+  const share = await lockShare(shareId);
+  const transfer = await Transfer.findByPk(id);
+  if (!share || !transfer) throw new NotFound('Transfer', id);
+  if (transfer.destinationProjectId !== null) throw new Conflict(`Transfer ${id} is being accepted.`);
+  return { share, transfer };
+}
+
+async function closeOffer(share: Share, transfer: Transfer, happening: string): Promise<void> {
+  await transfer.destroy();
+  await share.instance.update({ status: 'available' });
+  await announceTransfer(transfer, happening);
+}
+
+export function withdrawTransfer(actor: Actor, id: string): Promise<void> {
+  return transaction(async () => {
+    const { share, transfer } = await lockOffer(await getTransfer(actor, id));
+    await disown(actor.site, share);
+    await closeOffer(share, transfer, 'withdrawn');
+  });
+}
+
+export function expireTransfer(site: Site, job: Job<'expireTransfer'>): Promise<void> {
+  return concludeShare(site, job, async (share) => {
+    await closeOffer(share, await Transfer.findByPk(job.input.transferId, { rejectOnEmpty: true }), 'expired');
+  });
+}
+
+export interface TransferQuery extends ScopeQuery, PageRequest {
+  id?: string;
+  name?: string;
+  'name~'?: string;
+  resource_id?: string;
+  resource_type?: string;
+  source_project_id?: string;
+}
+
+const SORT_KEYS: Listing['sortKeys'] = {
+  name: ['name'],
+  display_name: ['name'],
+  resource_id: ['shareId'],
+  resource_type: ['id'],
+  source_project_id: ['projectId'],
+  destination_project_id: ['destinationProjectId'],
+  expires_at: ['expiresAt'],
+};
+
+export function listTransfers(actor: Actor, query: TransferQuery): Promise<Page<Transfer>> {
+  const filters = [
+    projectScope(actor, query, 'share_transfer:get_all_tenant'),
+    equalsUuid('id', query.id),
+    equals('name', query.name),
+    contains('name', query['name~']),
+    equalsUuid('shareId', query.resource_id),
+    equals('projectId', query.source_project_id),
+    (query.resource_type ?? 'share') === 'share' ? undefined : NOTHING,
+  ];
+  return findPage(Transfer, { filters, sortKeys: SORT_KEYS }, query);
+}

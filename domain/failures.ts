@@ -1,0 +1,50 @@
+import { isRecord } from './values.js';
+
+/** Why an operation can fail: the `detail_id` that Manila's clients know the cause by, and what a tenant is told. */
+export const FAILURE_REASONS = {
+  unknown: ['001', 'An unexpected error occurred. An administrator can see its cause on the operation.'],
+  cancelled: ['001', 'The operation was cancelled.'],
+  refused: ['001', 'The request cannot be honoured.'],
+  storage_missing: ['001', 'The storage of this share is missing from its backend.'],
+  no_pool: ['002', 'No valid host was found.'],
+  storage_full: ['002', 'The storage backend is full.'],
+  zone_filter: ['007', 'No valid host was found: the AvailabilityZone filter left no pool.'],
+  capabilities_filter: ['008', 'No valid host was found: the Capabilities filter left no pool.'],
+  capacity_filter: ['009', 'No valid host was found: the Capacity filter left no pool.'],
+  snapshot_filter: ['016', 'No valid host was found: the CreateFromSnapshot filter left no pool.'],
+  data_loss: ['018', 'The share holds more data than the new size, so it keeps its old size.'],
+  rule_rejected: ['021', 'The NFS server cannot apply this access rule.'],
+} as const;
+
+export type FailureReason = keyof typeof FAILURE_REASONS;
+
+export interface Failure {
+  reason: FailureReason;
+  /** Safe to show to a tenant. */
+  message: string;
+  /** For administrators: it may name hosts, datasets and commands. */
+  cause?: string;
+}
+
+export function failure(reason: FailureReason, { message, cause }: Partial<Failure> = {}): Failure {
+  return { reason, message: message ?? FAILURE_REASONS[reason][1], cause };
+}
+
+export function isFailure(value: unknown): value is Failure {
+  return isRecord(value) && typeof value.reason === 'string' && value.reason in FAILURE_REASONS;
+}
+
+/** A workflow step failed in a way that trying again will not mend. */
+export class StepFailed extends Error {
+  readonly failure: Failure;
+
+  constructor(reason: FailureReason, text: Partial<Failure> = {}) {
+    const described = failure(reason, text);
+    super(described.cause ?? described.message);
+    this.failure = described;
+  }
+}
+
+export function failedFor(error: unknown, reason: FailureReason): error is StepFailed {
+  return error instanceof StepFailed && error.failure.reason === reason;
+}

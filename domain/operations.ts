@@ -1,0 +1,114 @@
+import type { Failure } from './failures.js';
+
+export type MigrationMethod = 'driver' | 'host';
+
+/** What a migration must honour, under the names that the API gives them. */
+export const MIGRATION_FLAGS = ['writable', 'preserve_metadata', 'preserve_snapshots', 'nondisruptive'] as const;
+export type MigrationFlags = Record<(typeof MIGRATION_FLAGS)[number], boolean>;
+
+/** A share instance and the backend whose worker reaches it. */
+export interface InstanceRef {
+  instanceId: string;
+  backend: string;
+}
+
+export interface MigrationInput {
+  source: InstanceRef;
+  destination: InstanceRef;
+  pool: string;
+  shareTypeId: string;
+  flags: MigrationFlags;
+  forceHostAssisted: boolean;
+  autoComplete: boolean;
+  syncSeconds: number;
+}
+
+/** Each kind of operation is run by the workflow of the same name. Temporal's UI shows inputs: ids, never secrets. */
+export interface OperationInputs {
+  createShare: { instanceId: string };
+  deleteShare: object;
+  extendShare: InstanceRef & { size: number; force: boolean };
+  shrinkShare: InstanceRef & { size: number };
+  createSnapshot: InstanceRef;
+  deleteSnapshot: InstanceRef;
+  syncAccess: InstanceRef;
+  migrateShare: MigrationInput;
+  evacuatePool: { concurrency: number; autoComplete: boolean; flags: MigrationFlags };
+  expireTransfer: { transferId: string };
+  acceptTransfer: InstanceRef & { projectId: string; userId: string; clearRules: boolean };
+  purgeShare: object;
+}
+export type OperationKind = keyof OperationInputs;
+
+export type ResourceType = 'share' | 'snapshot' | 'pool';
+
+interface KindFacts {
+  resource: ResourceType;
+  title: string;
+  /** The `action_id` of the user message that a failure leaves. */
+  actionId: string;
+}
+
+export const OPERATION_KINDS: Record<OperationKind, KindFacts> = {
+  createShare: { resource: 'share', title: 'create share', actionId: '002' },
+  deleteShare: { resource: 'share', title: 'delete share', actionId: '007' },
+  extendShare: { resource: 'share', title: 'extend share', actionId: '008' },
+  shrinkShare: { resource: 'share', title: 'shrink share', actionId: '009' },
+  createSnapshot: { resource: 'snapshot', title: 'create snapshot', actionId: '002' },
+  deleteSnapshot: { resource: 'snapshot', title: 'delete snapshot', actionId: '007' },
+  syncAccess: { resource: 'share', title: 'update access rules', actionId: '010' },
+  migrateShare: { resource: 'share', title: 'migrate share', actionId: '005' },
+  evacuatePool: { resource: 'pool', title: 'evacuate pool', actionId: '005' },
+  expireTransfer: { resource: 'share', title: 'expire transfer', actionId: '005' },
+  acceptTransfer: { resource: 'share', title: 'accept transfer', actionId: '026' },
+  purgeShare: { resource: 'share', title: 'purge share', actionId: '007' },
+};
+
+export const OPERATION_STATES = ['pending', 'running', 'succeeded', 'failed', 'cancelled'] as const;
+export type OperationState = (typeof OPERATION_STATES)[number];
+
+/** What can be asked of a running operation, over REST or as a signal of the same name. */
+export type OperationRequest = 'complete' | 'cancel';
+
+export interface Progress {
+  percent?: number;
+  method?: MigrationMethod;
+  bytes_copied?: number;
+  bytes_total?: number;
+  bytes_per_second?: number;
+  seconds_left?: number;
+  passes?: number;
+  cutover_attempts?: number;
+  /** How long clients could not write at the switch. */
+  pause_ms?: number;
+  /** The longest pause of a cutover attempt that ran out of time and gave writes back. */
+  abandoned_pause_ms?: number;
+  /** An evacuation's shares that could not start to move, with the reason. */
+  skipped?: Record<string, string>;
+}
+
+/** A workflow's one argument: its operation's row at the moment it was started. */
+export interface Job<Kind extends OperationKind = OperationKind> {
+  id: string;
+  resourceId: string;
+  input: OperationInputs[Kind];
+  /** Milliseconds since the epoch. */
+  deadline: number | null;
+  /** An earlier run may have done any of the steps. */
+  resumed: boolean;
+}
+
+/** What the database says of an operation, which a workflow must follow. */
+export interface Verdict {
+  request: OperationRequest | null;
+  /** It is past its point of no return. */
+  committed: boolean;
+  /** It is being rolled back, for this reason. */
+  failure: Failure | null;
+}
+
+export const CONTROL_QUEUE = 'shareflow';
+
+export function backendQueue(backend: string): string {
+  return `shareflow-backend-${backend}`;
+}

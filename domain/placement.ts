@@ -1,0 +1,75 @@
+import { booleanSpec, type Capabilities, unmetSpec, zonesOf } from './extra-specs.js';
+import { type FailureReason, StepFailed } from './failures.js';
+import type { Metadata } from './values.js';
+
+export interface Capacity {
+  totalGb: number;
+  freeGb: number;
+  reservedPercentage: number;
+  maxOverSubscriptionRatio: number;
+}
+
+export interface Candidate {
+  name: string;
+  zone: string;
+  /** Up, and not closed to new shares. */
+  open: boolean;
+  capacity: Capacity;
+  provisionedGb: number;
+  capabilities: Capabilities;
+}
+
+export interface Demand {
+  sizeGb: number;
+  specs: Metadata;
+  zone?: string | null;
+  /** The pool of the snapshot that the share starts from. */
+  origin?: Candidate;
+}
+
+/** How many more GiB of shares the pool can take. */
+export function headroom({ capacity, provisionedGb }: Candidate, specs: Metadata): number {
+  const reserved = (capacity.totalGb * capacity.reservedPercentage) / 100;
+  const thin = booleanSpec(specs.thin_provisioning ?? specs['capabilities:thin_provisioning']) ?? true;
+  const ratio = thin ? capacity.maxOverSubscriptionRatio : 1;
+  return Math.min((capacity.freeGb - reserved) * ratio, (capacity.totalGb - reserved) * ratio - provisionedGb);
+}
+
+function canCopyFrom(pool: Candidate, origin: Candidate): boolean {
+  const same = (name: string): boolean => pool.capabilities[name] === origin.capabilities[name];
+  const linked = Boolean(pool.capabilities.replication_domain) && same('replication_domain') && same('driver_name');
+  return pool.name === origin.name || linked;
+}
+
+type Filter = (pool: Candidate, demand: Demand) => boolean;
+
+const FILTERS: [FailureReason, Filter][] = [
+  ['no_pool', (pool) => pool.open],
+  ['zone_filter', (pool, { zone, specs }) => (zone ? [zone] : (zonesOf(specs) ?? [pool.zone])).includes(pool.zone)],
+  ['snapshot_filter', (pool, { origin }) => !origin || canCopyFrom(pool, origin)],
+  ['capabilities_filter', (pool, { specs }) => unmetSpec(specs, pool.capabilities) === undefined],
+  ['capacity_filter', (pool, { specs, sizeGb }) => headroom(pool, specs) >= sizeGb],
+];
+
+function explain(reason: FailureReason, pool: Candidate, { specs }: Demand): string {
+  if (reason === 'no_pool') return `${pool.name} is down or closed`;
+  if (reason === 'capabilities_filter') return `${pool.name} lacks ${unmetSpec(specs, pool.capabilities) ?? ''}`;
+  if (reason === 'capacity_filter') return `${pool.name} has room for ${Math.floor(headroom(pool, specs))} GiB`;
+  return `${pool.name} is in zone ${pool.zone}`;
+}
+
+/** Picks the origin's pool if it passes every filter, else the passing pool with the most headroom. */
+export function choosePool(pools: Candidate[], demand: Demand): Candidate {
+  let left = pools;
+  for (const [reason, passes] of FILTERS) {
+    const before = left;
+    left = before.filter((pool) => passes(pool, demand));
+    if (left.length === 0) {
+      throw new StepFailed(reason, { cause: before.map((pool) => explain(reason, pool, demand)).join('; ') });
+    }
+  }
+  return (
+    left.find((pool) => pool.name === demand.origin?.name) ??
+    left.reduce((best, pool) => (headroom(pool, demand.specs) > headroom(best, demand.specs) ? pool : best))
+  );
+}

@@ -1,0 +1,109 @@
+import { Conflict, Forbidden, Invalid, type Refusal } from './errors.js';
+
+/** Statuses in which the share's data is whole and served. A failed resize leaves the share as it was. */
+const USABLE = ['available', 'extending_error', 'shrinking_error', 'shrinking_possible_data_loss_error'] as const;
+
+/** Statuses that only a running operation can end. */
+export const TRANSITIONAL_STATUSES = [
+  'creating',
+  'creating_from_snapshot',
+  'deleting',
+  'extending',
+  'shrinking',
+  'migrating',
+  'migrating_to',
+  'awaiting_transfer',
+] as const;
+
+export const SHARE_STATUSES = [
+  ...USABLE,
+  ...TRANSITIONAL_STATUSES,
+  'error',
+  'error_deleting',
+  'inactive',
+  // An administrator can reset a share to any status that Manila knows.
+  'manage_starting',
+  'manage_error',
+  'unmanage_starting',
+  'unmanage_error',
+  'replication_change',
+  'reverting',
+  'reverting_error',
+  'server_migrating',
+  'backup_creating',
+  'backup_restoring',
+  'backup_restoring_error',
+] as const;
+export type ShareStatus = (typeof SHARE_STATUSES)[number];
+
+export const SNAPSHOT_STATUSES = ['creating', 'available', 'deleting', 'error', 'error_deleting', 'migrating'] as const;
+export type SnapshotStatus = (typeof SNAPSHOT_STATUSES)[number];
+
+export const BUSY_TASK_STATES = [
+  'migration_starting',
+  'migration_in_progress',
+  'migration_driver_starting',
+  'migration_driver_in_progress',
+  'migration_driver_phase1_done',
+  'data_copying_starting',
+  'data_copying_in_progress',
+  'data_copying_completing',
+  'data_copying_completed',
+  'migration_completing',
+  'migration_cancel_in_progress',
+] as const;
+
+export const TASK_STATES = [
+  ...BUSY_TASK_STATES,
+  'migration_success',
+  'migration_error',
+  'migration_cancelled',
+  'data_copying_cancelled',
+  'data_copying_error',
+] as const;
+export type TaskState = (typeof TASK_STATES)[number];
+
+export function isOneOf<Value extends string>(values: readonly Value[], value: unknown): value is Value {
+  return values.some((candidate) => candidate === value);
+}
+
+interface Precondition {
+  from: readonly ShareStatus[];
+  refusal?: new (message: string) => Refusal;
+}
+
+/** What can be asked of a share, from which statuses, and how it is refused otherwise (400 unless named). */
+export const SHARE_INTENTS = {
+  delete: { from: [...USABLE, 'error', 'error_deleting', 'inactive'], refusal: Forbidden },
+  extend: { from: USABLE },
+  shrink: { from: USABLE },
+  snapshot: { from: USABLE },
+  'change the access rules of': { from: [...USABLE, 'extending', 'shrinking'] },
+  'delete a snapshot of': { from: SHARE_STATUSES.filter((status) => !/migrating|awaiting_transfer/.test(status)) },
+  migrate: { from: USABLE },
+  transfer: { from: ['available'] },
+  'soft delete': { from: ['available', 'error', 'inactive'] },
+} satisfies Record<string, Precondition>;
+export type ShareIntent = keyof typeof SHARE_INTENTS;
+
+export interface ShareState {
+  id: string;
+  status: ShareStatus;
+  taskState: TaskState | null;
+  inRecycleBin: boolean;
+}
+
+export function requireOutsideRecycleBin({ id, inRecycleBin }: Pick<ShareState, 'id' | 'inRecycleBin'>): void {
+  if (inRecycleBin) throw new Forbidden(`Share ${id} is in the recycle bin. Restore it first.`);
+}
+
+export function requireShareAllows(share: ShareState, intent: ShareIntent): void {
+  const { from, refusal = Invalid }: Precondition = SHARE_INTENTS[intent];
+  if (intent !== 'delete') requireOutsideRecycleBin(share);
+  if (!from.includes(share.status)) {
+    throw new refusal(`Cannot ${intent} share ${share.id} while its status is ${share.status}.`);
+  }
+  if (isOneOf(BUSY_TASK_STATES, share.taskState)) {
+    throw new Conflict(`Share ${share.id} is busy with a task: ${share.taskState}.`);
+  }
+}

@@ -1,0 +1,17 @@
+import type { QuotaLimits } from './quota.js';
+
+/** The operator's settings that commands obey. */
+export interface Site {
+  defaultShareType: string | undefined;
+  protocols: string[];
+  defaultQuotas: QuotaLimits;
+  adminOnlyMetadata: string[];
+  maxPageSize: number;
+  reservationSeconds: number;
+  messageSeconds: number;
+  transferSeconds: number;
+  recycleBinSeconds: number;
+  migrationSyncSeconds: number;
+  /** A backend that has not reported for this long is down. */
+  serviceDownSeconds: number;
+}

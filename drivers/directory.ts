@@ -1,0 +1,147 @@
+import { existsSync } from 'node:fs';
+import { chmod, mkdir, readdir, rename, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { Unavailable } from '../domain/errors.js';
+import { StepFailed } from '../domain/failures.js';
+import { GIB } from '../domain/values.js';
+import { diskSpace } from './disk-space.js';
+import type { Executor } from './executor.js';
+import { copyTree } from './mover/rsync.js';
+import type { CopyControl, DriverPool, Origin, ShareDriver, StoredVolume, Volume } from './share-driver.js';
+
+/**
+ * Plain folders: `ROOT/INSTANCE/files`, with copies in `ROOT/INSTANCE/snapshots`. It needs no privileges, but it
+ * cannot enforce a size, and a snapshot taken during writes is not of one moment.
+ */
+export class DirectoryDriver implements ShareDriver {
+  readonly name = 'directory';
+
+  constructor(
+    private readonly executor: Executor,
+    private readonly root: string,
+    private readonly poolName: string,
+  ) {}
+
+  async reportPools(): Promise<DriverPool[]> {
+    const capabilities = {
+      snapshot_support: true,
+      create_share_from_snapshot_support: true,
+      thin_provisioning: [true],
+      compression: [false],
+      dedupe: [false],
+    };
+    return [{ name: this.poolName, ...(await diskSpace(this.pathTo())), capabilities }];
+  }
+
+  async inventory(): Promise<StoredVolume[]> {
+    const describe = async (id: string): Promise<StoredVolume> => {
+      const names = await readdir(this.pathTo(id, 'snapshots')).catch(() => []);
+      const directory = this.pathTo(id, 'files');
+      return {
+        id,
+        location: this.pathTo(id),
+        directory,
+        mounted: existsSync(directory),
+        snapshots: names.map((name) => ({ name, held: false })),
+      };
+    };
+    const entries = await readdir(this.pathTo());
+    return Promise.all(entries.filter((entry) => entry !== 'lost+found').map(describe));
+  }
+
+  async ensureVolume(volume: Volume): Promise<void> {
+    for (const folder of ['files', 'snapshots']) await mkdir(this.pathTo(volume.id, folder), { recursive: true });
+    await chmod(this.pathTo(volume.id, 'files'), 0o777);
+    await this.ensureOwner(volume);
+  }
+
+  async ensureVolumeFrom(
+    volume: Volume,
+    { driver, volume: parent, snapshotId }: Origin,
+    control: CopyControl,
+  ): Promise<void> {
+    if (!(driver instanceof DirectoryDriver)) throw new StepFailed('snapshot_filter');
+    await this.ensureVolume(volume);
+    await copyTree(this.executor, driver.pathTo(parent.id, 'snapshots', snapshotId), this.filesOf(volume), {}, control);
+    await this.flush(volume);
+  }
+
+  ensureVolumeGone(volume: Volume): Promise<void> {
+    return this.remove(this.pathTo(volume.id));
+  }
+
+  async ensureSize(volume: Volume, { atLeastData } = { atLeastData: false }): Promise<void> {
+    if (!atLeastData && (await this.usedBytes(volume)) > volume.sizeGb * GIB) throw new StepFailed('data_loss');
+  }
+
+  async ensureOwner(volume: Volume): Promise<void> {
+    await writeFile(join(this.filesOf(volume), '..', 'project'), volume.projectId, { flush: true });
+  }
+
+  async usedBytes(volume: Volume): Promise<number> {
+    return parseInt(await this.executor.run(['du', '--summarize', '--block-size=1', this.filesOf(volume)]));
+  }
+
+  ensureMounted(volume: Volume): Promise<string> {
+    return Promise.resolve().then(() => this.filesOf(volume));
+  }
+
+  /** A folder cannot be unmounted, so only the end of its export keeps clients out. */
+  ensureUnmounted(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  async flush(volume: Volume): Promise<void> {
+    await this.executor.run(['sync', '--file-system', this.filesOf(volume)]);
+  }
+
+  async ensureSnapshot(volume: Volume, snapshotId: string): Promise<string> {
+    const snapshot = this.pathTo(volume.id, 'snapshots', snapshotId);
+    if (!existsSync(snapshot)) {
+      await copyTree(
+        this.executor,
+        this.filesOf(volume),
+        `${snapshot}.partial`,
+        { live: true },
+        { signal: new AbortController().signal },
+      );
+      await this.flush(volume);
+      await rename(`${snapshot}.partial`, snapshot);
+    }
+    return snapshotId;
+  }
+
+  async ensureSnapshotGone(volume: Volume, snapshotId: string): Promise<void> {
+    for (const name of [snapshotId, `${snapshotId}.partial`])
+      await this.remove(this.pathTo(volume.id, 'snapshots', name));
+  }
+
+  mirrorTo(): undefined {
+    return undefined;
+  }
+
+  /** It mirrors to nothing, so nothing is left behind. */
+  ensureMirrorForgotten(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  /** A root that is missing may be a disk that is not mounted yet, so it is never made here. */
+  private pathTo(...parts: string[]): string {
+    if (!existsSync(this.root)) throw new Unavailable(`The folder ${this.root} (directory_root) does not exist.`);
+    return join(this.root, ...parts);
+  }
+
+  private filesOf(volume: Volume): string {
+    const files = this.pathTo(volume.id, 'files');
+    if (!existsSync(files)) throw new StepFailed('storage_missing', { cause: `The folder ${files} does not exist.` });
+    return files;
+  }
+
+  private async remove(path: string): Promise<void> {
+    const removal = ['rm', '-rf', '--one-file-system', path];
+    if (await this.executor.succeeds(removal)) return;
+    // Without root, a folder that its owner made read-only cannot be emptied.
+    await this.executor.run(['chmod', '-R', 'u+rwX', path]);
+    await this.executor.run(removal);
+  }
+}

@@ -1,0 +1,54 @@
+import { createReadStream } from 'node:fs';
+import { open, readdir, rename, rm, stat, writeFile } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { text } from 'node:stream/consumers';
+import type { Log } from '../domain/log.js';
+import { Executor, type HostFiles } from './executor.js';
+
+async function flushFolderOf(path: string): Promise<void> {
+  const folder = await open(dirname(path));
+  await folder.sync().finally(() => folder.close());
+}
+
+export const localFiles: HostFiles = {
+  read: (path, start) => text(createReadStream(path, { start })),
+  size: async (path) => (await stat(path)).size,
+  list: (folder) => readdir(folder),
+  async write(path, content) {
+    // Beside the folder, not in it: whoever reads the folder must never see half a file.
+    const draft = `${dirname(path)}.${crypto.randomUUID()}`;
+    await writeFile(draft, content, { flush: true });
+    await rename(draft, path);
+    await flushFolderOf(path);
+  },
+  async remove(path) {
+    await rm(path, { force: true });
+    await flushFolderOf(path);
+  },
+};
+
+/** Runs commands on this machine, in the mount namespace where the storage is if it has one of its own. */
+export class LocalExecutor extends Executor {
+  readonly id: string;
+  readonly files = localFiles;
+
+  constructor(
+    log: Log,
+    private readonly mountNamespace?: string,
+  ) {
+    super(log);
+    this.id = mountNamespace ?? 'local';
+  }
+
+  signal(pid: number, signal: 'SIGHUP' | 'SIGTERM'): Promise<void> {
+    return Promise.resolve().then(() => void process.kill(pid, signal));
+  }
+
+  protected wrap(argv: string[]): string[] {
+    return this.mountNamespace ? ['nsenter', `--mount=${this.mountNamespace}`, '--', ...argv] : argv;
+  }
+
+  protected isUnreachable(_exitCode: number | undefined, stderr: string): boolean {
+    return /^nsenter: (cannot open|reassociate)|Transport endpoint is not connected/m.test(stderr);
+  }
+}

@@ -1,0 +1,128 @@
+import type { Grant } from '../domain/access-rules.js';
+import type { Capabilities } from '../domain/extra-specs.js';
+import type { Metadata } from '../domain/values.js';
+import type { Executor } from './executor.js';
+import type { MoverProfile } from './mover/mounts.js';
+
+/** A share instance, as a driver sees it. */
+export interface Volume {
+  id: string;
+  projectId: string;
+  /** The pool's name within its backend. */
+  pool: string;
+  sizeGb: number;
+  specs: Metadata;
+}
+
+/** Governs one copy of data. */
+export interface CopyControl {
+  signal: AbortSignal;
+  bytesPerSecond?: number;
+  /** Called once, before any bytes move, with an estimate of all that there is and of what has arrived earlier. */
+  onEstimate?: (totalBytes: number, arrivedBytes: number) => void;
+  onBytes?: (count: number) => void;
+}
+
+export interface DriverPool {
+  name: string;
+  totalBytes: number;
+  freeBytes: number;
+  capabilities: Capabilities;
+}
+
+export interface StoredVolume {
+  /** The instance that it is marked with. */
+  id: string;
+  location: string;
+  /** Where its files are when it is mounted. */
+  directory: string;
+  /** The size that is enforced, if the driver enforces one. */
+  sizeBytes?: number;
+  mounted: boolean;
+  snapshots: { name: string; held: boolean }[];
+}
+
+/** A driver's own way to copy volumes to another backend, with their snapshots and while they are written to. */
+export interface Mirror {
+  ensureTarget(target: Volume): Promise<void>;
+  /** Makes the target equal to the source as it is now, sending only what the target lacks. */
+  sync(source: Volume, target: Volume, control: CopyControl): Promise<void>;
+  /** Removes what only the passes before the last one needed. */
+  prune(source: Volume, target: Volume): Promise<void>;
+  /** Keeps this process's other changes to the storage waiting, so that `work` is not queued behind them. */
+  exclusively<Result>(work: () => Promise<Result>): Promise<Result>;
+}
+
+/** Every `ensure` can be repeated, and finishes what an interrupted call began. */
+export interface ShareDriver {
+  readonly name: string;
+  reportPools(): Promise<DriverPool[]>;
+  inventory(): Promise<StoredVolume[]>;
+
+  ensureVolume(volume: Volume): Promise<void>;
+  /** Makes an independent copy, so that the snapshot can still be deleted. */
+  ensureVolumeFrom(volume: Volume, origin: Origin, control: CopyControl): Promise<void>;
+  ensureVolumeGone(volume: Volume): Promise<void>;
+  /** Fails with `data_loss` if the data does not fit, unless `atLeastData` allows the limit to stay above the size. */
+  ensureSize(volume: Volume, options?: { atLeastData: boolean }): Promise<void>;
+  /** The hook for a transfer: records the volume's project. */
+  ensureOwner(volume: Volume): Promise<void>;
+  usedBytes(volume: Volume): Promise<number>;
+
+  /** Returns the path of the volume's files on the storage host. */
+  ensureMounted(volume: Volume): Promise<string>;
+  /** Succeeds only when nothing has the volume open, as far as the driver can tell. */
+  ensureUnmounted(volume: Volume): Promise<void>;
+  /** Returns when all that was written to the volume would survive a power cut. */
+  flush(volume: Volume): Promise<void>;
+
+  /** Returns the snapshot's name on the backend, which is the same on every volume that it is mirrored to. */
+  ensureSnapshot(volume: Volume, snapshotId: string): Promise<string>;
+  ensureSnapshotGone(volume: Volume, snapshotId: string): Promise<void>;
+
+  mirrorTo(other: ShareDriver): Mirror | undefined;
+  /** Removes what mirroring to the volume `targetId` left on this one, be it the source or that target. */
+  ensureMirrorForgotten(volume: Volume, targetId: string): Promise<void>;
+}
+
+export interface Origin {
+  driver: ShareDriver;
+  volume: Volume;
+  snapshotId: string;
+}
+
+export interface Export {
+  /** The instance that it serves. */
+  id: string;
+  /** The last part of the path that clients mount. */
+  name: string;
+  directory: string;
+  grants: Grant[];
+}
+
+/** Serves volumes over NFS. When a call returns, clients see its effect. */
+export interface Exporter {
+  /** `HOST:/PATH` */
+  locationOf(served: Pick<Export, 'name' | 'directory'>): string;
+  accepts(grant: Grant): boolean;
+  ensureExport(served: Export): Promise<void>;
+  ensureNoExport(id: string): Promise<void>;
+  /** Every export of the server, by instance, as text that equals `describe` of the export that made it. */
+  inventory(): Promise<Map<string, string>>;
+  describe(served: Export): string | undefined;
+}
+
+export interface Backend {
+  name: string;
+  zone: string;
+  executor: Executor;
+  driver: ShareDriver;
+  exporter: Exporter;
+  /** What the configuration adds to each pool's report. */
+  capabilities: Capabilities;
+  reservedPercentage: number;
+  maxOverSubscriptionRatio: number;
+  maxCopies: number;
+  copyBytesPerSecond: number | undefined;
+  mover: MoverProfile;
+}

@@ -1,0 +1,82 @@
+import { StepFailed } from '../../domain/failures.js';
+import type { PrivateData } from '../../domain/private-data.js';
+import type { Volume } from '../share-driver.js';
+import { isZfsError } from './errors.js';
+import { type DatasetInfo, INSTANCE_MARK, PROJECT_MARK } from './listing.js';
+import { ZfsName } from './names.js';
+import type { Endpoint } from './sync.js';
+import type { Zfs } from './zfs.js';
+
+const DATASET_NAME = 'dataset_name';
+/** Shareflow sets these itself, or does not let ZFS act on them. */
+const RESERVED_PROPERTIES = ['readonly', 'quota', 'refquota', 'sharenfs', 'sharesmb', 'canmount', 'mountpoint'];
+
+export interface DatasetOptions {
+  /** Pools, or datasets within them, to make shares in. */
+  roots: ZfsName[];
+  namePrefix: string;
+  creationOptions: Record<string, string>;
+}
+
+/** Which dataset holds which volume. Names are remembered, so that changing the prefix loses no share. */
+export class Datasets {
+  constructor(
+    readonly zfs: Zfs,
+    private readonly privateData: PrivateData,
+    readonly options: DatasetOptions,
+  ) {}
+
+  async locate(volume: Volume): Promise<Endpoint> {
+    const remembered = await this.privateData.get(volume.id, DATASET_NAME);
+    if (remembered !== undefined) return { zfs: this.zfs, name: ZfsName.parse(remembered) };
+    const root = this.options.roots.find(({ pool }) => pool === volume.pool);
+    if (!root) throw new StepFailed('storage_missing', { cause: `The pool ${volume.pool} is not in zfs_zpool_list.` });
+    return { zfs: this.zfs, name: root.child(this.options.namePrefix + volume.id.replaceAll('-', '_')) };
+  }
+
+  /** A dataset under the volume's name that lacks its mark is someone else's, and is never touched. */
+  async find(volume: Volume): Promise<DatasetInfo | undefined> {
+    const dataset = await this.zfs.find((await this.locate(volume)).name);
+    return dataset?.instanceId === volume.id ? dataset : undefined;
+  }
+
+  async require(volume: Volume): Promise<DatasetInfo> {
+    const dataset = await this.find(volume);
+    if (!dataset) throw new StepFailed('storage_missing', { cause: `No dataset is marked as instance ${volume.id}.` });
+    return dataset;
+  }
+
+  /** The dataset is marked as it is made, so there is no moment at which it could be mistaken for a stranger's. */
+  async ensure(volume: Volume, properties: Record<string, string>): Promise<void> {
+    const { name } = await this.locate(volume);
+    await this.privateData.update(volume.id, { [DATASET_NAME]: name.text });
+    const marks = { [INSTANCE_MARK]: volume.id, [PROJECT_MARK]: volume.projectId };
+    await this.zfs
+      .create(name, { ...this.propertiesFor(volume), ...properties, ...marks })
+      .catch(async (error: unknown) => {
+        if (!isZfsError(error, 'exists')) throw error;
+        if (!(await this.find(volume)))
+          throw new StepFailed('refused', { cause: `${name.text} exists, and is not ours.` });
+      });
+  }
+
+  /** An empty dataset to receive into: unmounted, also after a reboot, and without a limit that a stream could hit. */
+  ensureReceiver(volume: Volume): Promise<void> {
+    return this.ensure(volume, { canmount: 'noauto' });
+  }
+
+  async ensureGone(volume: Volume): Promise<void> {
+    const dataset = await this.find(volume);
+    if (dataset) await this.zfs.destroy(dataset);
+    await this.privateData.delete(volume.id);
+  }
+
+  private propertiesFor({ specs }: Volume): Record<string, string> {
+    const configured = Object.entries(this.options.creationOptions).filter(
+      ([key]) => !RESERVED_PROPERTIES.includes(key),
+    );
+    const compression =
+      this.options.creationOptions.compression === 'off' ? undefined : specs['zfsonlinux:compression'];
+    return { ...Object.fromEntries(configured), ...(compression && { compression }) };
+  }
+}

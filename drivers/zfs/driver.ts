@@ -1,0 +1,148 @@
+import { StepFailed } from '../../domain/failures.js';
+import type { PrivateData } from '../../domain/private-data.js';
+import { GIB } from '../../domain/values.js';
+import { diskSpace } from '../disk-space.js';
+import type { CopyControl, DriverPool, Mirror, Origin, ShareDriver, StoredVolume, Volume } from '../share-driver.js';
+import { type DatasetOptions, Datasets } from './datasets.js';
+import { isZfsError } from './errors.js';
+import { PROJECT_MARK } from './listing.js';
+import { isMirrorSnapshot, ZfsMirror } from './mirror.js';
+import { syncDataset } from './sync.js';
+import type { Zfs } from './zfs.js';
+
+export interface ZfsOptions extends DatasetOptions {
+  snapshotPrefix: string;
+  /** Where the pools' files are, if they are sparse files: they cannot grow beyond that disk. */
+  backingPath?: string;
+}
+
+/** A snapshot is known by the end of its name, which holds on every backend, whatever its prefix. */
+const suffixOf = (snapshotId: string): string => snapshotId.replaceAll('-', '_');
+
+export class ZfsDriver implements ShareDriver {
+  readonly name = 'ZFS';
+  private readonly datasets: Datasets;
+
+  constructor(
+    private readonly zfs: Zfs,
+    privateData: PrivateData,
+    private readonly options: ZfsOptions,
+  ) {
+    this.datasets = new Datasets(zfs, privateData, options);
+  }
+
+  async reportPools(): Promise<DriverPool[]> {
+    const { roots, backingPath, creationOptions } = this.options;
+    const diskFree = backingPath ? (await diskSpace(backingPath)).freeBytes : Infinity;
+    const listed = await Promise.all(roots.map((root) => this.zfs.list(root, 0)));
+    const chosen = (property: string, inherited: boolean): boolean =>
+      (creationOptions[property] ?? (inherited ? 'on' : 'off')) !== 'off';
+    return listed.flat().map((root) => ({
+      name: root.name.pool,
+      totalBytes: root.usedBytes + root.availableBytes,
+      freeBytes: Math.min(root.availableBytes, diskFree),
+      capabilities: {
+        snapshot_support: true,
+        create_share_from_snapshot_support: true,
+        thin_provisioning: [true],
+        compression: [chosen('compression', root.compression)],
+        dedupe: [chosen('dedup', root.dedupe)],
+      },
+    }));
+  }
+
+  async inventory(): Promise<StoredVolume[]> {
+    const listed = await Promise.all(this.options.roots.map((root) => this.zfs.list(root, 2)));
+    return listed.flat().flatMap(({ name, instanceId, refquota, mounted, mountpoint, snapshots }) => {
+      const namedLikeOurs = name.text.includes(`/${this.options.namePrefix}`);
+      if (instanceId === undefined && !namedLikeOurs && !this.options.backingPath) return [];
+      if (this.options.roots.some((root) => root.text === name.text)) return [];
+      return {
+        id: instanceId ?? name.text,
+        location: name.text,
+        directory: mountpoint,
+        sizeBytes: refquota,
+        mounted,
+        snapshots: snapshots.map((snapshot) => ({ name: snapshot.name.snapshotName ?? '', held: snapshot.held })),
+      };
+    });
+  }
+
+  async ensureVolume(volume: Volume): Promise<void> {
+    // refquota, not quota: snapshots then cannot fill the share.
+    await this.datasets.ensure(volume, { refquota: String(volume.sizeGb * GIB) });
+    await this.zfs.executor.run(['chmod', '777', await this.ensureMounted(volume)]);
+  }
+
+  async ensureVolumeFrom(volume: Volume, origin: Origin, control: CopyControl): Promise<void> {
+    if (!(origin.driver instanceof ZfsDriver)) throw new StepFailed('snapshot_filter');
+    await this.datasets.ensureReceiver(volume);
+    const [from, to] = await Promise.all([origin.driver.datasets.locate(origin.volume), this.datasets.locate(volume)]);
+    await syncDataset(from, to, (name) => name.endsWith(suffixOf(origin.snapshotId)), control);
+    await this.ensureSnapshotGone(volume, origin.snapshotId);
+    await this.ensureSize(volume, { atLeastData: true });
+  }
+
+  ensureVolumeGone(volume: Volume): Promise<void> {
+    return this.datasets.ensureGone(volume);
+  }
+
+  async ensureSize(volume: Volume, { atLeastData } = { atLeastData: false }): Promise<void> {
+    // ZFS compares the limit with what has reached the disk, not with writes that are still in memory.
+    await this.flush(volume);
+    const { name, referencedBytes } = await this.datasets.require(volume);
+    const bytes = Math.max(volume.sizeGb * GIB, atLeastData ? referencedBytes : 0);
+    await this.zfs.set(name, 'refquota', String(bytes)).catch((error: unknown) => {
+      throw isZfsError(error, 'too_small') && !atLeastData ? new StepFailed('data_loss') : error;
+    });
+  }
+
+  async ensureOwner(volume: Volume): Promise<void> {
+    await this.zfs.set((await this.datasets.require(volume)).name, PROJECT_MARK, volume.projectId);
+  }
+
+  async usedBytes(volume: Volume): Promise<number> {
+    const { referencedBytes, compressRatio } = await this.datasets.require(volume);
+    return Math.round(referencedBytes * compressRatio);
+  }
+
+  async ensureMounted(volume: Volume): Promise<string> {
+    const { name, mounted, mountsItself, mountpoint } = await this.datasets.require(volume);
+    if (!mountsItself) await this.zfs.set(name, 'canmount', 'on');
+    if (!mounted) await this.zfs.mount(name);
+    return mountpoint;
+  }
+
+  async ensureUnmounted(volume: Volume): Promise<void> {
+    await this.zfs.unmount((await this.datasets.locate(volume)).name);
+  }
+
+  /** Setting a property waits for its transaction group, and so for every write before it. */
+  flush(volume: Volume): Promise<void> {
+    return this.ensureOwner(volume);
+  }
+
+  async ensureSnapshot(volume: Volume, snapshotId: string): Promise<string> {
+    const snapshotName = this.options.snapshotPrefix + suffixOf(snapshotId);
+    await this.zfs.snapshot((await this.datasets.require(volume)).name.snapshot(snapshotName));
+    return snapshotName;
+  }
+
+  ensureSnapshotGone(volume: Volume, snapshotId: string): Promise<void> {
+    return this.destroySnapshots(volume, (name) => name.endsWith(suffixOf(snapshotId)));
+  }
+
+  mirrorTo(other: ShareDriver): Mirror | undefined {
+    return other instanceof ZfsDriver ? new ZfsMirror(this.datasets, other.datasets) : undefined;
+  }
+
+  ensureMirrorForgotten(volume: Volume, targetId: string): Promise<void> {
+    return this.destroySnapshots(volume, (name) => isMirrorSnapshot(name, targetId));
+  }
+
+  private async destroySnapshots(volume: Volume, doomed: (snapshotName: string) => boolean): Promise<void> {
+    for (const snapshot of (await this.datasets.find(volume))?.snapshots ?? []) {
+      if (doomed(snapshot.name.snapshotName ?? '')) await this.zfs.destroySnapshot(snapshot);
+    }
+  }
+}

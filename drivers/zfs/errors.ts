@@ -1,0 +1,54 @@
+// The only place that reads ZFS's error messages.
+import { Unavailable } from '../../domain/errors.js';
+import { StepFailed } from '../../domain/failures.js';
+import { CommandFailed } from '../executor.js';
+
+const MESSAGES = {
+  down: /zfs-fuse daemon is running|failed to initialize ZFS library|modules are not loaded|I\/O is currently suspended|no such pool/i,
+  full: /out of space|no space left|quota exceeded/i,
+  missing: /dataset does not exist|could not find any snapshots/,
+  held: /tag already exists/,
+  not_held: /no such tag/,
+  exists: /already exists/,
+  busy: /is busy|resource busy/,
+  too_small: /size is less than current used/,
+  mounted: /already mounted/,
+  unmounted: /not currently mounted/,
+  bad_property: /must be one of|invalid property|bad numeric value/,
+  unknown_command: /unrecognized command/,
+};
+export type ZfsErrorKind = keyof typeof MESSAGES;
+
+export class ZfsError extends Error {
+  constructor(
+    readonly kind: string | undefined,
+    readonly failed: CommandFailed,
+  ) {
+    super(failed.message);
+  }
+}
+
+export function translate(error: unknown): unknown {
+  if (!(error instanceof CommandFailed)) return error;
+  const kind = Object.entries(MESSAGES).find(([, message]) => message.test(error.stderr))?.[0];
+  if (kind === 'down') return new Unavailable(`ZFS is not available: ${error.message}`);
+  if (kind === 'full') return new StepFailed('storage_full', { cause: error.message });
+  if (kind === 'bad_property') {
+    return new StepFailed('refused', {
+      message: 'ZFS refused a property of the share or its type.',
+      cause: error.message,
+    });
+  }
+  return new ZfsError(kind, error);
+}
+
+export function isZfsError(error: unknown, ...kinds: ZfsErrorKind[]): error is ZfsError {
+  return error instanceof ZfsError && kinds.some((kind) => kind === error.kind);
+}
+
+/** For a `catch`: these errors mean that the wanted state holds already. */
+export function tolerate(...kinds: ZfsErrorKind[]): (error: unknown) => void {
+  return (error) => {
+    if (!isZfsError(error, ...kinds)) throw error;
+  };
+}

@@ -1,0 +1,27 @@
+/** A name that ZFS reads as one dataset or snapshot, and never as an option, a range or a list. */
+export class ZfsName {
+  private constructor(readonly text: string) {}
+
+  static parse(text: string): ZfsName {
+    const valid = /^[a-z][\w.:-]*(\/[\w.:-]+)*(@[\w.:-]+)?$/i.test(text) && !/\/\.\.?(\/|@|$)/.test(text);
+    if (!valid || text.length > 255) throw new RangeError(`"${text}" is not a valid ZFS name.`);
+    return new ZfsName(text);
+  }
+
+  get pool(): string {
+    return this.text.replace(/[/@].*/, '');
+  }
+
+  /** The part after the `@`. */
+  get snapshotName(): string | undefined {
+    return this.text.split('@')[1];
+  }
+
+  child(name: string): ZfsName {
+    return ZfsName.parse(`${this.text}/${name}`);
+  }
+
+  snapshot(name: string): ZfsName {
+    return ZfsName.parse(`${this.text}@${name}`);
+  }
+}

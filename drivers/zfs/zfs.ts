@@ -1,0 +1,158 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import PQueue from 'p-queue';
+import pRetry from 'p-retry';
+import { Unavailable } from '../../domain/errors.js';
+import { StepFailed } from '../../domain/failures.js';
+import type { Executor, Streaming } from '../executor.js';
+import { isZfsError, tolerate, translate } from './errors.js';
+import { type DatasetInfo, LISTED_PROPERTIES, parseListing, type SnapshotInfo } from './listing.js';
+import { ZfsName } from './names.js';
+
+const HOLD_TAG = 'shareflow';
+const FUSE_LOCK_FILE = '/var/lock/zfs/shareflow.lock';
+/** zfs-fuse hangs for good at its 1,001st mount. The margin is for mounts that are under way. */
+export const FUSE_MOUNT_LIMIT = 950;
+
+export type Edition = 'openzfs' | 'zfs-fuse';
+
+/** The `zfs` commands of one host. */
+export class Zfs {
+  private knownEdition?: Edition;
+  private readonly turns = new PQueue({ concurrency: 1 });
+  private readonly hasTurn = new AsyncLocalStorage<boolean>();
+
+  constructor(readonly executor: Executor) {}
+
+  async edition(): Promise<Edition> {
+    this.knownEdition ??= await this.run(['zfs', 'version']).then(
+      () => 'openzfs' as const,
+      (error: unknown) => {
+        tolerate('unknown_command')(error);
+        return 'zfs-fuse' as const;
+      },
+    );
+    return this.knownEdition;
+  }
+
+  /** Lists datasets with their snapshots, down to `depth` levels below `root`. */
+  async list(root: ZfsName, depth: number): Promise<DatasetInfo[]> {
+    return this.get(['-d', String(depth)], root).catch((error: unknown) => {
+      throw isZfsError(error, 'missing')
+        ? new Unavailable(`The ZFS pool or dataset ${root.text} is not there.`)
+        : error;
+    });
+  }
+
+  /** Tells a dataset that does not exist from one whose pool is away. */
+  async find(name: ZfsName): Promise<DatasetInfo | undefined> {
+    const lookUp = (): Promise<DatasetInfo | undefined> =>
+      this.get(['-d', '1'], name).then(
+        (found) => found.find((dataset) => dataset.name.text === name.text),
+        (error: unknown) => void tolerate('missing')(error),
+      );
+    // The second look is for a pool that came back between the first two commands.
+    return (await lookUp()) ?? this.list(ZfsName.parse(name.pool), 0).then(lookUp);
+  }
+
+  async create(name: ZfsName, properties: Record<string, string>): Promise<void> {
+    await this.requireRoomToMount();
+    await this.change(
+      'create',
+      ...Object.entries(properties).flatMap(([key, value]) => ['-o', `${key}=${value}`]),
+      name.text,
+    );
+  }
+
+  set(name: ZfsName, property: string, value: string): Promise<void> {
+    return this.change('set', `${property}=${value}`, name.text);
+  }
+
+  mount(name: ZfsName): Promise<void> {
+    return this.change('mount', name.text).catch(tolerate('mounted'));
+  }
+
+  unmount(name: ZfsName): Promise<void> {
+    return this.change('unmount', name.text).catch(tolerate('unmounted'));
+  }
+
+  snapshot(name: ZfsName): Promise<void> {
+    return this.change('snapshot', name.text).catch(tolerate('exists'));
+  }
+
+  hold(name: ZfsName): Promise<void> {
+    return this.change('hold', HOLD_TAG, name.text).catch(tolerate('held'));
+  }
+
+  async destroySnapshot(snapshot: SnapshotInfo): Promise<void> {
+    await this.release(snapshot);
+    await this.change('destroy', snapshot.name.text);
+  }
+
+  async destroy(dataset: DatasetInfo): Promise<void> {
+    if (dataset.hasChildren) {
+      throw new StepFailed('refused', {
+        cause: `${dataset.name.text} holds datasets that are not ours. Move them out.`,
+      });
+    }
+    for (const snapshot of dataset.snapshots) await this.release(snapshot);
+    await this.change('destroy', '-r', dataset.name.text);
+  }
+
+  /** Sends and receives run beside changes: they do not mount, and that is safe on both editions. */
+  send(snapshot: ZfsName, base?: ZfsName): Streaming {
+    return this.stream(['send', ...(base ? ['-i', base.text] : []), snapshot.text]);
+  }
+
+  receive(dataset: ZfsName): Streaming {
+    return this.stream(['receive', '-u', '-F', dataset.text]);
+  }
+
+  /** Runs `work` while no other change of this process runs, where changes must take turns at all. */
+  async exclusively<Result>(work: () => Promise<Result>): Promise<Result> {
+    if (this.hasTurn.getStore() ?? (await this.edition()) === 'openzfs') return work();
+    return this.turns.add(() => this.hasTurn.run(true, work));
+  }
+
+  private async release({ name, held }: SnapshotInfo): Promise<void> {
+    if (held) await this.change('release', HOLD_TAG, name.text).catch(tolerate('not_held'));
+  }
+
+  private async requireRoomToMount(): Promise<void> {
+    if ((await this.edition()) !== 'zfs-fuse') return;
+    const mounts = (await this.executor.run(['cat', '/proc/self/mounts'])).match(/ fuse\.zfs /g)?.length ?? 0;
+    if (mounts >= FUSE_MOUNT_LIMIT) {
+      const message = `The backend is full: zfs-fuse serves at most ${FUSE_MOUNT_LIMIT} file systems. OpenZFS has no such limit.`;
+      throw new StepFailed('storage_full', { message });
+    }
+  }
+
+  private async get(options: string[], name: ZfsName): Promise<DatasetInfo[]> {
+    const columns = ['-o', 'name,property,value,source', LISTED_PROPERTIES.join(',')];
+    return parseListing(await this.run(['zfs', 'get', '-Hp', ...options, ...columns, name.text]));
+  }
+
+  private async change(...args: string[]): Promise<void> {
+    // Parallel changes deadlock zfs-fuse. The file lock covers other processes, and commands that outlive a killed one.
+    const lock = (await this.edition()) === 'zfs-fuse' ? ['flock', FUSE_LOCK_FILE] : [];
+    // A dataset stays busy for a moment after it is unmounted or unexported.
+    await pRetry(() => this.exclusively(() => this.run([...lock, 'zfs', ...args])), {
+      shouldRetry: ({ error }) => isZfsError(error, 'busy'),
+      retries: 7,
+      minTimeout: 5,
+    });
+  }
+
+  private run(argv: string[]): Promise<string> {
+    return this.executor.run(argv).catch((error: unknown) => {
+      throw translate(error);
+    });
+  }
+
+  private stream(args: string[]): Streaming {
+    const started = this.executor.start(['zfs', ...args]);
+    const exited = started.exited.catch((error: unknown) => {
+      throw translate(error);
+    });
+    return { ...started, exited };
+  }
+}

@@ -1,0 +1,34 @@
+import type { CreationOptional, Sequelize } from 'sequelize';
+import type { AccessLevel, RuleState } from '../domain/access-rules.js';
+import type { Metadata } from '../domain/values.js';
+import { BOOLEAN, defaulting, JSONB, Resource, resourceColumns, TEXT, UUID } from './columns.js';
+
+export class AccessRule extends Resource<AccessRule> {
+  declare shareId: string;
+  declare accessType: string;
+  /** As it was sent: clients compare it as a string. */
+  declare accessTo: string;
+  declare canonicalTo: string;
+  declare accessLevel: AccessLevel;
+  declare state: RuleState;
+  declare metadata: Metadata;
+  /** The data mover's own, for as long as it copies. */
+  declare forMover: CreationOptional<boolean>;
+
+  static define(sequelize: Sequelize): void {
+    AccessRule.init(
+      {
+        ...resourceColumns(),
+        shareId: UUID,
+        accessType: TEXT,
+        accessTo: TEXT,
+        canonicalTo: TEXT,
+        accessLevel: TEXT,
+        state: TEXT,
+        metadata: JSONB,
+        forMover: defaulting(BOOLEAN, false),
+      },
+      { sequelize },
+    );
+  }
+}

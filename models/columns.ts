@@ -1,0 +1,42 @@
+// Constraints and indexes are in the migrations. Models say only what Sequelize needs to read and write a row.
+import {
+  type CreationOptional,
+  DataTypes,
+  type InferAttributes,
+  type InferCreationAttributes,
+  Model,
+  type ModelAttributeColumnOptions as Column,
+  type ModelStatic,
+  type FindOptions,
+} from 'sequelize';
+import { isUuid } from '../domain/values.js';
+
+export const { BOOLEAN, DATE, INTEGER, JSONB, TEXT, UUID } = DataTypes;
+
+export const key = (type = TEXT): Column => ({ type, primaryKey: true });
+export const defaulting = (type: Column['type'], defaultValue: unknown): Column => ({ type, defaultValue });
+export const nullable = (type: Column['type']): Column => defaulting(type, null);
+
+/** A row with a generated id and timestamps. */
+export abstract class Resource<Self extends Model> extends Model<InferAttributes<Self>, InferCreationAttributes<Self>> {
+  declare id: CreationOptional<string>;
+  declare createdAt: CreationOptional<Date>;
+  declare updatedAt: CreationOptional<Date>;
+}
+
+export function resourceColumns(): Record<'id' | 'createdAt' | 'updatedAt', Column> {
+  return {
+    id: { type: UUID, primaryKey: true, defaultValue: DataTypes.UUIDV4 },
+    createdAt: { type: DATE },
+    updatedAt: { type: DATE },
+  };
+}
+
+/** Looks up an id that a user gave. PostgreSQL would refuse one that is no UUID. */
+export async function findByUuid<Row extends Model>(
+  model: ModelStatic<Row>,
+  id: string,
+  options?: Omit<FindOptions, 'where'>,
+): Promise<Row | null> {
+  return isUuid(id) ? model.findByPk(id, options) : null;
+}

@@ -1,0 +1,42 @@
+import { AccessRule } from './access-rule.js';
+import { openDatabase } from './database.js';
+import { ExportLocation } from './export-location.js';
+import { Membership, Project, User } from './identity.js';
+import { Message } from './message.js';
+import { Operation } from './operation.js';
+import { AvailabilityZone, Pool } from './pool.js';
+import { ShareInstance } from './share-instance.js';
+import { ShareType } from './share-type.js';
+import { Share } from './share.js';
+import { Snapshot } from './snapshot.js';
+import { Transfer } from './transfer.js';
+
+const MODELS = [
+  AccessRule,
+  AvailabilityZone,
+  ExportLocation,
+  Membership,
+  Message,
+  Operation,
+  Pool,
+  Project,
+  Share,
+  ShareInstance,
+  ShareType,
+  Snapshot,
+  Transfer,
+  User,
+];
+
+/** Binds the models to a database, one per process. Connections are made when they are first needed. */
+export function connectDatabase(url: string, poolSize: number): { close(): Promise<void> } {
+  const sequelize = openDatabase(url, poolSize);
+  for (const model of MODELS) model.define(sequelize);
+  Share.hasOne(ShareInstance, { as: 'instance', foreignKey: 'shareId', scope: { active: true } });
+  ShareInstance.belongsTo(Share, { as: 'share', foreignKey: 'shareId' });
+  ShareInstance.belongsTo(ShareType, { as: 'shareType', foreignKey: 'shareTypeId' });
+  ShareInstance.hasMany(ExportLocation, { as: 'exportLocations', foreignKey: 'instanceId' });
+  Membership.belongsTo(User, { as: 'user', foreignKey: 'userId' });
+  Membership.belongsTo(Project, { as: 'project', foreignKey: 'projectId' });
+  return sequelize;
+}

@@ -1,0 +1,72 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import pRetry from 'p-retry';
+import { ConnectionError, DatabaseError, QueryTypes, Sequelize, Transaction } from 'sequelize';
+import { codeOf, messageOf } from '../domain/errors.js';
+
+// Sequelize finds the current transaction here, so that commands need not pass it to every query.
+const context = new AsyncLocalStorage<Map<string, unknown>>();
+Sequelize.useCLS({
+  run: (work: () => void) => context.run(new Map(), work),
+  get: (key: string) => context.getStore()?.get(key),
+  set: (key: string, value: unknown) => context.getStore()?.set(key, value),
+  bind: <Work>(work: Work) => work,
+});
+
+let current: Sequelize | undefined;
+
+export function openDatabase(url: string, poolSize: number): Sequelize {
+  current = new Sequelize(url, {
+    logging: false,
+    define: { underscored: true },
+    pool: { max: poolSize, acquire: 30_000, idle: 60_000 },
+    dialectOptions: { connectionTimeoutMillis: 5000, keepAlive: true, application_name: 'shareflow' },
+  });
+  return current;
+}
+
+export function database(): Sequelize {
+  if (!current) throw new Error('The database is not open.');
+  return current;
+}
+
+function currentTransaction(): Transaction | undefined {
+  const found = context.getStore()?.get('transaction');
+  return found instanceof Transaction ? found : undefined;
+}
+
+const DEADLOCK = '40P01';
+
+/** Runs `work` in the current transaction, or else in a new one. */
+export function transaction<Result>(work: () => Promise<Result>): Promise<Result> {
+  if (currentTransaction()) return work();
+  return pRetry(() => database().transaction(work), {
+    retries: 3,
+    minTimeout: 10,
+    shouldRetry: ({ error }) => error instanceof DatabaseError && codeOf(error.parent) === DEADLOCK,
+  });
+}
+
+export function afterCommit(effect: () => void): void {
+  const open = currentTransaction();
+  if (open) open.afterCommit(() => context.exit(effect));
+  else effect();
+}
+
+export function query<Row extends object>(sql: string, bind?: unknown[]): Promise<Row[]> {
+  return database().query<Row>(sql, { bind, type: QueryTypes.SELECT });
+}
+
+/** Takes turns with every other transaction that names the same key. */
+export async function lockUntilCommit(key: string): Promise<void> {
+  await query('SELECT pg_advisory_xact_lock(hashtextextended($1, 0))', [key]);
+}
+
+/** Tells a database that is down or restarting from a query that is wrong. */
+export function isDatabaseOutage(error: unknown): boolean {
+  if (error instanceof ConnectionError) return true;
+  const cause = error instanceof DatabaseError ? error.parent : error;
+  return (
+    /^(08|53300|57P0|ECONN|EPIPE|ETIMEDOUT)/.test(codeOf(cause) ?? '') ||
+    /Connection terminated|not queryable|timeout expired/.test(messageOf(cause))
+  );
+}

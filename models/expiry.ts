@@ -1,0 +1,27 @@
+import { query } from './database.js';
+
+export interface Retention {
+  eventSeconds: number;
+  operationSeconds: number;
+}
+
+const BATCH = 5000;
+
+async function deleteAll(table: string, condition: string, bind?: unknown[]): Promise<void> {
+  const batch = `DELETE FROM ${table} WHERE ctid IN (SELECT ctid FROM ${table} WHERE ${condition} LIMIT ${BATCH})`;
+  while ((await query(`${batch} RETURNING 1`, bind)).length === BATCH);
+}
+
+export async function deleteExpiredRows({ eventSeconds, operationSeconds }: Retention): Promise<void> {
+  for (const table of ['messages', 'tokens', 'failed_attempts', 'quota_reservations']) {
+    await deleteAll(table, 'expires_at < now()');
+  }
+  await deleteAll('events', 'created_at < now() - make_interval(secs => $1)', [eventSeconds]);
+  // A running evacuation counts on its finished migrations.
+  await deleteAll(
+    'operations',
+    `finished_at < now() - make_interval(secs => $1)
+     AND NOT EXISTS (SELECT FROM operations AS parent WHERE parent.id = operations.parent_id AND parent.finished_at IS NULL)`,
+    [operationSeconds],
+  );
+}

@@ -1,0 +1,123 @@
+// The one way to filter, sort and page. Filters take a request's value, and are left out when it is absent.
+import { type Includeable, type Model, type ModelStatic, Op, type OrderItem, type WhereOptions } from 'sequelize';
+import { Invalid } from '../domain/errors.js';
+import { isUuid, type Metadata, own } from '../domain/values.js';
+
+export interface PageRequest {
+  limit?: number;
+  offset?: number;
+  marker?: string;
+  sort_key?: string;
+  sort_dir?: 'asc' | 'desc';
+  with_count?: boolean;
+}
+
+export interface Page<Row> {
+  rows: Row[];
+  /** How many rows match in all, if that was asked. */
+  count?: number;
+  nextOffset?: number;
+}
+
+export type Filter = WhereOptions | undefined;
+/** An attribute, or the associations that lead to one. */
+type SortPath = [string] | [string, string] | [string, string, string];
+
+export interface Listing {
+  filters: Filter[];
+  /** The sort keys besides id, created_at and updated_at. */
+  sortKeys?: Record<string, SortPath>;
+  include?: Includeable[];
+}
+
+export const NOTHING: WhereOptions = { id: { [Op.in]: [] } };
+
+export function equals(column: string, value: string | number | boolean | undefined): Filter {
+  return value === undefined ? undefined : { [column]: value };
+}
+
+export function equalsUuid(column: string, value: string | undefined): Filter {
+  return value === undefined || isUuid(value) ? equals(column, value) : NOTHING;
+}
+
+/** Case-insensitive, and `%` and `_` mean themselves. */
+export function contains(column: string, part: string | undefined): Filter {
+  return part === undefined ? undefined : { [column]: { [Op.iLike]: `%${part.replace(/[\\%_]/g, '\\$&')}%` } };
+}
+
+export function holds(column: string, pairs: Metadata | undefined): Filter {
+  return pairs === undefined ? undefined : { [column]: { [Op.contains]: pairs } };
+}
+
+export function between(column: string, since: Date | undefined, before: Date | undefined): Filter {
+  if (!since && !before) return undefined;
+  return { [column]: { ...(since && { [Op.gte]: since }), ...(before && { [Op.lte]: before }) } };
+}
+
+export interface NameQuery {
+  name?: string;
+  description?: string;
+  'name~'?: string;
+  'description~'?: string;
+}
+
+export function nameFilters(query: NameQuery): Filter[] {
+  return (['name', 'description'] as const).flatMap((column) => [
+    equals(column, query[column]),
+    contains(column, query[`${column}~`]),
+  ]);
+}
+
+export const NAME_SORT_KEYS: Record<string, SortPath> = {
+  name: ['name'],
+  display_name: ['name'],
+  description: ['description'],
+};
+
+function orderOf({ sortKeys }: Listing, { sort_key = 'created_at', sort_dir = 'desc' }: PageRequest): OrderItem[] {
+  const known: Record<string, SortPath> = {
+    id: ['id'],
+    created_at: ['createdAt'],
+    updated_at: ['updatedAt'],
+    ...sortKeys,
+  };
+  const path = own(known, sort_key);
+  if (!path) throw new Invalid(`Cannot sort by ${sort_key}. The sort keys are ${Object.keys(known).join(', ')}.`);
+  return [
+    [...path, sort_dir],
+    ['id', sort_dir],
+  ];
+}
+
+async function afterMarker(model: ModelStatic<Model>, listing: Listing, request: PageRequest): Promise<Filter> {
+  const { marker, sort_key = 'created_at', sort_dir } = request;
+  if (marker === undefined) return undefined;
+  if (sort_key !== 'created_at') throw new Invalid('A marker works only when sorting by created_at. Use offset.');
+  const where = { [Op.and]: [...listing.filters, equalsUuid('id', marker)].filter((filter) => filter !== undefined) };
+  const row = await model.findOne({ where, include: listing.include, subQuery: false });
+  if (!row) throw new Invalid(`The marker ${marker} is not in this list.`);
+  const [beyond, createdAt] = [sort_dir === 'asc' ? Op.gt : Op.lt, row.get('createdAt')];
+  return { [Op.or]: [{ createdAt: { [beyond]: createdAt } }, { createdAt, id: { [beyond]: marker } }] };
+}
+
+export async function findPage<Row extends Model>(
+  model: ModelStatic<Row>,
+  listing: Listing,
+  request: PageRequest,
+): Promise<Page<Row>> {
+  const { limit, offset = 0, with_count } = request;
+  const all = (...filters: Filter[]): WhereOptions => ({ [Op.and]: filters.filter((filter) => filter !== undefined) });
+  const { include, filters } = listing;
+  const where = all(...filters, await afterMarker(model, listing, request));
+  const rows = await model.findAll({
+    where,
+    include,
+    order: orderOf(listing, request),
+    limit,
+    offset,
+    subQuery: false,
+  });
+  const count = with_count ? await model.count({ where: all(...filters), include }) : undefined;
+  const mayGoOn = rows.length > 0 && rows.length === limit;
+  return { rows, count, nextOffset: mayGoOn ? offset + rows.length : undefined };
+}

@@ -1,0 +1,91 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import pg from 'pg';
+import { Unavailable } from '../domain/errors.js';
+
+const RETRY_MS = 15;
+const TRY_LOCK = 'SELECT pg_try_advisory_lock(hashtextextended($1, 0)) AS taken';
+const UNLOCK = 'SELECT pg_advisory_unlock(hashtextextended($1, 0))';
+
+interface Session {
+  client: pg.Client;
+  /** Fires when the connection, and so every lock on it, is lost. */
+  lost: AbortSignal;
+}
+
+/**
+ * Locks that outlast transactions and hold between processes, for work on storage. A process keeps them all on one
+ * connection, so they end when it dies.
+ */
+export class Locks {
+  private session?: Promise<Session>;
+  private readonly held = new Set<string>();
+
+  constructor(private readonly url: string) {}
+
+  /** Waits for the lock. `work` must stop when the signal that it is given fires. */
+  async holding<Result>(
+    key: string,
+    signal: AbortSignal,
+    work: (signal: AbortSignal) => Promise<Result>,
+  ): Promise<Result> {
+    for (;;) {
+      signal.throwIfAborted();
+      const session = await this.take(key);
+      if (session) return this.whileHeld(key, session, () => work(AbortSignal.any([signal, session.lost])));
+      await sleep(RETRY_MS);
+    }
+  }
+
+  /** Takes one of a number of places, or fails as unavailable so that the step is tried again. */
+  async inSlot<Result>(name: string, slots: number, work: () => Promise<Result>): Promise<Result> {
+    for (let slot = 0; slot < slots; slot++) {
+      const session = await this.take(`${name} ${slot}`);
+      if (session) return this.whileHeld(`${name} ${slot}`, session, work);
+    }
+    throw new Unavailable(`Waiting for a turn: all ${slots} ${name} are running.`);
+  }
+
+  async close(): Promise<void> {
+    const session = await this.session?.catch(() => undefined);
+    await session?.client.end();
+  }
+
+  private async take(key: string): Promise<Session | undefined> {
+    // PostgreSQL would grant a session its own lock again.
+    if (this.held.has(key)) return undefined;
+    this.held.add(key);
+    let taken = false;
+    try {
+      const session = await (this.session ??= this.connect());
+      taken = (await session.client.query<{ taken: boolean }>(TRY_LOCK, [key])).rows[0]?.taken ?? false;
+      return taken ? session : undefined;
+    } finally {
+      if (!taken) this.held.delete(key);
+    }
+  }
+
+  private async whileHeld<Result>(key: string, { client }: Session, work: () => Promise<Result>): Promise<Result> {
+    try {
+      return await work();
+    } finally {
+      // If this fails the connection is gone, and the lock with it.
+      await client.query(UNLOCK, [key]).catch(() => undefined);
+      this.held.delete(key);
+    }
+  }
+
+  private async connect(): Promise<Session> {
+    const client = new pg.Client({ connectionString: this.url, connectionTimeoutMillis: 5000, keepAlive: true });
+    const loss = new AbortController();
+    const forget = (): void => {
+      if (!loss.signal.aborted) this.session = undefined;
+      loss.abort(new Unavailable('The connection that held the storage locks was lost.'));
+    };
+    client.on('error', forget).on('end', forget);
+    await client.connect().catch((error: unknown) => {
+      forget();
+      throw error;
+    });
+    return { client, lost: loss.signal };
+  }
+}

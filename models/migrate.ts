@@ -1,0 +1,45 @@
+import { Umzug, type UmzugStorage } from 'umzug';
+import { SetupError } from '../domain/errors.js';
+import { database, lockUntilCommit, query, transaction } from './database.js';
+import initial from './migrations/0001-initial.js';
+
+const MIGRATIONS = { '0001-initial': initial };
+
+const storage: UmzugStorage = {
+  async executed() {
+    const [table] = await query<{ found: boolean }>(`SELECT to_regclass('migrations') IS NOT NULL AS found`);
+    const rows = table?.found ? await query<{ name: string }>('SELECT name FROM migrations ORDER BY name') : [];
+    const unknown = rows.find(({ name }) => !(name in MIGRATIONS));
+    if (unknown) {
+      throw new SetupError(
+        `The database was written by a newer Shareflow (migration ${unknown.name}). Upgrade this one.`,
+      );
+    }
+    return rows.map(({ name }) => name);
+  },
+  async logMigration({ name }) {
+    await query('CREATE TABLE IF NOT EXISTS migrations (name text PRIMARY KEY)');
+    await query('INSERT INTO migrations VALUES ($1)', [name]);
+  },
+  unlogMigration: () => Promise.reject(new Error('Migrations only go forward.')),
+};
+
+const umzug = new Umzug({
+  migrations: Object.entries(MIGRATIONS).map(([name, sql]) => ({ name, up: () => database().query(sql) })),
+  storage,
+  logger: undefined,
+});
+
+/** Brings the schema up to date, all or nothing, and returns the migrations that it ran. */
+export function migrate(): Promise<string[]> {
+  return transaction(async () => {
+    await lockUntilCommit('migrations');
+    return (await umzug.up()).map(({ name }) => name);
+  });
+}
+
+export async function requireCurrentSchema(): Promise<void> {
+  if ((await umzug.pending()).length > 0) {
+    throw new SetupError('The database schema is not up to date. Run `shareflow db migrate`.');
+  }
+}

@@ -1,0 +1,94 @@
+import type { CreationOptional, NonAttribute, Sequelize } from 'sequelize';
+import type { Failure } from '../domain/failures.js';
+import type {
+  OperationInputs,
+  OperationKind,
+  OperationRequest,
+  OperationState,
+  Progress,
+  ResourceType,
+  Verdict,
+} from '../domain/operations.js';
+import { BOOLEAN, DATE, defaulting, JSONB, key, nullable, Resource, resourceColumns, TEXT } from './columns.js';
+
+import { database, query } from './database.js';
+
+/** The record of one job. Its id is its workflow's id. */
+export class Operation extends Resource<Operation> {
+  declare kind: OperationKind;
+  declare resourceType: ResourceType;
+  declare resourceId: string;
+  declare projectId: string | null;
+  declare userId: string;
+  declare requestId: string;
+  declare parentId: string | null;
+  declare input: OperationInputs[OperationKind];
+  declare state: CreationOptional<OperationState>;
+  declare progress: CreationOptional<Progress>;
+  declare request: OperationRequest | null;
+  declare committed: CreationOptional<boolean>;
+  declare failure: Failure | null;
+  declare deadline: Date | null;
+  /** When the relay should next compare this row with Temporal. */
+  declare relayAt: Date | null;
+  /** The workflow has yet to be told that this row changed. */
+  declare signalDue: CreationOptional<boolean>;
+  declare finishedAt: Date | null;
+
+  get verdict(): NonAttribute<Verdict> {
+    return { request: this.request, committed: this.committed, failure: this.failure };
+  }
+
+  is<Kind extends OperationKind>(kind: Kind): this is OperationOf<Kind> {
+    return this.kind === kind;
+  }
+
+  static define(sequelize: Sequelize): void {
+    Operation.init(
+      {
+        ...resourceColumns(),
+        id: key(),
+        kind: TEXT,
+        resourceType: TEXT,
+        resourceId: TEXT,
+        projectId: nullable(TEXT),
+        userId: TEXT,
+        requestId: TEXT,
+        parentId: nullable(TEXT),
+        input: JSONB,
+        state: defaulting(TEXT, 'pending'),
+        progress: defaulting(JSONB, {}),
+        request: nullable(TEXT),
+        committed: defaulting(BOOLEAN, false),
+        failure: nullable(JSONB),
+        deadline: nullable(DATE),
+        relayAt: nullable(DATE),
+        signalDue: defaulting(BOOLEAN, false),
+        finishedAt: nullable(DATE),
+      },
+      { sequelize },
+    );
+  }
+}
+
+/** Takes the rows that the relay should look at, and keeps other relays off them for a while. */
+export function claimDueOperations(limit: number, leaseSeconds: number): Promise<Operation[]> {
+  return database().query(
+    `UPDATE operations SET relay_at = now() + make_interval(secs => $2)
+      WHERE id IN (SELECT id FROM operations WHERE relay_at <= now() ORDER BY relay_at LIMIT $1 FOR UPDATE SKIP LOCKED)
+     RETURNING *`,
+    { bind: [limit, leaseSeconds], model: Operation, mapToModel: true },
+  );
+}
+
+/** Records that the workflow runs and knows of the request, unless another request has come since. */
+export async function markRelayed({ id, request }: Operation, nextCheck: Date): Promise<void> {
+  await query(
+    `UPDATE operations SET state = replace(state, 'pending', 'running'), signal_due = false,
+            relay_at = CASE WHEN finished_at IS NULL THEN $3::timestamptz END
+      WHERE id = $1 AND relay_at IS NOT NULL AND (request IS NOT DISTINCT FROM $2 OR NOT signal_due)`,
+    [id, request, nextCheck],
+  );
+}
+
+export type OperationOf<Kind extends OperationKind> = Operation & { input: OperationInputs[Kind] };

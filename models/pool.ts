@@ -1,0 +1,52 @@
+import { type InferAttributes, type InferCreationAttributes, Model, type Sequelize } from 'sequelize';
+import type { Capabilities } from '../domain/extra-specs.js';
+import type { Candidate, Capacity } from '../domain/placement.js';
+import { DATE, JSONB, key, Resource, resourceColumns, TEXT } from './columns.js';
+import { query } from './database.js';
+
+/** A pool as its backend's worker last reported it. */
+export class Pool extends Model<InferAttributes<Pool>, InferCreationAttributes<Pool>> {
+  declare name: string;
+  declare backend: string;
+  declare zone: string;
+  declare capacity: Capacity;
+  declare capabilities: Capabilities;
+  /** The evacuation that closed it to new shares. */
+  declare closedBy: string | null;
+  declare reportedAt: Date;
+
+  static define(sequelize: Sequelize): void {
+    Pool.init(
+      {
+        name: key(),
+        backend: TEXT,
+        zone: TEXT,
+        capacity: JSONB,
+        capabilities: JSONB,
+        closedBy: TEXT,
+        reportedAt: DATE,
+      },
+      { sequelize, timestamps: false },
+    );
+  }
+}
+
+export class AvailabilityZone extends Resource<AvailabilityZone> {
+  declare name: string;
+
+  static define(sequelize: Sequelize): void {
+    AvailabilityZone.init({ ...resourceColumns(), name: TEXT }, { sequelize });
+  }
+}
+
+export type PoolStanding = Candidate & { up: boolean; reportedAt: Date };
+
+export function readPools(downAfterSeconds: number): Promise<PoolStanding[]> {
+  return query<PoolStanding>(
+    `SELECT name, zone, capacity, capabilities, reported_at AS "reportedAt", up, up AND closed_by IS NULL AS open,
+            (SELECT coalesce(sum(claimed_gb), 0)::float8 FROM share_instances WHERE pool = name) AS "provisionedGb"
+       FROM pools, LATERAL (SELECT reported_at > now() - make_interval(secs => $1) AS up) AS liveness
+      ORDER BY name`,
+    [downAfterSeconds],
+  );
+}

@@ -1,0 +1,88 @@
+import type { CreationOptional, IncludeOptions, NonAttribute, Sequelize } from 'sequelize';
+import type { RulesStatus } from '../domain/access-rules.js';
+import type { ShareFeatures } from '../domain/extra-specs.js';
+import type { ShareStatus, TaskState } from '../domain/share-states.js';
+import { isUuid, type Metadata } from '../domain/values.js';
+import {
+  BOOLEAN,
+  DATE,
+  defaulting,
+  findByUuid,
+  INTEGER,
+  JSONB,
+  nullable,
+  Resource,
+  resourceColumns,
+  TEXT,
+  UUID,
+} from './columns.js';
+import { query } from './database.js';
+import type { ShareInstance } from './share-instance.js';
+
+/** What a tenant owns. Where its data lives, and in which status, is told by its active instance. */
+export class Share extends Resource<Share> {
+  declare projectId: string;
+  declare userId: string;
+  declare name: string | null;
+  declare description: string | null;
+  declare size: number;
+  declare protocol: string;
+  declare isPublic: boolean;
+  declare metadata: Metadata;
+  declare features: ShareFeatures;
+  declare snapshotId: string | null;
+  declare rulesStatus: CreationOptional<RulesStatus>;
+  declare taskState: TaskState | null;
+  /** Set while the share is in the recycle bin. */
+  declare purgeAt: Date | null;
+  /** The one operation that may change the share's state. */
+  declare operationId: string | null;
+
+  declare instance: NonAttribute<ShareInstance>;
+
+  get status(): NonAttribute<ShareStatus> {
+    return this.instance.status;
+  }
+
+  get inRecycleBin(): NonAttribute<boolean> {
+    return this.purgeAt !== null;
+  }
+
+  static define(sequelize: Sequelize): void {
+    Share.init(
+      {
+        ...resourceColumns(),
+        projectId: TEXT,
+        userId: TEXT,
+        name: nullable(TEXT),
+        description: nullable(TEXT),
+        size: INTEGER,
+        protocol: TEXT,
+        isPublic: BOOLEAN,
+        metadata: JSONB,
+        features: JSONB,
+        snapshotId: nullable(UUID),
+        rulesStatus: defaulting(TEXT, 'active'),
+        taskState: nullable(TEXT),
+        purgeAt: nullable(DATE),
+        operationId: nullable(TEXT),
+      },
+      { sequelize },
+    );
+  }
+}
+
+export function withInstance(): IncludeOptions {
+  return { association: 'instance', required: true, include: [{ association: 'shareType', required: true }] };
+}
+
+export function findShare(id: string): Promise<Share | null> {
+  return findByUuid(Share, id, { include: withInstance() });
+}
+
+/** The share's row lock also guards its instances, rules, snapshots and transfer. */
+export async function lockShare(id: string): Promise<Share | null> {
+  // A query of its own, because rows joined to a lock that had to wait are read as they were before the wait.
+  if (isUuid(id)) await query('SELECT FROM shares WHERE id = $1 FOR NO KEY UPDATE', [id]);
+  return findShare(id);
+}

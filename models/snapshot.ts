@@ -1,0 +1,41 @@
+import type { Sequelize } from 'sequelize';
+import type { SnapshotStatus } from '../domain/share-states.js';
+import type { Metadata } from '../domain/values.js';
+import { INTEGER, JSONB, nullable, Resource, resourceColumns, TEXT, UUID } from './columns.js';
+
+export class Snapshot extends Resource<Snapshot> {
+  declare shareId: string;
+  declare projectId: string;
+  declare userId: string;
+  declare name: string | null;
+  declare description: string | null;
+  /** The share's size when the snapshot was taken. */
+  declare size: number;
+  declare protocol: string;
+  declare status: SnapshotStatus;
+  declare metadata: Metadata;
+  /** Its name on the backend, once it exists there. */
+  declare providerLocation: string | null;
+  /** The one operation that may change the snapshot's state. */
+  declare operationId: string | null;
+
+  static define(sequelize: Sequelize): void {
+    Snapshot.init(
+      {
+        ...resourceColumns(),
+        shareId: UUID,
+        projectId: TEXT,
+        userId: TEXT,
+        name: nullable(TEXT),
+        description: nullable(TEXT),
+        size: INTEGER,
+        protocol: TEXT,
+        status: TEXT,
+        metadata: JSONB,
+        providerLocation: nullable(TEXT),
+        operationId: nullable(TEXT),
+      },
+      { sequelize },
+    );
+  }
+}

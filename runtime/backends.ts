@@ -1,0 +1,126 @@
+// Builds the backends from their configuration sections.
+import { messageOf } from '../domain/errors.js';
+import type { Log } from '../domain/log.js';
+import { PrivateData, type PrivateDataStore } from '../domain/private-data.js';
+import { MIB } from '../domain/values.js';
+import { DirectoryDriver } from '../drivers/directory.js';
+import type { Executor } from '../drivers/executor.js';
+import { GaneshaExporter } from '../drivers/exporters/ganesha.js';
+import { Unexported } from '../drivers/exporters/unexported.js';
+import { LocalExecutor } from '../drivers/local-executor.js';
+import type { MoverOptions } from '../drivers/mover/mounts.js';
+import type { Backend, Exporter, ShareDriver } from '../drivers/share-driver.js';
+import { ZfsDriver } from '../drivers/zfs/driver.js';
+import { ZfsName } from '../drivers/zfs/names.js';
+import { Zfs } from '../drivers/zfs/zfs.js';
+import type { BackendSection, Config } from './config/config.js';
+import { DEFAULT } from './config/ini.js';
+
+function zfsRoots(section: BackendSection): ZfsName[] {
+  const roots = section.require('zfs_zpool_list').map((root) => {
+    try {
+      return ZfsName.parse(root);
+    } catch (error) {
+      return section.refuse('zfs_zpool_list', messageOf(error));
+    }
+  });
+  if (new Set(roots.map(({ pool }) => pool)).size < roots.length)
+    section.refuse('zfs_zpool_list', 'it names a pool twice');
+  return roots;
+}
+
+function namePrefix(
+  section: BackendSection,
+  option: 'zfs_dataset_name_prefix' | 'zfs_dataset_snapshot_name_prefix',
+): string {
+  const prefix = section.get(option);
+  return /^[\w.:-]{0,100}$/.test(prefix)
+    ? prefix
+    : section.refuse(option, 'expected up to 100 letters, digits and _.:-');
+}
+
+function exporterOf(section: BackendSection, executor: Executor): Exporter {
+  if (section.get('nfs_exporter') === 'none') return new Unexported();
+  return new GaneshaExporter(executor, {
+    exportIp: section.get('zfs_share_export_ip'),
+    exportDir: section.get('ganesha_export_dir'),
+    pidFile: section.get('ganesha_pid_file'),
+    logFile: section.get('ganesha_log_file'),
+  });
+}
+
+export function createBackends(config: Config, store: PrivateDataStore, log: Log): Map<string, Backend> {
+  // Backends on one host share one Zfs, and so take turns where they must.
+  const hosts = new Map<string, Zfs>();
+
+  function driverOf(section: BackendSection, executor: Executor): ShareDriver {
+    if (section.get('share_driver') === 'directory')
+      return new DirectoryDriver(executor, section.require('directory_root'), section.name);
+    const zfs = hosts.get(executor.id) ?? new Zfs(executor);
+    hosts.set(executor.id, zfs);
+    return new ZfsDriver(zfs, new PrivateData(store, section.name), {
+      roots: zfsRoots(section),
+      namePrefix: namePrefix(section, 'zfs_dataset_name_prefix'),
+      snapshotPrefix: namePrefix(section, 'zfs_dataset_snapshot_name_prefix'),
+      creationOptions: section.get('zfs_dataset_creation_options'),
+      backingPath: section.get('zfs_backing_path'),
+    });
+  }
+
+  function backendOf(section: BackendSection): Backend {
+    if (section.get('driver_handles_share_servers'))
+      section.refuse('driver_handles_share_servers', 'no driver has share servers');
+    const executor = new LocalExecutor(log, section.get('mount_namespace'));
+    const driver = driverOf(section, executor);
+    return {
+      name: section.name,
+      zone: section.get('backend_availability_zone') ?? section.get('storage_availability_zone'),
+      executor,
+      driver,
+      exporter: exporterOf(section, executor),
+      capabilities: {
+        share_backend_name: section.get('share_backend_name') ?? section.name,
+        vendor_name: 'Shareflow',
+        driver_name: driver.name,
+        driver_version: '1.0',
+        storage_protocol: 'NFS',
+        driver_handles_share_servers: false,
+        replication_domain: section.get('replication_domain') ?? null,
+        ipv4_support: true,
+        ipv6_support: section.get('zfs_share_export_ip').includes(':'),
+      },
+      reservedPercentage: section.get('reserved_share_percentage'),
+      maxOverSubscriptionRatio: section.get('max_over_subscription_ratio'),
+      maxCopies: section.get('max_concurrent_copies'),
+      copyBytesPerSecond: section.get('copy_bandwidth_limit') * MIB || undefined,
+      mover: {
+        direct: executor.id === moverExecutor(config, log).id && !section.isSet('share_mount_template'),
+        mountTemplate: section.get('share_mount_template'),
+        unmountTemplate: section.get('share_unmount_template'),
+        ignoreFiles: section.get('migration_ignore_files'),
+        accessMapping: section.get('protocol_access_mapping'),
+      },
+    };
+  }
+
+  return new Map(config.backends.map((section) => [section.name, backendOf(section)]));
+}
+
+function moverExecutor(config: Config, log: Log): Executor {
+  return new LocalExecutor(log, config.backendSection(DEFAULT).get('mount_namespace'));
+}
+
+export function createMover(config: Config, log: Log): MoverOptions {
+  const { general } = config;
+  return {
+    executor: moverExecutor(config, log),
+    checkHash: general.get('check_hash'),
+    mountLocation: general.get('mount_tmp_location'),
+    mountOptions: general.get('data_node_mount_options'),
+    identities: {
+      ip: general.get('data_node_access_ips'),
+      cert: general.get('data_node_access_cert'),
+      user: general.get('data_node_access_admin_user'),
+    },
+  };
+}

@@ -1,0 +1,48 @@
+// How the commands other than `up` find their configuration and their database.
+import { existsSync } from 'node:fs';
+import { pino } from 'pino';
+import { messageOf, SetupError } from '../../domain/errors.js';
+import type { Log } from '../../domain/log.js';
+import { connectDatabase } from '../../models/connect.js';
+import { isDatabaseOutage } from '../../models/database.js';
+import { type Config, loadConfig } from '../config/config.js';
+import { DataDir } from '../stack/data-dir.js';
+
+export interface Where {
+  dataDir: string;
+  config?: string;
+}
+
+export interface Installation {
+  config: Config;
+  log: Log;
+}
+
+export function configOf({ dataDir, config }: Where): Config {
+  const { configFile, root } = new DataDir(dataDir);
+  if (config === undefined && !existsSync(configFile)) {
+    throw new SetupError(
+      `No stack has run in ${root}. Name its folder with --data-dir, or a configuration with --config.`,
+    );
+  }
+  return loadConfig(config ?? configFile);
+}
+
+export async function withInstallation<Result>(
+  where: Where,
+  work: (installation: Installation) => Promise<Result>,
+): Promise<Result> {
+  const config = configOf(where);
+  const log = pino({ level: config.general.get('debug') ? 'debug' : 'info' }, process.stderr);
+  for (const warning of config.warnings) log.warn(warning);
+  const database = connectDatabase(config.database.require('connection'), config.database.get('max_pool_size'));
+  try {
+    return await work({ config, log });
+  } catch (error) {
+    throw isDatabaseOutage(error)
+      ? new SetupError(`The database cannot be reached (${messageOf(error)}). Is it running?`)
+      : error;
+  } finally {
+    await database.close();
+  }
+}

@@ -1,0 +1,90 @@
+// Each command loads its own modules, so that none waits for the others' dependencies.
+import { isIP } from 'node:net';
+import { Command, InvalidArgumentError, Option } from 'commander';
+import { Refusal, SetupError } from '../../domain/errors.js';
+import type { StackOptions } from '../stack/infrastructure.js';
+import { addAccountCommands } from './accounts.js';
+import type { Where } from './installation.js';
+
+function port(text: string): number {
+  if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= 65_535) return Number(text);
+  throw new InvalidArgumentError('Give a number from 1 to 65535.');
+}
+
+function address(text: string): string {
+  if (isIP(text)) return text;
+  throw new InvalidArgumentError('Give an IP address, such as 0.0.0.0.');
+}
+
+function located(command: Command): Command {
+  return command
+    .option('--data-dir <dir>', "the embedded stack's folder", '.shareflow')
+    .option('--config <file>', 'a configuration file');
+}
+
+const program = new Command('shareflow')
+  .description('Shared file systems on ZFS, behind the API of OpenStack Manila')
+  .showHelpAfterError('Add --help to see the options.');
+
+located(program.command('up').description('run everything on this machine'))
+  .option('--port <number>', "the API's port (default: 8786, or the last one used)", port)
+  .option('--listen <address>', 'the address of the API and of NFS (default: 127.0.0.1)', address)
+  .addOption(
+    new Option('--driver <driver>', 'the storage of a new stack (default: zfs if it can run)').choices([
+      'zfs',
+      'directory',
+    ]),
+  )
+  .option('--no-install', 'never install system packages')
+  .action(async (options: StackOptions & Where) => (await import('./up.js')).up(options));
+
+located(program.command('serve', { hidden: true })).action(async (where: Where) =>
+  (await import('./serve.js')).serveEmbedded(where),
+);
+
+located(program.command('api').description('run an API process'))
+  .option('--port <number>', 'overrides osapi_share_listen_port', port)
+  .action(async (where: Where) => (await import('./serve.js')).serve(where, { api: true }));
+
+located(program.command('worker').description('run a worker'))
+  .option('--backend <name...>', 'the backends to serve (default: all that are enabled)', [])
+  .action(async (where: Where & { backend: string[] }) =>
+    (await import('./serve.js')).serve(where, { api: false, worker: { backends: where.backend } }),
+  );
+
+located(
+  program
+    .command('db')
+    .description('manage the database')
+    .command('migrate')
+    .description('bring the schema up to date'),
+).action(async (where: Where) => {
+  const [{ withInstallation }, { migrate }] = await Promise.all([
+    import('./installation.js'),
+    import('../../models/migrate.js'),
+  ]);
+  const ran = await withInstallation(where, migrate);
+  console.log(ran.length > 0 ? `Migrated: ${ran.join(', ')}` : 'The schema is up to date.');
+});
+
+located(program.command('doctor').description('compare states, quota and storage with the database')).action(
+  async (where: Where) => {
+    const [{ withInstallation }, { examine }] = await Promise.all([
+      import('./installation.js'),
+      import('../doctor/doctor.js'),
+    ]);
+    const differences = await withInstallation(where, ({ config, log }) => examine(config, log));
+    console.log(differences.length > 0 ? differences.join('\n') : 'No differences.');
+    process.exitCode = differences.length > 0 ? 1 : 0;
+  },
+);
+
+addAccountCommands(program, located);
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  console.error(error instanceof SetupError || error instanceof Refusal ? `shareflow: ${error.message}` : error);
+  // Loops that were started before the error would keep the process alive.
+  process.exit(1);
+}

@@ -1,0 +1,78 @@
+import { once } from 'node:events';
+import { readFile, rm } from 'node:fs/promises';
+import { fileURLToPath } from 'node:url';
+import { packageFile } from '../package-files.js';
+import { keepRunning, type Running, startChild, type Surroundings } from '../stack/children.js';
+import { type StackDescription, writeClientFiles } from '../stack/client-files.js';
+import { DataDir } from '../stack/data-dir.js';
+import { type Infrastructure, type StackOptions, startInfrastructure } from '../stack/infrastructure.js';
+import { stopSignal } from './signals.js';
+
+function startShareflow(around: Surroundings): Promise<Running> {
+  const { dir } = around;
+  const readyFile = `${dir.folder('run')}/shareflow.pid`;
+  return keepRunning(around, 'Shareflow', async (inner) => {
+    await rm(readyFile, { force: true });
+    const argv = [process.execPath, fileURLToPath(packageFile('bin/shareflow')), 'serve', '--data-dir', dir.root];
+    return startChild(inner, { name: 'shareflow', argv, ready: () => readFile(readyFile) });
+  });
+}
+
+function shortcomings({ state, abilities: { noZfs, noNfs, noRsync } }: Infrastructure): string[] {
+  const noZfsBecause = noZfs
+    ? `ZFS is not used because ${noZfs}, and choose a new --data-dir.`
+    : 'For ZFS, choose a new --data-dir.';
+  return [
+    state.driver === 'directory' &&
+      `Shares are plain folders: sizes are not enforced, snapshots are copies, and a migrating share is read-only. ${noZfsBecause}`,
+    noNfs &&
+      `There is no NFS server, so a share's export location is a local folder and access rules have no effect. That is because ${noNfs}.`,
+    noRsync && `Host-assisted migration and the directory driver's snapshots will fail, because ${noRsync}.`,
+  ].filter((line) => typeof line === 'string');
+}
+
+function summary(dir: DataDir, stack: StackDescription, driver: string | undefined): string[] {
+  const rows = {
+    'Log in': `source ${dir.path('openrc')}`,
+    API: stack.api,
+    Identity: stack.identity,
+    Temporal: stack.temporal,
+    'Temporal UI': stack.temporal_ui,
+    NFS: stack.nfs && `port ${stack.nfs.port}, mount port ${stack.nfs.mount_port}`,
+    Storage: driver,
+    'Data, logs': dir.root,
+  };
+  return Object.entries(rows).flatMap(([name, value]) => (value ? `  ${name.padEnd(12)} ${value}` : []));
+}
+
+export async function up(options: StackOptions & { dataDir: string }): Promise<void> {
+  // Debian keeps the servers here, and not every root shell has it on PATH.
+  process.env.PATH = `${process.env.PATH ?? ''}:/usr/sbin:/sbin`;
+  const dir = new DataDir(options.dataDir);
+  const signal = stopSignal();
+  const around = { dir, signal, say: console.log };
+  const started: Running[] = [];
+  try {
+    const infrastructure = await startInfrastructure(around, options);
+    started.push(infrastructure);
+    const stack = writeClientFiles(dir, infrastructure);
+    console.log('Starting the API and the workers');
+    started.push(await startShareflow(around));
+    const notes = shortcomings(infrastructure).map((note) => `Note: ${note}`);
+    console.log(
+      [
+        '',
+        ...summary(dir, stack, infrastructure.state.driver),
+        '',
+        ...notes,
+        `Ready: ${stack.api} (Ctrl-C stops it)`,
+      ].join('\n'),
+    );
+    if (!signal.aborted) await once(signal, 'abort');
+    console.log('Stopping');
+  } catch (error) {
+    if (!signal.aborted) throw error;
+  } finally {
+    for (const running of started.reverse()) await running.stop();
+  }
+}

@@ -1,0 +1,177 @@
+// Every option. Where Manila has the option, it has Manila's name and default.
+import { hostname } from 'node:os';
+import { type QuotaLimits, UNLIMITED } from '../../domain/quota.js';
+import {
+  assignments,
+  choice,
+  decimal,
+  flag,
+  integer,
+  ip,
+  list,
+  listMapping,
+  mapping,
+  type Option,
+  type Options,
+  optionalText,
+  optionalUrl,
+  postgresUrl,
+  text,
+  urls,
+} from './option-types.js';
+
+const DAY = 86_400;
+
+export const GENERAL = {
+  host: text(hostname(), 'The first part of every pool name. It must not change once shares exist.'),
+  my_ip: ip('127.0.0.1', "This machine's address, for use as $my_ip."),
+  state_path: text('/var/lib/shareflow', 'A folder for state, for use as $state_path.'),
+  debug: flag(false, 'Log every request and every storage command.'),
+  enabled_share_backends: list('', 'The sections that describe backends.'),
+  enabled_share_protocols: list('NFS', 'The protocols that a share may be asked for with. Only NFS can be placed.'),
+  default_share_type: optionalText('', 'The type of a share that names none.'),
+  admin_only_metadata: list(
+    '__affinity_same_host,__affinity_different_host',
+    'Metadata keys that only administrators may set.',
+  ),
+
+  osapi_share_listen: ip('127.0.0.1', 'The address that the API listens on.'),
+  osapi_share_listen_port: integer(8786, 'The port that the API listens on.', 1, 65_535),
+  osapi_max_limit: integer(1000, 'The most items in one page of a list.', 1),
+  public_endpoint: optionalUrl('', "The API's root in links, where that is not what the Host header says."),
+  trusted_proxies: list('', 'Addresses or networks whose X-Forwarded-* headers are believed.'),
+
+  report_interval: integer(10, "Seconds between a backend's reports.", 1),
+  service_down_time: integer(60, 'Seconds without a report after which a backend is down.', 1),
+  wait_transfer_timeout_seconds: integer(3600, 'How long a transfer can be accepted.', 1),
+  soft_deleted_share_hold_time: integer(7 * DAY, 'Seconds that a share stays in the recycle bin.', 1),
+  message_ttl: integer(30 * DAY, 'Seconds that a user message is kept.', 1),
+  event_ttl: integer(7 * DAY, 'Seconds that an event is kept, delivered or not.', 1),
+  operation_ttl: integer(30 * DAY, 'Seconds that a finished operation is kept.', 1),
+  periodic_interval: integer(60, 'Seconds between removals of what has expired.', 1),
+
+  migration_driver_continue_update_interval: integer(
+    60,
+    'Seconds between the passes of a migration that waits for complete.',
+    1,
+  ),
+  check_hash: flag(false, 'Compare the content of every file after a host-assisted copy.'),
+  mount_tmp_location: text('/tmp/', 'Where the data mover mounts shares.'),
+  data_node_access_ips: list('', "The data mover's addresses, as NFS servers see them."),
+  data_node_access_cert: list('', "The data mover's certificate name, for cert rules."),
+  data_node_access_admin_user: list('', "The data mover's user name, for user rules."),
+  data_node_mount_options: mapping('nfs:-o vers=3', "The data mover's mount options, by protocol."),
+};
+
+/** A backend's section. What it does not set is taken from [DEFAULT]. */
+export const BACKEND = {
+  share_driver: choice(
+    [
+      ['zfs', /^zfs$|\.ZFSonLinuxShareDriver$/i],
+      ['directory', /^directory$/i],
+    ],
+    'zfs',
+    'zfs, or directory for plain folders.',
+  ),
+  share_backend_name: optionalText('', "The name that share types select it by. By default, the section's name."),
+  driver_handles_share_servers: flag(false, 'Must be False.'),
+  storage_availability_zone: text('nova', 'The availability zone.'),
+  backend_availability_zone: optionalText('', 'Overrides storage_availability_zone.'),
+  replication_domain: optionalText(
+    '',
+    "Backends with the same driver and domain make shares from each other's snapshots.",
+  ),
+  reserved_share_percentage: integer(0, 'The part of each pool that placement leaves free.', 0, 100),
+  max_over_subscription_ratio: decimal(20, 'How far the sizes of thin shares may exceed a pool.', 1),
+  max_concurrent_copies: integer(4, 'How many copies may read or write this backend at once.', 1),
+  copy_bandwidth_limit: decimal(0, 'MiB per second for each copy that reads or writes this backend. 0 is no limit.'),
+  mount_namespace: optionalText('', 'The mount namespace that the storage is in, as a file like /proc/PID/ns/mnt.'),
+
+  zfs_zpool_list: list('', 'The pools, or datasets within them, to make shares in.'),
+  zfs_dataset_creation_options: assignments('', 'ZFS properties for new shares.'),
+  zfs_dataset_name_prefix: text('manila_share_', "The start of a dataset's name."),
+  zfs_dataset_snapshot_name_prefix: text('manila_share_snapshot_', "The start of a snapshot's name."),
+  zfs_backing_path: optionalText('', "The folder of the pools' sparse files, whose disk bounds their free space."),
+  directory_root: optionalText('', 'The folder that the directory driver keeps shares in. It must exist.'),
+
+  nfs_exporter: choice(
+    [
+      ['ganesha', /^ganesha$/i],
+      ['none', /^none$/i],
+    ],
+    'ganesha',
+    'ganesha, or none to serve nothing.',
+  ),
+  zfs_share_export_ip: ip('$my_ip', 'The address that clients mount from.'),
+  ganesha_export_dir: text('/etc/ganesha/export.d', "A folder that Ganesha's configuration includes with %dir."),
+  ganesha_pid_file: text('/run/ganesha/ganesha.pid', "Ganesha's process id file."),
+  ganesha_log_file: text(
+    '/var/log/ganesha/ganesha.log',
+    "Ganesha's log, at level EVENT or more, where reloads are confirmed.",
+  ),
+
+  migration_ignore_files: list('lost+found', 'Names that a host-assisted copy from this backend leaves out.'),
+  share_mount_template: text(
+    'mount -vt %(proto)s %(options)s %(export)s %(path)s',
+    'Setting it makes the data mover mount even a local backend.',
+  ),
+  share_unmount_template: text('umount -v %(path)s', 'Undoes share_mount_template.'),
+  protocol_access_mapping: listMapping('ip:[nfs],user:[cifs]', 'The protocols that each type of access rule serves.'),
+};
+
+const quota = (fallback: number, what: string): Option<number> =>
+  integer(fallback, `${what} -1 is no limit.`, UNLIMITED);
+
+const QUOTA: Options<QuotaLimits & { reservation_expire: number }> = {
+  shares: quota(50, 'Shares per project.'),
+  gigabytes: quota(1000, 'GiB of shares per project.'),
+  per_share_gigabytes: quota(UNLIMITED, 'GiB of one share.'),
+  snapshots: quota(50, 'Snapshots per project.'),
+  snapshot_gigabytes: quota(1000, 'GiB of snapshots per project.'),
+  share_networks: quota(10, 'Share networks per project.'),
+  share_groups: quota(50, 'Share groups per project.'),
+  share_group_snapshots: quota(50, 'Group snapshots per project.'),
+  share_replicas: quota(100, 'Replicas per project.'),
+  replica_gigabytes: quota(1000, 'GiB of replicas per project.'),
+  backups: quota(10, 'Backups per project.'),
+  backup_gigabytes: quota(1000, 'GiB of backups per project.'),
+  encryption_keys: quota(100, 'Encryption keys per project.'),
+  reservation_expire: integer(DAY, 'Seconds after which quota that an unfinished operation holds is free again.', 1),
+};
+
+export const SECTIONS = {
+  quota: QUOTA,
+  database: {
+    connection: postgresUrl('', 'The PostgreSQL database. It needs the extension pg_trgm.'),
+    max_pool_size: integer(10, 'Connections per process.', 2),
+  },
+  temporal: {
+    address: optionalText('', "Temporal's host:port."),
+    namespace: text('default', "A namespace of this installation's own."),
+    api_key: optionalText('', "Temporal's API key. Setting it turns TLS on."),
+    ui_url: optionalUrl('', "Temporal's web UI, for links from operations."),
+  },
+  identity: {
+    token_expiration: integer(3600, 'Seconds that a token of the built-in identity service lasts.', 1),
+  },
+  keystone_authtoken: {
+    auth_url: optionalUrl('', "Keystone's address. Setting it turns the built-in users off."),
+    www_authenticate_uri: optionalUrl('', 'Where a 401 sends clients. By default, auth_url.'),
+    auth_type: choice([['password', /^(v3)?password$/i]], 'password', 'Must be password.'),
+    username: text('', 'The service user.'),
+    password: text('', "The service user's password."),
+    project_name: text('', "The service user's project."),
+    user_domain_id: text('default', "The service user's domain."),
+    user_domain_name: optionalText('', 'Overrides user_domain_id.'),
+    project_domain_id: text('default', "The project's domain."),
+    project_domain_name: optionalText('', 'Overrides project_domain_id.'),
+    token_cache_time: integer(300, 'Seconds for which a valid token is not checked again. -1 turns the cache off.', -1),
+  },
+  oslo_policy: {
+    policy_file: text('policy.yaml', "YAML or JSON. A relative path starts at the configuration file's folder."),
+  },
+  notifications: {
+    webhook_urls: urls('', 'Where events are posted.'),
+    webhook_secret: text('', 'The key that events are signed with.'),
+  },
+};

@@ -1,0 +1,40 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Client, Connection } from '@temporalio/client';
+import { messageOf } from '../../domain/errors.js';
+import type { Log } from '../../domain/log.js';
+import { sqlPrivateDataStore } from '../../models/private-data.js';
+import { createBackends, createMover } from '../backends.js';
+import type { Config } from '../config/config.js';
+import { checkQuota } from './quota.js';
+import { checkStates, checkWorkflows } from './states.js';
+import { checkStorage } from './storage.js';
+
+const SECOND_LOOK_MS = 1500;
+
+/** Returns every difference between the database and the world. The database must be open. */
+export async function examine(config: Config, log: Log): Promise<string[]> {
+  const backends = [...createBackends(config, sqlPrivateDataStore, log).values()];
+  const { temporal } = config;
+  const apiKey = temporal.get('api_key');
+  const connection = Connection.lazy({ address: temporal.require('address'), apiKey, tls: apiKey !== undefined });
+  const client = new Client({ connection, namespace: temporal.get('namespace') });
+  const look = async (): Promise<Set<string>> => {
+    const workflows = checkWorkflows(client).catch((error: unknown) => [
+      `Temporal cannot be checked: ${messageOf(error)}`,
+    ]);
+    return new Set(
+      (
+        await Promise.all([checkStates(), workflows, checkQuota(), checkStorage(backends, createMover(config, log))])
+      ).flat(),
+    );
+  };
+  try {
+    const first = await look();
+    if (first.size === 0) return [];
+    // The database and the storage are not read at one instant, so only what stays the same is a difference.
+    await sleep(SECOND_LOOK_MS);
+    return [...(await look())].filter((difference) => first.has(difference));
+  } finally {
+    await connection.close();
+  }
+}

@@ -1,0 +1,53 @@
+// Promise 1, nothing sticks: whatever is under way has an operation, and every operation has a running workflow.
+import { type Client, WorkflowNotFoundError } from '@temporalio/client';
+import { BUSY_TASK_STATES, TRANSITIONAL_STATUSES } from '../../domain/share-states.js';
+import { query } from '../../models/database.js';
+import { Operation } from '../../models/operation.js';
+
+const live = (condition: string): string =>
+  `EXISTS (SELECT FROM operations WHERE finished_at IS NULL AND ${condition})`;
+const OWNED = live('operations.id = operation_id');
+
+const ORPHANS = `
+  SELECT format('share %s is %s, but no operation is at work on it', shares.id,
+                CASE WHEN status = ANY($1) THEN status WHEN purge_at IS NULL THEN task_state ELSE 'in the recycle bin' END) AS text
+    FROM shares JOIN share_instances ON share_id = shares.id AND active
+   WHERE (status = ANY($1) OR task_state = ANY($2) OR (purge_at IS NOT NULL AND status <> 'error_deleting')) AND NOT ${OWNED}
+  UNION ALL
+  SELECT format('share %s is owned by %s, which has ended', id, operation_id) FROM shares WHERE operation_id IS NOT NULL AND NOT ${OWNED}
+  UNION ALL
+  SELECT format('snapshot %s is %s, but no operation is at work on it', id, status) FROM snapshots
+   WHERE status = ANY($1) AND NOT ${live('resource_id IN (snapshots.id::text, share_id::text)')}
+  UNION ALL
+  SELECT format('instance %s of share %s is left over', id, share_id) FROM share_instances
+   WHERE (NOT active OR fence IS NOT NULL OR read_only) AND NOT ${live('resource_id = share_id::text')}
+  UNION ALL
+  SELECT format('access rule %s is %s, but no operation is at work on it', id, CASE WHEN for_mover THEN 'the data mover''s' ELSE state END)
+    FROM access_rules WHERE (state LIKE 'queued%' OR for_mover) AND NOT ${live('resource_id = share_id::text')}
+  UNION ALL
+  SELECT format('transfer %s has no timer', id) FROM transfers WHERE NOT ${live('resource_id = share_id::text')}
+  UNION ALL
+  SELECT format('operation %s was due at %s', id, deadline) FROM operations WHERE finished_at IS NULL AND deadline < now() - interval '30 s'`;
+
+export async function checkStates(): Promise<string[]> {
+  return (await query<{ text: string }>(ORPHANS, [TRANSITIONAL_STATUSES, BUSY_TASK_STATES])).map(({ text }) => text);
+}
+
+export async function checkWorkflows(client: Client): Promise<string[]> {
+  const differences: string[] = [];
+  for (const { id } of await Operation.findAll({ where: { finishedAt: null }, attributes: ['id'] })) {
+    const status = await client.workflow
+      .getHandle(id)
+      .describe()
+      .then(
+        (description) => description.status.name,
+        (error: unknown) => {
+          if (error instanceof WorkflowNotFoundError) return 'MISSING';
+          throw error;
+        },
+      );
+    if (status !== 'RUNNING')
+      differences.push(`operation ${id} is unfinished, but its workflow is ${status.toLowerCase()}`);
+  }
+  return differences;
+}

@@ -1,0 +1,39 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { messageOf } from '../../domain/errors.js';
+import type { Log } from '../../domain/log.js';
+
+/** A process's endless loops. They outlive any error, and stop together. */
+export class Background {
+  private readonly stopping = new AbortController();
+  private readonly loops: Promise<void>[] = [];
+
+  constructor(private readonly log: Log) {}
+
+  get signal(): AbortSignal {
+    return this.stopping.signal;
+  }
+
+  /** Runs `work` now, and again `pauseMs` after each end. An error is logged when it first appears. */
+  repeat(name: string, pauseMs: number, work: () => unknown): void {
+    const loop = async (): Promise<void> => {
+      for (let lastError = ''; !this.signal.aborted;) {
+        try {
+          await work();
+          lastError = '';
+        } catch (error) {
+          if (messageOf(error) !== lastError) this.log.warn({ cause: messageOf(error) }, `Failed to ${name}`);
+          lastError = messageOf(error);
+        }
+        await sleep(lastError ? Math.min(pauseMs, 1000) : pauseMs, undefined, { signal: this.signal }).catch(
+          () => undefined,
+        );
+      }
+    };
+    this.loops.push(loop());
+  }
+
+  async stop(): Promise<void> {
+    this.stopping.abort();
+    await Promise.all(this.loops);
+  }
+}

@@ -1,0 +1,104 @@
+// Carries the operations table over to Temporal: starts workflows, revives lost ones, and delivers requests.
+import { type Client, WorkflowExecutionAlreadyStartedError, WorkflowNotFoundError } from '@temporalio/client';
+import PQueue from 'p-queue';
+import { messageOf } from '../../domain/errors.js';
+import type { Log } from '../../domain/log.js';
+import { CONTROL_QUEUE, type Job, OPERATION_KINDS } from '../../domain/operations.js';
+import { claimDueOperations, markRelayed, Operation } from '../../models/operation.js';
+import { PROJECT_ID, RESOURCE_ID } from './temporal.js';
+
+const RECHECK_SECONDS = 3;
+const SWEEP_SIZE = 500;
+const CALL_TIMEOUT_MS = 5000;
+
+/** A timer is looked at less often as it ages, so that thousands cost nothing, and always just after its deadline. */
+function nextCheck({ deadline, createdAt }: Operation): Date {
+  const now = Date.now();
+  const soon = now + RECHECK_SECONDS * 1000;
+  if (!deadline) return new Date(soon);
+  const byAge = Math.max(soon, now + Math.min(now - createdAt.getTime(), 3_600_000));
+  return new Date(deadline.getTime() > now ? Math.min(byAge, deadline.getTime() + 500) : soon);
+}
+
+export class Relay {
+  private readonly inFlight = new Map<string, Promise<void>>();
+
+  constructor(
+    private readonly client: Client,
+    private readonly log: Log,
+  ) {}
+
+  /** For a row that this process has just committed. If it fails, a sweep makes up for it. */
+  readonly onChange = (operation: Operation): void => {
+    const isNew = !operation.signalDue;
+    void this.inTurn(operation, () => (isNew ? this.start(operation, 'new') : this.reconcile(operation)));
+  };
+
+  async sweep(): Promise<void> {
+    const due = await claimDueOperations(SWEEP_SIZE, RECHECK_SECONDS);
+    await new PQueue({ concurrency: 8 }).addAll(
+      due.map((operation) => () => this.inTurn(operation, () => this.reconcile(operation))),
+    );
+  }
+
+  async idle(): Promise<void> {
+    await Promise.all(this.inFlight.values());
+  }
+
+  /** One operation's calls keep their order, so that a cancel cannot overtake the start. */
+  private inTurn(operation: Operation, call: () => Promise<void>): Promise<void> {
+    const { id } = operation;
+    const turn = (this.inFlight.get(id) ?? Promise.resolve())
+      .then(() => this.client.withDeadline(Date.now() + CALL_TIMEOUT_MS, call))
+      .then(() => markRelayed(operation, nextCheck(operation)))
+      .catch((error: unknown) =>
+        this.log.warn({ operationId: id, cause: messageOf(error) }, 'Temporal was not reached'),
+      )
+      .finally(() => this.inFlight.get(id) === turn && this.inFlight.delete(id));
+    this.inFlight.set(id, turn);
+    return turn;
+  }
+
+  private async reconcile(operation: Operation): Promise<void> {
+    const workflow = this.client.workflow.getHandle(operation.id);
+    const { signalDue, request } = operation;
+    try {
+      if (signalDue && request) await workflow.signal(request);
+      else if ((await workflow.describe()).status.name !== 'RUNNING') await this.revive(operation);
+    } catch (error) {
+      if (!(error instanceof WorkflowNotFoundError)) throw error;
+      await this.revive(operation);
+    }
+  }
+
+  /** The row is read again, because the workflow may have closed by finishing it. A new run needs no signal. */
+  private async revive({ id }: Operation): Promise<void> {
+    const operation = await Operation.findByPk(id);
+    if (!operation || operation.finishedAt) return;
+    if (operation.state === 'running') this.log.warn({ operationId: id }, 'A workflow is gone, and is started again');
+    await this.start(operation, 'resumed');
+  }
+
+  private async start(operation: Operation, how: 'new' | 'resumed'): Promise<void> {
+    const { id, kind, resourceId, projectId, input, deadline } = operation;
+    const job: Job = { id, resourceId, input, deadline: deadline?.getTime() ?? null, resumed: how === 'resumed' };
+    try {
+      await this.client.workflow.start(kind, {
+        workflowId: id,
+        taskQueue: CONTROL_QUEUE,
+        args: [job],
+        workflowIdReusePolicy: how === 'new' ? 'REJECT_DUPLICATE' : 'ALLOW_DUPLICATE',
+        // How long a dead worker holds a workflow up. Timers must be punctual, and have little to do.
+        workflowTaskTimeout: deadline ? '2s' : '5s',
+        requestEagerStart: true,
+        staticSummary: `${OPERATION_KINDS[kind].title} \`${resourceId}\``,
+        typedSearchAttributes: [
+          { key: RESOURCE_ID, value: resourceId },
+          ...(projectId ? [{ key: PROJECT_ID, value: projectId }] : []),
+        ],
+      });
+    } catch (error) {
+      if (!(error instanceof WorkflowExecutionAlreadyStartedError)) throw error;
+    }
+  }
+}

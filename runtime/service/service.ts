@@ -1,0 +1,120 @@
+// Wires one process: an API, a worker, or both.
+import { once } from 'node:events';
+import type { ActivityInterceptorsFactory } from '@temporalio/worker';
+import { Storage } from '../../activities/storage.js';
+import { operationChanges } from '../../commands/operations/lifecycle.js';
+import { messageOf, SetupError } from '../../domain/errors.js';
+import type { Log } from '../../domain/log.js';
+import { deleteExpiredRows } from '../../models/expiry.js';
+import { Locks } from '../../models/locks.js';
+import { sqlPrivateDataStore } from '../../models/private-data.js';
+import { createBackends, createMover } from '../backends.js';
+import type { Config } from '../config/config.js';
+import { siteOf } from '../config/site.js';
+import { startApi } from './api-server.js';
+import { Background } from './background.js';
+import { reportPools } from './pool-reports.js';
+import { Relay } from './relay.js';
+import { connectTemporal, ensureSearchAttributes, installTemporalRuntime, type Temporal } from './temporal.js';
+import { deliverEvents } from './webhooks.js';
+import { runWorkers } from './workers.js';
+
+const SWEEP_MS = 500;
+
+export interface Roles {
+  api: boolean;
+  /** The backends to serve, if this process is a worker. None means all. */
+  worker?: { backends: string[]; interceptors?: ActivityInterceptorsFactory[] };
+}
+
+export interface Service {
+  /** Temporal is reached and, in a worker, every backend has tried to report. */
+  ready: Promise<void>;
+  stop(): Promise<void>;
+}
+
+interface Part {
+  /** Runs for as long as the connection to Temporal is used. */
+  run(temporal: Temporal, onRunning: () => void): Promise<void>;
+  ready: Promise<unknown>;
+  close(): Promise<void>;
+}
+
+function workerPart(config: Config, role: NonNullable<Roles['worker']>, background: Background, log: Log): Part {
+  const { general } = config;
+  const backends = createBackends(config, sqlPrivateDataStore, log);
+  const served = role.backends.length > 0 ? role.backends : [...backends.keys()];
+  const reported = served.map((name) => {
+    const backend = backends.get(name);
+    if (!backend) throw new SetupError(`The backend ${name} is not in enabled_share_backends.`);
+    return new Promise<void>((tried) => {
+      background.repeat(`report backend ${name}`, general.get('report_interval') * 1000, () =>
+        reportPools(general.get('host'), backend).finally(tried),
+      );
+    });
+  });
+  deliverEvents(config, background);
+  background.repeat('remove expired rows', general.get('periodic_interval') * 1000, () =>
+    deleteExpiredRows({ eventSeconds: general.get('event_ttl'), operationSeconds: general.get('operation_ttl') }),
+  );
+  const locks = new Locks(config.database.require('connection'));
+  const setup = {
+    site: siteOf(config),
+    storage: new Storage(backends, createMover(config, log), locks),
+    served,
+    interceptors: role.interceptors ?? [],
+  };
+  return {
+    run: (temporal, onRunning) => runWorkers(temporal, setup, background.signal, onRunning),
+    ready: Promise.all(reported),
+    close: () => locks.close(),
+  };
+}
+
+/** The database must be open. Temporal need not be up: operations wait in their table until it is. */
+export async function startService(config: Config, roles: Roles, log: Log): Promise<Service> {
+  config.temporal.require('address');
+  installTemporalRuntime(log);
+  const background = new Background(log);
+  const worker = roles.worker && workerPart(config, roles.worker, background, log);
+  const closeApi = roles.api ? await startApi(config, background, log) : undefined;
+
+  let relay: Relay | undefined;
+  background.repeat('sweep the operations', SWEEP_MS, () => relay?.sweep());
+  const connected = new Promise<void>((onRunning) => {
+    background.repeat('work with Temporal', 250, async () => {
+      const temporal = await connectTemporal(config);
+      const current = new Relay(temporal.client, log);
+      const begin = (): void => {
+        relay = current;
+        operationChanges.on('changed', current.onChange);
+        onRunning();
+      };
+      try {
+        await ensureSearchAttributes(temporal).catch((error: unknown) => {
+          log.warn(
+            { cause: messageOf(error) },
+            'The keyword search attributes ResourceId and ProjectId must exist in Temporal',
+          );
+        });
+        if (worker) return await worker.run(temporal, begin);
+        begin();
+        if (!background.signal.aborted) await once(background.signal, 'abort');
+      } finally {
+        relay = undefined;
+        operationChanges.off('changed', current.onChange);
+        await current.idle();
+        await temporal.connection.close();
+      }
+    });
+  });
+
+  return {
+    ready: Promise.all([connected, worker?.ready]).then(() => undefined),
+    async stop() {
+      await closeApi?.();
+      await background.stop();
+      await worker?.close();
+    },
+  };
+}

@@ -1,0 +1,58 @@
+import { fileURLToPath } from 'node:url';
+import { type ActivityInterceptorsFactory, Worker, type WorkerOptions } from '@temporalio/worker';
+import { createBackendActivities } from '../../activities/index.js';
+import { createRecordActivities } from '../../activities/records.js';
+import type { Storage } from '../../activities/storage.js';
+import { backendQueue, CONTROL_QUEUE } from '../../domain/operations.js';
+import type { Site } from '../../domain/site.js';
+import { packageFile } from '../package-files.js';
+import type { Temporal } from './temporal.js';
+
+export interface WorkerSetup {
+  site: Site;
+  storage: Storage;
+  /** The backends whose task queues this process polls. */
+  served: string[];
+  interceptors: ActivityInterceptorsFactory[];
+}
+
+/** Runs the control worker and one worker per backend, until `stop` fires or one of them fails. */
+export async function runWorkers(
+  { connection, namespace }: Temporal,
+  setup: WorkerSetup,
+  stop: AbortSignal,
+  onRunning: () => void,
+): Promise<void> {
+  const common: Omit<WorkerOptions, 'taskQueue'> = {
+    connection,
+    namespace,
+    interceptors: { activity: setup.interceptors },
+    // A cancellation reaches an activity only with the answer to a heartbeat.
+    maxHeartbeatThrottleInterval: '1s',
+    maxConcurrentActivityTaskExecutions: 64,
+    maxConcurrentActivityTaskPolls: 4,
+  };
+  const activities = createBackendActivities(setup.storage);
+  const workers = await Promise.all([
+    Worker.create({
+      ...common,
+      taskQueue: CONTROL_QUEUE,
+      workflowBundle: { codePath: fileURLToPath(packageFile('dist/workflow-bundle.js')) },
+      activities: createRecordActivities(setup.site),
+      enableNonLocalActivities: false,
+      maxCachedWorkflows: 300,
+      stickyQueueScheduleToStartTimeout: '1s',
+    }),
+    ...setup.served.map((backend) => Worker.create({ ...common, taskQueue: backendQueue(backend), activities })),
+  ]);
+  const shutDown = (): void => {
+    for (const worker of workers) if (worker.getState() === 'RUNNING') worker.shutdown();
+  };
+  const running = workers.map((worker) => worker.run().finally(shutDown));
+  stop.addEventListener('abort', shutDown);
+  if (stop.aborted) shutDown();
+  onRunning();
+  await Promise.allSettled(running);
+  stop.removeEventListener('abort', shutDown);
+  await Promise.all(running);
+}

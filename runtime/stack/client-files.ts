@@ -1,0 +1,61 @@
+// The files through which people and programs find a stack.
+import { stringify } from 'yaml';
+import { hostPart } from '../../domain/hosts.js';
+import type { DataDir } from './data-dir.js';
+import type { Infrastructure } from './infrastructure.js';
+import { reachableAddress } from './settings.js';
+
+export interface StackDescription {
+  api: string;
+  identity: string;
+  temporal: string;
+  temporal_ui: string | null;
+  nfs: { port: number; mount_port: number } | null;
+  admin: { username: string; password: string; project: string };
+}
+
+function describeStack({ config, state, nfs }: Infrastructure): StackDescription {
+  const { general, keystone, temporal } = config;
+  const listening = `http://${hostPart(reachableAddress(general.get('osapi_share_listen')))}:${general.get('osapi_share_listen_port')}`;
+  const origin = general.get('public_endpoint') ?? listening;
+  const keystoneUrl = keystone.get('auth_url');
+  return {
+    api: `${origin}/v2`,
+    identity: keystoneUrl?.replace(/(\/v3)?$/, '/v3') ?? `${origin}/identity/v3`,
+    temporal: temporal.require('address'),
+    temporal_ui: temporal.get('ui_url') ?? null,
+    nfs: nfs ? { port: nfs.port, mount_port: nfs.mountPort } : null,
+    admin: keystoneUrl
+      ? {
+          username: keystone.get('username'),
+          password: keystone.get('password'),
+          project: keystone.get('project_name'),
+        }
+      : { username: 'admin', password: state.adminPassword, project: 'admin' },
+  };
+}
+
+export function writeClientFiles(dir: DataDir, infrastructure: Infrastructure): StackDescription {
+  const stack = describeStack(infrastructure);
+  const { keystone } = infrastructure.config;
+  const domain = (whose: 'user' | 'project'): Record<string, string> => {
+    const name = keystone.get(`${whose}_domain_name`);
+    return name ? { [`${whose}_domain_name`]: name } : { [`${whose}_domain_id`]: keystone.get(`${whose}_domain_id`) };
+  };
+  const { username, password, project } = stack.admin;
+  const auth = {
+    auth_url: stack.identity,
+    username,
+    password,
+    project_name: project,
+    ...domain('user'),
+    ...domain('project'),
+  };
+  const exports = Object.entries({ ...auth, identity_api_version: '3' }).map(
+    ([name, value]) => `export OS_${name.toUpperCase()}='${value.replaceAll("'", `'\\''`)}'\n`,
+  );
+  dir.write('openrc', exports.join(''));
+  dir.write('clouds.yaml', stringify({ clouds: { shareflow: { auth, identity_api_version: 3 } } }));
+  dir.write('stack.json', `${JSON.stringify(stack, null, 2)}\n`);
+  return stack;
+}

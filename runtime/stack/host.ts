@@ -1,0 +1,112 @@
+// What this machine can do, and installing what it lacks.
+import { accessSync, closeSync, constants, existsSync, openSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+import { execa } from 'execa';
+import type { Surroundings } from './children.js';
+
+export const isRoot = process.getuid?.() === 0;
+
+export function onPath(command: string): string | undefined {
+  const executable = (file: string): boolean => attempt(() => accessSync(file, constants.X_OK));
+  return (process.env.PATH ?? '')
+    .split(delimiter)
+    .map((folder) => join(folder, command))
+    .find(executable);
+}
+
+function attempt(action: () => void): boolean {
+  try {
+    action();
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+export async function succeeds(command: string, ...args: string[]): Promise<boolean> {
+  return !(await execa(command, args, { reject: false })).failed;
+}
+
+const hasGaneshaVfs = (): boolean =>
+  ['x86_64-linux-gnu/', 'aarch64-linux-gnu/', '', '../lib64/'].some((lib) =>
+    existsSync(`/usr/lib/${lib}ganesha/libfsalvfs.so`),
+  );
+
+const NFS_PACKAGES = {
+  'nfs-ganesha': () => onPath('ganesha.nfsd'),
+  'nfs-ganesha-vfs': hasGaneshaVfs,
+  rpcbind: () => onPath('rpcbind'),
+};
+const TOOL_PACKAGES = { rsync: () => onPath('rsync') };
+
+const missingOf = (packages: Record<string, () => unknown>): string[] =>
+  Object.entries(packages).flatMap(([name, present]) => (present() ? [] : name));
+
+async function install({ say, signal }: Surroundings, packages: string[]): Promise<void> {
+  say(`Installing the missing system packages: ${packages.join(' ')} (--no-install forbids this)`);
+  const apt = execa({
+    env: { DEBIAN_FRONTEND: 'noninteractive' },
+    stdin: 'ignore',
+    reject: false,
+    cancelSignal: signal,
+    all: true,
+  });
+  await apt('apt-get', ['update', '-qq']);
+  const { failed, all } = await apt('apt-get', [
+    'install',
+    '-y',
+    '-qq',
+    '--no-install-recommends',
+    '-o',
+    'DPkg::Lock::Timeout=120',
+    ...packages,
+  ]);
+  if (failed) say(`They could not be installed:\n${all.split('\n').slice(-5).join('\n')}`);
+}
+
+export interface Abilities {
+  /** Why not, and how to change that. Absent if it can. */
+  noZfs?: string;
+  noNfs?: string;
+  noRsync?: string;
+}
+
+interface Wishes {
+  mayInstall: boolean;
+  zfs: boolean;
+  pip: boolean;
+}
+
+export async function surveyHost(around: Surroundings, wishes: Wishes): Promise<Abilities> {
+  const noPrivilege = !isRoot
+    ? 'it needs root: run this as root'
+    : (await succeeds('unshare', '--mount', '--net', 'true'))
+      ? undefined
+      : 'namespaces cannot be made here: run this outside a container, or in a privileged one';
+  const noFuse = attempt(() => closeSync(openSync('/dev/fuse', 'r+')))
+    ? undefined
+    : '/dev/fuse cannot be opened: run `modprobe fuse`, or pass the device into the container';
+  // zfs-fuse's package would replace OpenZFS's, so it is never installed beside a `zfs` command.
+  const zfsPackages = { 'zfs-fuse': () => onPath('zfs') };
+  const missing = [
+    ...missingOf(TOOL_PACKAGES),
+    ...(noPrivilege ? [] : missingOf(NFS_PACKAGES)),
+    ...(wishes.zfs && !noPrivilege && !noFuse ? missingOf(zfsPackages) : []),
+    ...(wishes.pip && !(await succeeds('python3', '-m', 'pip', '--version')) ? ['python3-pip'] : []),
+  ];
+  if (missing.length > 0 && wishes.mayInstall && isRoot && onPath('apt-get')) await install(around, missing);
+
+  const toInstall = (packages: Record<string, () => unknown>): string | undefined => {
+    const names = missingOf(packages);
+    return names.length > 0 ? `packages are missing: run \`apt-get install ${names.join(' ')}\`` : undefined;
+  };
+  const hasOpenZfs =
+    onPath('zfs') && !onPath('zfs-fuse')
+      ? 'this machine has OpenZFS: name your own pools in zfs_zpool_list, with --config'
+      : undefined;
+  return {
+    noZfs: noPrivilege ?? hasOpenZfs ?? noFuse ?? toInstall(zfsPackages),
+    noNfs: noPrivilege ?? toInstall(NFS_PACKAGES),
+    noRsync: toInstall(TOOL_PACKAGES),
+  };
+}

@@ -1,0 +1,135 @@
+// Everything that `shareflow up` runs except Shareflow itself.
+import { SetupError } from '../../domain/errors.js';
+import { Config, loadConfig } from '../config/config.js';
+import { DEFAULT, formatIni, type Setting } from '../config/ini.js';
+import { Group, type Running, type Surroundings } from './children.js';
+import type { EmbeddedDriver, StackState } from './data-dir.js';
+import { type Abilities, surveyHost } from './host.js';
+import { Ports } from './ports.js';
+import { postgresUrl, startPostgres } from './postgres.js';
+import { baseSettings, EMBEDDED_BACKENDS, settingsFor, storageSettings } from './settings.js';
+import { type NfsAddress, startStorageHost } from './storage-host.js';
+import { findTemporal, startTemporal } from './temporal-server.js';
+
+export interface StackOptions {
+  port?: number;
+  listen?: string;
+  config?: string;
+  driver?: EmbeddedDriver;
+  install: boolean;
+}
+
+export interface Infrastructure extends Running {
+  config: Config;
+  state: StackState;
+  abilities: Abilities;
+  nfs?: NfsAddress;
+}
+
+function chooseDriver(state: StackState, asked: EmbeddedDriver | undefined, { noZfs }: Abilities): EmbeddedDriver {
+  if (state.driver && asked && asked !== state.driver) {
+    throw new SetupError(
+      `This folder's shares are on the ${state.driver} driver. For ${asked}, choose another --data-dir.`,
+    );
+  }
+  const driver = state.driver ?? asked ?? (noZfs ? 'directory' : 'zfs');
+  if (driver === 'zfs' && noZfs) throw new SetupError(`This stack is to run on ZFS, but ${noZfs}.`);
+  return driver;
+}
+
+/** Gives a folder to each directory backend that names none. */
+function directoryRoots({ dir }: Surroundings, config: Config): Setting[] {
+  return config.backends
+    .filter((backend) => backend.get('share_driver') === 'directory' && !backend.isSet('directory_root'))
+    .flatMap(({ name }) => settingsFor(name, { directory_root: dir.folder('shares', name) }));
+}
+
+async function allOrNone(starting: Promise<unknown>[]): Promise<void> {
+  // Waits for every one even if one fails, so that all that did start can be stopped.
+  await Promise.allSettled(starting);
+  await Promise.all(starting);
+}
+
+export async function startInfrastructure(around: Surroundings, options: StackOptions): Promise<Infrastructure> {
+  const { dir, say } = around;
+  const load = (defaults: Setting[]): Config =>
+    loadConfig(options.config, [...baseSettings(dir), ...defaults], dir.root);
+  const given = load([]);
+  const unlock = dir.claim();
+  let result: Omit<Infrastructure, keyof Running> | undefined;
+
+  const running = await Group.of(async (group) => {
+    const never = new Promise(() => undefined);
+    group.add({ exited: never, stop: () => Promise.resolve(unlock()) });
+    const state = dir.readState();
+    const ports = new Ports(state.ports, say);
+    group.add({ exited: never, stop: () => Promise.resolve(ports.release()) });
+    const listen = options.listen ?? given.general.get('osapi_share_listen');
+    const configuredPort = given.general.isSet('osapi_share_listen_port') ? undefined : state.ports.api;
+    const apiPort = await ports.insist(
+      'api',
+      options.port ?? configuredPort ?? given.general.get('osapi_share_listen_port'),
+      listen,
+    );
+
+    const ownsTemporal = !given.temporal.isSet('address');
+    const embedded = EMBEDDED_BACKENDS.filter((name) => given.backends.some((backend) => backend.name === name));
+    const wantsZfs = embedded.length > 0 && (state.driver ?? options.driver) !== 'directory';
+    const abilities = await surveyHost(around, {
+      mayInstall: options.install,
+      zfs: wantsZfs,
+      pip: ownsTemporal && !findTemporal(dir),
+    });
+    const driver = (state.driver = chooseDriver(state, options.driver, abilities));
+    const pools = driver === 'zfs' ? embedded : [];
+    const nfs = abilities.noNfs
+      ? undefined
+      : {
+          listen,
+          port: await ports.choose('nfs', 2049, listen),
+          mountPort: await ports.choose('mount', 20_048, listen),
+        };
+    const postgres = given.database.isSet('connection') ? undefined : await ports.choose('postgres', 5432);
+    const temporal = ownsTemporal
+      ? { port: await ports.choose('temporal', 7233), ui: await ports.choose('temporal_ui', 8233) }
+      : undefined;
+    dir.writeState(state);
+
+    const namespace = pools.length > 0 || nfs !== undefined;
+    const merged = load([
+      ...storageSettings(dir, driver, listen, { namespace, nfs: nfs !== undefined }).filter(
+        ({ section }) => section === DEFAULT || embedded.includes(section),
+      ),
+      ...settingsFor('database', { connection: postgres && postgresUrl(postgres, state.databasePassword) }),
+      ...settingsFor(
+        'temporal',
+        temporal ? { address: `127.0.0.1:${temporal.port}`, ui_url: `http://127.0.0.1:${temporal.ui}` } : {},
+      ),
+    ]);
+    for (const warning of merged.warnings) say(`Warning: ${warning}`);
+    const config = new Config(
+      [
+        ...merged.settings,
+        ...directoryRoots(around, merged),
+        ...settingsFor(DEFAULT, { osapi_share_listen: listen, osapi_share_listen_port: apiPort }),
+        ...settingsFor('oslo_policy', { policy_file: merged.policyFile }),
+      ],
+      dir.root,
+    );
+    dir.write(
+      'effective.conf',
+      `# Written by "shareflow up" at every start. Put changes in a file of your own: --config.\n${formatIni(config.settings)}`,
+    );
+    result = { config, state, abilities, nfs };
+
+    say('Starting the servers');
+    const starting = [
+      postgres && startPostgres(around, postgres, state.databasePassword),
+      temporal && startTemporal(around, temporal.port, temporal.ui),
+      namespace && startStorageHost(around, { pools, nfs }),
+    ];
+    await allOrNone(starting.flatMap((one) => (one ? one.then((server) => group.add(server)) : [])));
+  });
+  if (!result) throw new Error('The stack started without a configuration.');
+  return { ...result, ...running };
+}

@@ -1,0 +1,65 @@
+// The configuration that the embedded stack gives itself. An operator's file and the environment override it.
+import { isIP } from 'node:net';
+import { networkInterfaces } from 'node:os';
+import { DEFAULT, type Setting } from '../config/ini.js';
+import type { DataDir, EmbeddedDriver } from './data-dir.js';
+import { storagePaths } from './storage-host.js';
+
+export const EMBEDDED_BACKENDS = ['london', 'paris'];
+
+export function settingsFor(section: string, values: Record<string, string | number | undefined>): Setting[] {
+  return Object.entries(values).flatMap(([option, value]) =>
+    value === undefined
+      ? []
+      : { section, option, value: String(value).replaceAll('$', '$$$$'), origin: 'the embedded stack' },
+  );
+}
+
+/** An address that others can use, for a server that listens on `listen`. */
+export function reachableAddress(listen: string): string {
+  if (!['0.0.0.0', '::'].includes(listen)) return listen;
+  const external = Object.values(networkInterfaces())
+    .flat()
+    .find((one) => one && !one.internal && isIP(one.address) === 4);
+  return external?.address ?? '127.0.0.1';
+}
+
+export function baseSettings(dir: DataDir): Setting[] {
+  return [
+    ...settingsFor(DEFAULT, {
+      host: 'shareflow',
+      state_path: dir.root,
+      enabled_share_backends: EMBEDDED_BACKENDS.join(','),
+      default_share_type: 'default',
+      migration_driver_continue_update_interval: 10,
+    }),
+  ];
+}
+
+export function storageSettings(
+  dir: DataDir,
+  driver: EmbeddedDriver,
+  listen: string,
+  serves: { namespace: boolean; nfs: boolean },
+): Setting[] {
+  const paths = storagePaths(dir);
+  return [
+    ...settingsFor(DEFAULT, {
+      my_ip: reachableAddress(listen),
+      data_node_access_ips: reachableAddress(listen),
+      mount_namespace: serves.namespace ? paths.namespace : undefined,
+      nfs_exporter: serves.nfs ? 'ganesha' : 'none',
+      ganesha_export_dir: paths.exports,
+      ganesha_pid_file: paths.pidFile,
+      ganesha_log_file: paths.logFile,
+    }),
+    ...EMBEDDED_BACKENDS.flatMap((name) =>
+      settingsFor(name, {
+        share_driver: driver,
+        share_backend_name: name.toUpperCase(),
+        replication_domain: 'embedded',
+        ...(driver === 'zfs' && { zfs_zpool_list: name, zfs_backing_path: paths.pools }),
+      }),
+    ),
+  ];
+}
