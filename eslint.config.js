@@ -43,9 +43,13 @@ export default defineConfig(
       '@typescript-eslint/consistent-type-assertions': ['error', { assertionStyle: 'never' }],
       '@typescript-eslint/explicit-module-boundary-types': 'error',
       '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
+      // It takes every Sequelize column definition for a model instance.
+      '@typescript-eslint/no-unsafe-class-instance-assignment': 'off',
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true, allowBoolean: true }],
     },
   },
+  // An activity factory's inferred type is the interface that workflows call.
+  { files: ['activities/**/*.ts'], rules: { '@typescript-eslint/explicit-module-boundary-types': 'off' } },
   Object.entries(LAYERS).map(([layer, allowed]) => importRules(layer, allowed)),
   {
     files: ['test/**/*.ts', 'bench/**/*.ts', '*.ts'],

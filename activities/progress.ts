@@ -41,7 +41,9 @@ export async function withProgress(
 
   // A report that fails is made up for by the next one.
   let reporting = Promise.resolve();
-  const timer = setInterval(() => (reporting = reporting.then(report).catch(() => undefined)), REPORT_MS);
+  const timer = setInterval(() => {
+    reporting = reporting.then(report).catch(() => undefined);
+  }, REPORT_MS);
   try {
     await copy({
       ...control,

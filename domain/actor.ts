@@ -4,6 +4,13 @@ import type { Facts } from './policy/language.js';
 import type { Policy } from './policy/policy.js';
 import type { Site } from './site.js';
 
+const OPEN_ON_PUBLIC_SHARES: PolicyRule[] = [
+  'share:get',
+  'share:get_share_metadata',
+  'share_export_location:index',
+  'share_export_location:show',
+];
+
 /** Who a token says the caller is. */
 export interface Identity {
   userId: string;
@@ -68,7 +75,7 @@ export class Actor implements Requester {
   authorize<Resource extends Owned>(resource: Resource | null, what: string, id: string): Resource {
     const visible = resource && (resource.projectId === this.projectId || resource.isPublic);
     if (!resource || !(visible || this.may(this.rule, resource))) throw new NotFound(what, id);
-    this.require(this.rule, resource);
+    if (!(resource.isPublic && OPEN_ON_PUBLIC_SHARES.includes(this.rule))) this.require(this.rule, resource);
     return resource;
   }
 }

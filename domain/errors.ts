@@ -67,6 +67,11 @@ export class Unavailable extends Refusal {
 /** A mistake in how Shareflow is set up or called. The command line prints its message without a stack. */
 export class SetupError extends Error {}
 
+/** For a `catch`: where an id comes in a body or a query, Manila often answers 400 if nothing has it. */
+export function asInvalid(error: unknown): never {
+  throw error instanceof NotFound ? new Invalid(error.message) : error;
+}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }

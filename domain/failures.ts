@@ -6,12 +6,24 @@ export const FAILURE_REASONS = {
   cancelled: ['001', 'The operation was cancelled.'],
   refused: ['001', 'The request cannot be honoured.'],
   storage_missing: ['001', 'The storage of this share is missing from its backend.'],
-  no_pool: ['002', 'No valid host was found.'],
+  no_pool: ['002', 'No valid host. No storage could be allocated for this share request: no pool is up and open.'],
   storage_full: ['002', 'The storage backend is full.'],
-  zone_filter: ['007', 'No valid host was found: the AvailabilityZone filter left no pool.'],
-  capabilities_filter: ['008', 'No valid host was found: the Capabilities filter left no pool.'],
-  capacity_filter: ['009', 'No valid host was found: the Capacity filter left no pool.'],
-  snapshot_filter: ['016', 'No valid host was found: the CreateFromSnapshot filter left no pool.'],
+  zone_filter: [
+    '007',
+    'No valid host. No storage could be allocated for this share request: the AvailabilityZone filter left no pool.',
+  ],
+  capabilities_filter: [
+    '008',
+    'No valid host. No storage could be allocated for this share request: the Capabilities filter left no pool.',
+  ],
+  capacity_filter: [
+    '009',
+    'No valid host. No storage could be allocated for this share request: the Capacity filter left no pool.',
+  ],
+  snapshot_filter: [
+    '016',
+    'No valid host. No storage could be allocated for this share request: the CreateFromSnapshot filter left no pool.',
+  ],
   data_loss: ['018', 'The share holds more data than the new size, so it keeps its old size.'],
   rule_rejected: ['021', 'The NFS server cannot apply this access rule.'],
 } as const;

@@ -70,6 +70,8 @@ export function isOneOf<Value extends string>(values: readonly Value[], value: u
 interface Precondition {
   from: readonly ShareStatus[];
   refusal?: new (message: string) => Refusal;
+  /** How it is refused while the share has a task, if not with a 409. */
+  whenBusy?: new (message: string) => Refusal;
 }
 
 /** What can be asked of a share, from which statuses, and how it is refused otherwise (400 unless named). */
@@ -78,7 +80,7 @@ export const SHARE_INTENTS = {
   extend: { from: USABLE },
   shrink: { from: USABLE },
   snapshot: { from: USABLE },
-  'change the access rules of': { from: [...USABLE, 'extending', 'shrinking'] },
+  'change the access rules of': { from: [...USABLE, 'extending', 'shrinking'], whenBusy: Invalid },
   'delete a snapshot of': { from: SHARE_STATUSES.filter((status) => !/migrating|awaiting_transfer/.test(status)) },
   migrate: { from: USABLE },
   transfer: { from: ['available'] },
@@ -98,12 +100,12 @@ export function requireOutsideRecycleBin({ id, inRecycleBin }: Pick<ShareState, 
 }
 
 export function requireShareAllows(share: ShareState, intent: ShareIntent): void {
-  const { from, refusal = Invalid }: Precondition = SHARE_INTENTS[intent];
+  const { from, refusal = Invalid, whenBusy = Conflict }: Precondition = SHARE_INTENTS[intent];
   if (intent !== 'delete') requireOutsideRecycleBin(share);
   if (!from.includes(share.status)) {
     throw new refusal(`Cannot ${intent} share ${share.id} while its status is ${share.status}.`);
   }
   if (isOneOf(BUSY_TASK_STATES, share.taskState)) {
-    throw new Conflict(`Share ${share.id} is busy with a task: ${share.taskState}.`);
+    throw new whenBusy(`Share ${share.id} is busy with a task: ${share.taskState}.`);
   }
 }

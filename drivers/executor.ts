@@ -1,20 +1,20 @@
 import type { Readable, Writable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { execa, type Result } from 'execa';
+import { execa } from 'execa';
 import { Unavailable } from '../domain/errors.js';
 import type { Log } from '../domain/log.js';
+import { launch, type Outcome } from './launcher.js';
 
 const COMMAND_TIMEOUT_MS = 300_000;
 const EXIT_GRACE_MS = 2000;
-const OPTIONS = { reject: false, env: { LC_ALL: 'C' } } as const;
 
 export class CommandFailed extends Error {
   constructor(
     argv: string[],
-    readonly exitCode: number | undefined,
+    readonly exitCode: number,
     readonly stderr: string,
   ) {
-    super(`${argv.join(' ')}: ${stderr.slice(0, 1000) || `exit code ${String(exitCode)}`}`);
+    super(`${argv.join(' ')}: ${stderr.slice(0, 1000) || `exit code ${exitCode}`}`);
   }
 }
 
@@ -50,14 +50,14 @@ export abstract class Executor {
   protected abstract wrap(argv: string[]): string[];
 
   /** Whether a failure came from the way to the host rather than from the command. */
-  protected abstract isUnreachable(exitCode: number | undefined, stderr: string): boolean;
+  protected abstract isUnreachable(exitCode: number, stderr: string): boolean;
 
   /** Takes no abort signal: a storage command that is killed may still take effect, later and unobserved. */
   async run(argv: string[], input = ''): Promise<string> {
-    const [file = '', ...args] = this.wrap(argv);
-    const result = await execa(file, args, { ...OPTIONS, input, timeout: COMMAND_TIMEOUT_MS });
-    this.check(argv, result, result.stderr);
-    return result.stdout;
+    const startedAt = performance.now();
+    const outcome = await launch(this.wrap(argv), input, COMMAND_TIMEOUT_MS);
+    this.check(argv, outcome, startedAt);
+    return outcome.stdout;
   }
 
   async succeeds(argv: string[]): Promise<boolean> {
@@ -72,15 +72,17 @@ export abstract class Executor {
 
   /** Starts a long command, which dies with this process. */
   start(argv: string[]): Streaming {
+    const startedAt = performance.now();
     const child = execa('setpriv', ['--pdeathsig', 'KILL', ...this.wrap(argv)], {
-      ...OPTIONS,
+      reject: false,
+      env: { LC_ALL: 'C' },
       buffer: { stdout: false },
       maxBuffer: { stderr: 2 ** 20 },
     });
     return {
       stdin: child.stdin,
       stdout: child.stdout,
-      exited: child.then((result) => this.check(argv, result, result.stderr)),
+      exited: child.then((result) => this.check(argv, result, startedAt)),
       stop: () => {
         child.stdin.destroy();
         child.stdout.destroy();
@@ -89,16 +91,11 @@ export abstract class Executor {
     };
   }
 
-  private check(
-    argv: string[],
-    result: Pick<Result, 'exitCode' | 'signal' | 'durationMs' | 'shortMessage'>,
-    stderr: string,
-  ): void {
-    const { exitCode, signal, durationMs } = result;
-    this.log.debug({ host: this.id, argv, exitCode, ms: Math.round(durationMs) }, 'ran a command');
+  private check(argv: string[], { exitCode, stderr }: Omit<Outcome, 'stdout'>, startedAt: number): void {
+    this.log.debug({ host: this.id, argv, exitCode, ms: Math.round(performance.now() - startedAt) }, 'ran a command');
     if (exitCode === 0) return;
-    if (signal) throw new Unavailable(`${argv.join(' ')} was ended by ${signal}. ${stderr}`);
+    if (exitCode === undefined) throw new Unavailable(`${argv.join(' ')} was interrupted. ${stderr}`);
     if (this.isUnreachable(exitCode, stderr)) throw new Unavailable(`The storage host cannot be reached: ${stderr}`);
-    throw new CommandFailed(argv, exitCode, exitCode === undefined ? (result.shortMessage ?? '') : stderr);
+    throw new CommandFailed(argv, exitCode, stderr);
   }
 }

@@ -48,7 +48,7 @@ export class LocalExecutor extends Executor {
     return this.mountNamespace ? ['nsenter', `--mount=${this.mountNamespace}`, '--', ...argv] : argv;
   }
 
-  protected isUnreachable(_exitCode: number | undefined, stderr: string): boolean {
+  protected isUnreachable(_exitCode: number, stderr: string): boolean {
     return /^nsenter: (cannot open|reassociate)|Transport endpoint is not connected/m.test(stderr);
   }
 }

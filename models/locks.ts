@@ -1,10 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import PQueue from 'p-queue';
 import pg from 'pg';
 import { Unavailable } from '../domain/errors.js';
 
 const RETRY_MS = 15;
-const TRY_LOCK = 'SELECT pg_try_advisory_lock(hashtextextended($1, 0)) AS taken';
-const UNLOCK = 'SELECT pg_advisory_unlock(hashtextextended($1, 0))';
+const TRY_LOCK = 'SELECT pg_try_advisory_lock(hashtextextended($1, 0)) AS done';
+const UNLOCK = 'SELECT pg_advisory_unlock(hashtextextended($1, 0)) AS done';
 
 interface Session {
   client: pg.Client;
@@ -19,6 +20,7 @@ interface Session {
 export class Locks {
   private session?: Promise<Session>;
   private readonly held = new Set<string>();
+  private readonly queries = new PQueue({ concurrency: 1 });
 
   constructor(private readonly url: string) {}
 
@@ -57,21 +59,26 @@ export class Locks {
     let taken = false;
     try {
       const session = await (this.session ??= this.connect());
-      taken = (await session.client.query<{ taken: boolean }>(TRY_LOCK, [key])).rows[0]?.taken ?? false;
+      taken = await this.ask(session, TRY_LOCK, key);
       return taken ? session : undefined;
     } finally {
       if (!taken) this.held.delete(key);
     }
   }
 
-  private async whileHeld<Result>(key: string, { client }: Session, work: () => Promise<Result>): Promise<Result> {
+  private async whileHeld<Result>(key: string, session: Session, work: () => Promise<Result>): Promise<Result> {
     try {
       return await work();
     } finally {
       // If this fails the connection is gone, and the lock with it.
-      await client.query(UNLOCK, [key]).catch(() => undefined);
+      await this.ask(session, UNLOCK, key).catch(() => undefined);
       this.held.delete(key);
     }
+  }
+
+  private async ask({ client }: Session, sql: string, key: string): Promise<boolean> {
+    const { rows } = await this.queries.add(() => client.query<{ done: boolean }>(sql, [key]));
+    return rows[0]?.done ?? false;
   }
 
   private async connect(): Promise<Session> {

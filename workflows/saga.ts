@@ -164,7 +164,7 @@ export class Saga {
   }
 
   private async retrying<Result>(work: () => Promise<Result>): Promise<Result> {
-    for (let pause = 100; ; pause = Math.min(pause * 4, 60_000)) {
+    for (let pause = 50; ; pause = Math.min(pause * 2, 60_000)) {
       try {
         return await work();
       } catch (error) {

@@ -1,4 +1,5 @@
 import { allowAccess, denyAccess, getRule, listRules } from '../../commands/access/rules.js';
+import { asInvalid } from '../../domain/errors.js';
 import { noArguments } from '../http/fields.js';
 import { listRoutes } from '../http/lists.js';
 import { metadataRoutes } from '../http/metadata-routes.js';
@@ -35,7 +36,7 @@ export const accessRuleRoutes: Route[] = [
     since: 45,
     policy: 'share_access_rule:index',
     query: ruleQuery,
-    list: listRules,
+    list: (actor, query) => listRules(actor, query).catch(asInvalid),
     view: ruleSummary,
   }),
   route({

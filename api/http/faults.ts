@@ -27,7 +27,10 @@ function asRefusal(error: unknown): Refusal | undefined {
 /** Manila's error bodies, and Keystone's for what Keystone would have answered. */
 export function faultHandler(log: Log, identityUrl: (origin: string) => string): ErrorRequestHandler {
   return (error: unknown, request, response, next) => {
-    if (response.headersSent) return next(error);
+    if (response.headersSent) {
+      next(error);
+      return;
+    }
     const requestId = response.get('X-OpenStack-Request-Id');
     const refusal = asRefusal(error);
     if (!refusal) log.error({ requestId, stack: error instanceof Error && error.stack }, messageOf(error));

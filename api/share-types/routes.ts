@@ -70,7 +70,11 @@ const typeRoutes: Route[] = [
       if ((name ?? description ?? isPublic) === undefined)
         throw new Invalid('Give a name, a description or share_type_access:is_public.');
       return present(
-        await updateShareType(call.actor, call.id, { name, description: description ?? undefined, isPublic }),
+        await updateShareType(call.actor, call.id, {
+          name,
+          description: description === '' ? null : (description ?? undefined),
+          isPublic,
+        }),
         call,
       );
     },
@@ -104,7 +108,9 @@ const accessRoutes: Route[] = [
     action('types', `${verb}ProjectAccess`, {
       policy: `share_type:${verb}_project_access`,
       body: accessBody,
-      handle: async ({ actor, id, body }) => void (await setTypeAccess(actor, id, body.project, verb === 'add')),
+      async handle({ actor, id, body }) {
+        await setTypeAccess(actor, id, body.project, verb === 'add');
+      },
     }),
   ),
 ];

@@ -10,7 +10,7 @@ interface Fields {
   'share_type_access:is_public'?: boolean;
 }
 
-function typeBody<Value>(fields: Joi.SchemaMap): Joi.ObjectSchema<{ share_type: Value }> {
+function typeBody<Value>(fields: Joi.SchemaMap): Joi.ObjectSchema<Record<'share_type', Value>> {
   const common = { description: since(41, label), 'share_type_access:is_public': optionalFlag };
   const type = Joi.object<Value>()
     .keys({ ...common, ...fields })

@@ -54,9 +54,13 @@ export async function getMigrationProgress(actor: Actor, shareId: string): Promi
   const { id, taskState } = await getShare(actor, shareId);
   if (taskState === null) throw new Invalid(`Share ${shareId} is not being migrated.`);
   const operation = await latestMigration(id);
-  const done = ['migration_success', 'migration_completing', PHASES.driver.copied, PHASES.host.copied].includes(
-    taskState,
-  );
+  const done = [
+    'migration_success',
+    'migration_cancelled',
+    'migration_completing',
+    PHASES.driver.copied,
+    PHASES.host.copied,
+  ].includes(taskState);
   const progress = { ...operation?.progress, ...(done && { percent: 100 }) };
   return { taskState, progress, error: taskState === 'migration_error' ? operation?.failure?.message : undefined };
 }

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Actor, Requester } from '../../domain/actor.js';
-import { Busy, Conflict, Invalid, NotFound } from '../../domain/errors.js';
+import { asInvalid, Busy, Conflict, Invalid, NotFound } from '../../domain/errors.js';
 import { booleanSpec, featuresOf, requireSizeAllowed, requireZoneAllowed } from '../../domain/extra-specs.js';
 import { MIGRATION_FLAGS, type MigrationFlags } from '../../domain/operations.js';
 import type { Operation } from '../../models/operation.js';
@@ -81,9 +81,7 @@ export async function beginMigration(requester: Requester, share: Share, move: M
 
 async function chooseType(actor: Actor, share: Share, reference: string | undefined): Promise<ShareType> {
   if (reference === undefined) return share.instance.shareType;
-  const type = await resolveShareType(actor, reference).catch((error: unknown) => {
-    throw error instanceof NotFound ? new Invalid(error.message) : error;
-  });
+  const type = await resolveShareType(actor, reference).catch(asInvalid);
   if (!type.isOpenTo(share.projectId))
     throw new Invalid(`Share type ${reference} is private, and not open to the share's project.`);
   if (

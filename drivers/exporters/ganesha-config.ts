@@ -35,6 +35,7 @@ export function pseudoPathOf(name: string): string {
 export function exportBody({ name, directory, grants }: Export): string {
   const prefixOf = (grant: Grant): number => parseNetwork(grant.accessTo)?.prefix ?? 0;
   const clients = grants
+    .filter((grant) => clientsOf(grant))
     .toSorted((a, b) => prefixOf(b) - prefixOf(a) || a.id.localeCompare(b.id))
     .map(
       (grant) =>

@@ -1,4 +1,5 @@
 import { randomInt } from 'node:crypto';
+import { isIPv4 } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Grant } from '../../domain/access-rules.js';
@@ -33,7 +34,8 @@ export class GaneshaExporter implements Exporter {
   }
 
   accepts(grant: Grant): boolean {
-    return clientsOf(grant) !== undefined;
+    // No IPv6 client reaches an IPv4 address, so there such a rule is met without being written.
+    return clientsOf(grant) !== undefined || isIPv4(this.options.exportIp);
   }
 
   describe(served: Export): string {

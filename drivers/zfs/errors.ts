@@ -47,8 +47,9 @@ export function isZfsError(error: unknown, ...kinds: ZfsErrorKind[]): error is Z
 }
 
 /** For a `catch`: these errors mean that the wanted state holds already. */
-export function tolerate(...kinds: ZfsErrorKind[]): (error: unknown) => void {
+export function tolerate(...kinds: ZfsErrorKind[]): (error: unknown) => undefined {
   return (error) => {
     if (!isZfsError(error, ...kinds)) throw error;
+    return undefined;
   };
 }

@@ -48,7 +48,7 @@ export class Zfs {
     const lookUp = (): Promise<DatasetInfo | undefined> =>
       this.get(['-d', '1'], name).then(
         (found) => found.find((dataset) => dataset.name.text === name.text),
-        (error: unknown) => void tolerate('missing')(error),
+        tolerate('missing'),
       );
     // The second look is for a pool that came back between the first two commands.
     return (await lookUp()) ?? this.list(ZfsName.parse(name.pool), 0).then(lookUp);

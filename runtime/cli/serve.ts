@@ -1,4 +1,3 @@
-import { once } from 'node:events';
 import { requireCurrentSchema } from '../../models/migrate.js';
 import { Config } from '../config/config.js';
 import { DEFAULT } from '../config/ini.js';
@@ -7,13 +6,13 @@ import { bootstrap } from '../stack/bootstrap.js';
 import { DataDir } from '../stack/data-dir.js';
 import { settingsFor } from '../stack/settings.js';
 import { type Installation, type Where, withInstallation } from './installation.js';
-import { stopSignal } from './signals.js';
+import { aborted, stopSignal } from '../signals.js';
 
 async function serveUntilStopped({ config, log }: Installation, roles: Roles, onReady: () => void): Promise<void> {
   const signal = stopSignal();
   const service = await startService(config, roles, log);
   void service.ready.then(onReady);
-  if (!signal.aborted) await once(signal, 'abort');
+  await aborted(signal);
   await service.stop();
 }
 

@@ -1,4 +1,3 @@
-import { once } from 'node:events';
 import { readFile, rm } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
 import { packageFile } from '../package-files.js';
@@ -6,7 +5,7 @@ import { keepRunning, type Running, startChild, type Surroundings } from '../sta
 import { type StackDescription, writeClientFiles } from '../stack/client-files.js';
 import { DataDir } from '../stack/data-dir.js';
 import { type Infrastructure, type StackOptions, startInfrastructure } from '../stack/infrastructure.js';
-import { stopSignal } from './signals.js';
+import { aborted, stopSignal } from '../signals.js';
 
 function startShareflow(around: Surroundings): Promise<Running> {
   const { dir } = around;
@@ -68,7 +67,7 @@ export async function up(options: StackOptions & { dataDir: string }): Promise<v
         `Ready: ${stack.api} (Ctrl-C stops it)`,
       ].join('\n'),
     );
-    if (!signal.aborted) await once(signal, 'abort');
+    await aborted(signal);
     console.log('Stopping');
   } catch (error) {
     if (!signal.aborted) throw error;

@@ -20,8 +20,5 @@ export function readTextFile(path: string): string {
   }
   const text = new TextDecoder(encodingOf(bytes)).decode(bytes);
   if (text.includes('\0')) throw new SetupError(`${path} is not text in UTF-8 or UTF-16. Save it as UTF-8.`);
-  return text
-    .replace(/\r+\n?/g, '\n')
-    .replace(/^\uFEFF+/, '')
-    .replace(/\x1A\n?$/, '');
+  return text.replace(/\r+\n?/g, '\n').replace(/^\uFEFF+/, '');
 }

@@ -61,7 +61,10 @@ function* compareInstance(
   }
   // A failed delete may have got any part of the way.
   if (instance.status === 'error_deleting') return;
-  if (!volume) return yield `${what} has no storage on backend ${backend.name}`;
+  if (!volume) {
+    yield `${what} has no storage on backend ${backend.name}`;
+    return;
+  }
   if (!volume.mounted) yield `${volume.location} of ${what} is not mounted`;
   if (volume.sizeBytes !== undefined && Math.floor(volume.sizeBytes / GIB) !== instance.share.size) {
     yield `${what} has ${instance.share.size} GiB, but ${volume.location} is limited to ${volume.sizeBytes} bytes`;

@@ -1,5 +1,5 @@
 // Wires one process: an API, a worker, or both.
-import { once } from 'node:events';
+
 import type { ActivityInterceptorsFactory } from '@temporalio/worker';
 import { Storage } from '../../activities/storage.js';
 import { operationChanges } from '../../commands/operations/lifecycle.js';
@@ -8,6 +8,7 @@ import type { Log } from '../../domain/log.js';
 import { deleteExpiredRows } from '../../models/expiry.js';
 import { Locks } from '../../models/locks.js';
 import { sqlPrivateDataStore } from '../../models/private-data.js';
+import { aborted } from '../signals.js';
 import { createBackends, createMover } from '../backends.js';
 import type { Config } from '../config/config.js';
 import { siteOf } from '../config/site.js';
@@ -97,9 +98,8 @@ export async function startService(config: Config, roles: Roles, log: Log): Prom
             'The keyword search attributes ResourceId and ProjectId must exist in Temporal',
           );
         });
-        if (worker) return await worker.run(temporal, begin);
-        begin();
-        if (!background.signal.aborted) await once(background.signal, 'abort');
+        if (!worker) begin();
+        await (worker ? worker.run(temporal, begin) : aborted(background.signal));
       } finally {
         relay = undefined;
         operationChanges.off('changed', current.onChange);

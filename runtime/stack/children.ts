@@ -3,6 +3,7 @@ import { spawn } from 'node:child_process';
 import { closeSync, openSync, readFileSync, renameSync, statSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, SetupError } from '../../domain/errors.js';
+import { aborted } from '../signals.js';
 import type { DataDir } from './data-dir.js';
 
 const READY_TIMEOUT_MS = 180_000;
@@ -58,16 +59,14 @@ export async function startChild({ dir, signal }: Surroundings, spec: ChildSpec)
   };
 
   let problem = '';
-  for (
-    const deadline = Date.now() + READY_TIMEOUT_MS;
-    isAlive() && !signal.aborted && Date.now() < deadline;
-    await sleep(25)
-  ) {
+  const deadline = Date.now() + READY_TIMEOUT_MS;
+  while (isAlive() && !signal.aborted && Date.now() < deadline) {
     try {
       await spec.ready(child.pid ?? 0);
       return { pid: child.pid, exited, stop };
     } catch (error) {
       problem = messageOf(error);
+      await sleep(25);
     }
   }
   const outcome = isAlive() ? `was not ready in time (${problem})` : 'stopped as it was starting';
@@ -85,7 +84,7 @@ export async function keepRunning(
 ): Promise<Running> {
   const stopping = new AbortController();
   const inner = { ...around, signal: AbortSignal.any([around.signal, stopping.signal]) };
-  const stopped = new Promise((resolve) => stopping.signal.addEventListener('abort', resolve));
+  const stopped = aborted(stopping.signal);
   let current: Running | undefined = await start(inner);
   const supervision = (async () => {
     for (let pause = 100; ;) {
@@ -93,9 +92,10 @@ export async function keepRunning(
       await current?.stop();
       if (inner.signal.aborted) return;
       if (current) around.say(`${name} has stopped. Starting it again.`);
-      current = await start(inner).catch(
-        (error: unknown) => void (inner.signal.aborted || around.say(messageOf(error))),
-      );
+      current = await start(inner).catch((error: unknown) => {
+        if (!inner.signal.aborted) around.say(messageOf(error));
+        return undefined;
+      });
       pause = current ? 100 : Math.min(pause * 2, 2000);
     }
   })();
@@ -115,6 +115,10 @@ export class Group {
   add(member: Running): Running {
     this.members.push(member);
     return member;
+  }
+
+  onStop(cleanUp: () => void | Promise<void>): void {
+    this.add({ exited: new Promise(() => undefined), stop: () => Promise.resolve().then(cleanUp) });
   }
 
   /** If `build` fails, what it has started is stopped. */

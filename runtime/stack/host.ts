@@ -42,7 +42,7 @@ const TOOL_PACKAGES = { rsync: () => onPath('rsync') };
 const missingOf = (packages: Record<string, () => unknown>): string[] =>
   Object.entries(packages).flatMap(([name, present]) => (present() ? [] : name));
 
-async function install({ say, signal }: Surroundings, packages: string[]): Promise<void> {
+export async function install({ say, signal }: Surroundings, packages: string[]): Promise<void> {
   say(`Installing the missing system packages: ${packages.join(' ')} (--no-install forbids this)`);
   const apt = execa({
     env: { DEBIAN_FRONTEND: 'noninteractive' },

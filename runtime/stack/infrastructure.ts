@@ -59,11 +59,10 @@ export async function startInfrastructure(around: Surroundings, options: StackOp
   let result: Omit<Infrastructure, keyof Running> | undefined;
 
   const running = await Group.of(async (group) => {
-    const never = new Promise(() => undefined);
-    group.add({ exited: never, stop: () => Promise.resolve(unlock()) });
+    group.onStop(unlock);
     const state = dir.readState();
     const ports = new Ports(state.ports, say);
-    group.add({ exited: never, stop: () => Promise.resolve(ports.release()) });
+    group.onStop(() => ports.release());
     const listen = options.listen ?? given.general.get('osapi_share_listen');
     const configuredPort = given.general.isSet('osapi_share_listen_port') ? undefined : state.ports.api;
     const apiPort = await ports.insist(

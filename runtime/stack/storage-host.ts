@@ -9,6 +9,7 @@ import type { DataDir } from './data-dir.js';
 
 const POOL_BYTES = 500 * GIB;
 const COMMAND_TIMEOUT_MS = 170_000;
+const FLUSH_TIMEOUT_MS = 15_000;
 
 /** A private /run also hides the host's D-Bus and rpcbind. Name resolution may live there, so that part is kept. */
 const PRIVATE_MOUNTS = `
@@ -44,8 +45,8 @@ export function storagePaths(dir: DataDir): Record<'namespace' | 'exports' | 'pi
 
 type Inside = (...argv: string[]) => string[];
 
-async function run([file = '', ...args]: string[]): Promise<void> {
-  await execa(file, args, { timeout: COMMAND_TIMEOUT_MS, detached: true });
+async function run([file = '', ...args]: string[], timeout = COMMAND_TIMEOUT_MS): Promise<void> {
+  await execa(file, args, { timeout, detached: true });
 }
 
 /** The marker, not the image, says that a pool is unfinished: an image without one is never overwritten. */
@@ -148,6 +149,7 @@ async function build(around: Surroundings, { pools, nfs }: StorageWishes, group:
       await startChild(around, {
         name: 'zfs-fuse',
         argv: inside(...daemon),
+        stopSignal: 'SIGKILL',
         ready: () => run(inside('zpool', 'list')),
       }),
     );
@@ -155,6 +157,10 @@ async function build(around: Surroundings, { pools, nfs }: StorageWishes, group:
       await ensurePool(around, inside, pool).catch((error: unknown) => {
         throw new SetupError(`The ZFS pool ${pool} could not be opened: ${messageOf(error)}`);
       });
+      // Setting a property writes out all that came before. That is all that the daemon's own, slow, exit would do.
+      group.onStop(() =>
+        run(inside('zfs', 'set', 'shareflow:stopped=yes', pool), FLUSH_TIMEOUT_MS).catch(() => undefined),
+      );
     }
   }
   if (nfs) {
@@ -169,7 +175,7 @@ async function build(around: Surroundings, { pools, nfs }: StorageWishes, group:
   }
   // Workers find the storage through this link, so they cannot see it half started.
   symlinkSync(`/proc/${pid}/ns/mnt`, link);
-  group.add({ exited: new Promise(() => undefined), stop: () => Promise.resolve(rmSync(link, { force: true })) });
+  group.onStop(() => rmSync(link, { force: true }));
 }
 
 export function startStorageHost(around: Surroundings, wishes: StorageWishes): Promise<Running> {

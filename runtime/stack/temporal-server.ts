@@ -77,8 +77,12 @@ async function download({ dir, say, signal }: Surroundings): Promise<string> {
   throw new SetupError('There is no folder to download Temporal into. Set XDG_CACHE_HOME.');
 }
 
+export async function ensureTemporal(around: Surroundings): Promise<string> {
+  return findTemporal(around.dir) ?? download(around);
+}
+
 export async function startTemporal(around: Surroundings, port: number, uiPort: number): Promise<Running> {
-  const temporal = findTemporal(around.dir) ?? (await download(around));
+  const temporal = await ensureTemporal(around);
   return keepRunning(around, 'Temporal', (inner) =>
     startChild(inner, {
       name: 'temporal',

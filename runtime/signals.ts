@@ -1,3 +1,5 @@
+import { once } from 'node:events';
+
 /** Fires at the first SIGINT, SIGTERM or SIGHUP. Later ones are ignored: npm repeats the terminal's Ctrl-C. */
 export function stopSignal(): AbortSignal {
   const stopping = new AbortController();
@@ -5,4 +7,8 @@ export function stopSignal(): AbortSignal {
   // A reader that has gone away must not end the stack before it has stopped its servers.
   process.stdout.on('error', () => undefined);
   return stopping.signal;
+}
+
+export async function aborted(signal: AbortSignal): Promise<void> {
+  if (!signal.aborted) await once(signal, 'abort');
 }

@@ -1,0 +1,156 @@
+import fc from 'fast-check';
+import ipaddr from 'ipaddr.js';
+import { describe, expect, test } from 'vitest';
+import { canonicalTarget, parseNetwork } from '../../domain/access-rules.js';
+import { SetupError } from '../../domain/errors.js';
+import { parseRule, PolicySyntaxError } from '../../domain/policy/language.js';
+import { clientsOf, exportBody } from '../../drivers/exporters/ganesha-config.js';
+import { fillTemplate } from '../../drivers/mover/mounts.js';
+import { parseListing } from '../../drivers/zfs/listing.js';
+import { ZfsName } from '../../drivers/zfs/names.js';
+import { formatIni, parseIni } from '../../runtime/config/ini.js';
+
+fc.configureGlobal({ seed: 1, numRuns: 500 });
+
+const from = (...pieces: string[]) =>
+  fc.array(fc.constantFrom(...pieces), { maxLength: 30 }).map((some) => some.join(''));
+const grant = (accessTo: string) => ({ id: 'a', accessTo, accessLevel: 'rw' as const });
+
+describe('networks', () => {
+  test.each([
+    '1.2.3',
+    '010.0.0.1',
+    '1.2.3.4/33',
+    '10.0.0.1/8',
+    '1.2.3.4/',
+    '1.2.3.4/08',
+    'fe80::1%eth0',
+    '::1/129',
+    '*',
+    '1.2.3.4;',
+    '',
+  ])('refuses %j', (text) => expect(parseNetwork(text)).toBeUndefined());
+
+  test('spellings of one network are one', () => {
+    expect(canonicalTarget('10.0.0.1')).toBe(canonicalTarget('10.0.0.1/32'));
+    expect(canonicalTarget('2001:0DB8:0:0::1')).toBe(canonicalTarget('2001:db8::1/128'));
+  });
+
+  test("Ganesha's client list covers an address exactly when the rule does", () => {
+    const bytes = fc.constantFrom(4, 16).chain((length) => fc.uint8Array({ minLength: length, maxLength: length }));
+    fc.assert(
+      fc.property(bytes, fc.nat(128), fc.nat(127), (raw, length, flipped) => {
+        const address = ipaddr.fromByteArray([...raw]);
+        const prefix = length % (raw.length * 8 + 1);
+        const first = (raw.length === 4 ? ipaddr.IPv4 : ipaddr.IPv6).networkAddressFromCIDR(`${address}/${prefix}`);
+        const clients = clientsOf(grant(`${first}/${prefix}`));
+        if (!clients) return expect(prefix > 99 && prefix < 120).toBe(true);
+        const bit = flipped % (raw.length * 8);
+        const other = ipaddr.fromByteArray([...raw].with(bit >> 3, raw[bit >> 3] ^ (128 >> (bit % 8))));
+        const covers = clients.some((client) =>
+          other.match(ipaddr.parseCIDR(client.includes('/') ? client : `${client}/128`)),
+        );
+        expect(covers).toBe(bit >= prefix);
+        expect(clients.join()).not.toMatch(/\/(0|\d{3})\b/);
+      }),
+    );
+  });
+
+  test("no text of a rule reaches Ganesha's file", () => {
+    const hostile = from('1.2.3.4', ';', '}', '"', '\n', 'Access_Type', '*', '/', '8', ':');
+    fc.assert(
+      fc.property(hostile, (text) => {
+        const added = exportBody({ id: 'a', name: 'b', directory: '/c', grants: [grant(text)] })
+          .split('\n')
+          .slice(4)
+          .join('\n');
+        expect(added).toMatch(/^( {2}CLIENT \{ Clients = [\d.:/a-f, ]+; Access_Type = RW; \})?$/);
+      }),
+    );
+  });
+});
+
+describe('ZFS', () => {
+  test('a name is never an option, a list or a range', () => {
+    fc.assert(
+      fc.property(from('a', '-', '/', '@', ',', '%', ' ', '..', '\n', ';', '_'), (text) => {
+        try {
+          expect(ZfsName.parse(text).text).toMatch(/^a[^,%\s;]*$/);
+        } catch (error) {
+          expect(error).toBeInstanceOf(RangeError);
+        }
+      }),
+    );
+  });
+
+  test('a listing keeps snapshots in the order of their making, and takes no inherited mark', () => {
+    const lines = [
+      'p/d\tshareflow:instance\tid\tinherited from p',
+      'p/d@b\tcreatetxg\t9\t-',
+      'p/d@a\tcreatetxg\t10\t-',
+      'p/d/child\tmounted\tyes\t-',
+    ];
+    fc.assert(
+      fc.property(fc.shuffledSubarray(lines, { minLength: lines.length }), (shuffled) => {
+        const dataset = parseListing(shuffled.join('\n')).find(({ name }) => name.text === 'p/d')!;
+        expect(dataset).toMatchObject({ instanceId: undefined, hasChildren: true });
+        expect(dataset.snapshots.map(({ name }) => name.snapshotName)).toEqual(['b', 'a']);
+      }),
+    );
+  });
+
+  test('any output can be read', () => {
+    const output = from('p', '/', '@', '\t', '\n', 'guid', 'used', '1', '-', ' ', '__proto__');
+    fc.assert(fc.property(output, (text) => parseListing(text).every(({ usedBytes }) => Number.isFinite(usedBytes))));
+  });
+});
+
+test('a value in a mount template stays one argument', () => {
+  fc.assert(
+    fc.property(fc.string({ minLength: 1 }), (path) => {
+      expect(fillTemplate(`mount %(options)s 'a b' %(path)s`, { options: '-o vers=3', path })).toEqual([
+        'mount',
+        '-o',
+        'vers=3',
+        'a b',
+        path,
+      ]);
+    }),
+  );
+});
+
+test('a policy rule parses, or fails with a reason', () => {
+  fc.assert(
+    fc.property(from('(', ')', ' ', 'and', 'or', 'not', 'role:a', '@', '!', '%(x)s', '%', ':', '"'), (text) => {
+      try {
+        expect(parseRule(text)).toHaveProperty('type');
+      } catch (error) {
+        expect(error).toBeInstanceOf(PolicySyntaxError);
+      }
+    }),
+  );
+  expect(() => parseRule(`${'('.repeat(100_000)}@`)).toThrow('nested');
+});
+
+describe('INI', () => {
+  test('any text parses, or fails with its line', () => {
+    fc.assert(
+      fc.property(from('[', ']', 'a', '=', ':', '\n', ' ', '#', '"', 'DEFAULT', '$'), (text) => {
+        try {
+          expect(parseIni(text, 'f')).toBeInstanceOf(Array);
+        } catch (error) {
+          expect(error).toBeInstanceOf(SetupError);
+          expect(String(error)).toMatch(/f, line \d+/);
+        }
+      }),
+    );
+  });
+
+  test('what is written reads back', () => {
+    fc.assert(
+      fc.property(fc.string(), fc.constantFrom('password', 'host'), (value, option) => {
+        expect(parseIni(formatIni([{ section: 's', option, value, origin: '' }]), 'f')[0].value).toBe(value);
+      }),
+    );
+  });
+});

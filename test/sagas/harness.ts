@@ -1,0 +1,119 @@
+// Runs the service in this process, with a hand on every activity, so that any step of any saga can be made to misbehave.
+import { ApplicationFailure } from '@temporalio/common';
+import type { ActivityInterceptorsFactory } from '@temporalio/worker';
+import { pino } from 'pino';
+import { failure } from '../../domain/failures.js';
+import { connectDatabase } from '../../models/connect.js';
+import { examine } from '../../runtime/doctor/doctor.js';
+import { startService } from '../../runtime/service/service.js';
+import { bootstrap } from '../../runtime/stack/bootstrap.js';
+import { writeClientFiles } from '../../runtime/stack/client-files.js';
+import { DataDir } from '../../runtime/stack/data-dir.js';
+import { startInfrastructure } from '../../runtime/stack/infrastructure.js';
+import { Stack } from '../support/stack.js';
+
+/** One call of an activity, named by its type and by how often the workflow has called that type: `enterPhase#2`. */
+export interface StepCall {
+  label: string;
+  workflowId: string;
+  isFirstAttempt: boolean;
+  run: () => Promise<unknown>;
+}
+export type Fault = (call: StepCall) => Promise<unknown>;
+
+const finalError = () =>
+  ApplicationFailure.create({
+    type: 'StepFailed',
+    nonRetryable: true,
+    details: [failure('unknown', { cause: 'injected' })],
+  });
+
+export const runTwice: Fault = async ({ run }) => {
+  await run();
+  return run();
+};
+
+export const loseEveryReply: Fault = async ({ run, isFirstAttempt }) => {
+  const result = await run();
+  if (isFirstAttempt) throw ApplicationFailure.retryable('the reply was lost');
+  return result;
+};
+
+/** Fails one step for good. Everything after it, the undos above all, takes effect, fails once, and then runs twice. */
+export function failAt(label: string, when: 'before' | 'after'): Fault {
+  const troubled = new Set<string>();
+  return async (call) => {
+    const type = call.label.split('#')[0];
+    if (troubled.size === 0 ? call.label !== label : troubled.has(type))
+      return troubled.size > 0 ? runTwice(call) : call.run();
+    if (troubled.size > 0 || when === 'after') await call.run();
+    troubled.add(type);
+    throw finalError();
+  };
+}
+
+export class HarnessStack extends Stack {
+  private cleanUps: (() => Promise<unknown>)[] = [];
+  private readonly log = pino({ level: process.env.LOG_LEVEL ?? 'silent' });
+  private armed?: { kind: string; fault: Fault; seen: Map<string, string> };
+
+  private readonly interceptor: ActivityInterceptorsFactory = ({ info }) => ({
+    inbound: {
+      execute: (input, next) => {
+        const { armed } = this;
+        if (!armed || armed.kind !== info.workflowType) return next(input);
+        const key = `${info.workflowExecution!.runId} ${info.isLocal} ${info.activityId}`;
+        const isFirstAttempt = !armed.seen.has(key);
+        const earlier = [...armed.seen.values()].filter((label) => label.startsWith(`${info.activityType}#`)).length;
+        if (isFirstAttempt) armed.seen.set(key, `${info.activityType}#${earlier + 1}`);
+        return armed.fault({
+          label: armed.seen.get(key)!,
+          workflowId: info.workflowExecution!.workflowId,
+          isFirstAttempt,
+          run: () => next(input),
+        });
+      },
+    },
+  });
+
+  override async start() {
+    const config = await this.prepare();
+    const dir = new DataDir(this.dir);
+    const around = { dir, say: () => undefined, signal: new AbortController().signal };
+    const infrastructure = await startInfrastructure(around, { config, port: this.port, install: false });
+    this.cleanUps.push(infrastructure.stop);
+    writeClientFiles(dir, infrastructure);
+    const database = connectDatabase(infrastructure.config.database.require('connection'), 10);
+    this.cleanUps.push(() => database.close());
+    await bootstrap(infrastructure.state.adminPassword);
+    const roles = { api: true, worker: { backends: [], interceptors: [this.interceptor] } };
+    const service = await startService(infrastructure.config, roles, this.log);
+    this.cleanUps.push(service.stop);
+    await service.ready;
+    await this.attach();
+  }
+
+  override async stop() {
+    for (const cleanUp of this.cleanUps.splice(0).reverse()) await cleanUp();
+    return 0;
+  }
+
+  /** Deletes everything, which also shows that whatever state a fault left can be deleted. */
+  async tidy() {
+    for (const collection of ['snapshots', 'shares']) {
+      const rows = (await this.admin.get(`${collection}?all_tenants=1`))[collection];
+      await Promise.all(rows.map(({ id }) => this.admin.remove(`${collection}/${id}`)));
+    }
+  }
+
+  differences() {
+    return examine(this.config, this.log);
+  }
+
+  /** Applies a fault to the workflows of one kind while `work` runs, and returns the steps that they called. */
+  async under(kind: string, fault: Fault, work: () => Promise<unknown>) {
+    const armed = (this.armed = { kind, fault, seen: new Map<string, string>() });
+    await work().finally(() => (this.armed = undefined));
+    return [...armed.seen.values()];
+  }
+}

@@ -1,0 +1,231 @@
+// For each workflow: how to set it off, and what must hold afterwards, whichever way it ended.
+import { expect } from 'vitest';
+import type { OperationKind } from '../../domain/operations.js';
+import { ANY_WAY, type Client, LIVE, otherPool, poolOf } from '../support/client.js';
+import type { Stack } from '../support/stack.js';
+import { until } from '../support/until.js';
+
+export interface Run {
+  /** Starts the operation, and does whatever else it needs in order to end. */
+  act: () => Promise<{ operationId: string }>;
+  check: (succeeded: boolean) => Promise<unknown>;
+}
+export type Scenario = (stack: Stack, user: Client) => Promise<Run>;
+
+export const SCENARIO_CONFIG = `
+[DEFAULT]
+enabled_share_backends = london,paris,vendor
+wait_transfer_timeout_seconds = 1
+soft_deleted_share_hold_time = 1
+[vendor]
+share_driver = directory
+storage_availability_zone = far
+[quota]
+shares = -1
+snapshots = -1
+`;
+
+const status = async (user: Client, path: string) => {
+  const reply = await user.call('GET', path);
+  return reply.status === 404 ? 'gone' : Object.values<any>(reply.body)[0].status;
+};
+
+async function shareWithData(stack: Stack, user: Client, fields: object = {}) {
+  const share = await user.createOpenShare({ availability_zone: 'nova', ...fields });
+  await stack.nfs.write(share.path, 'data', share.id);
+  const expectIntact = async () => {
+    expect(await stack.nfs.read(share.path, 'data')).toBe(share.id);
+    expect(await stack.nfs.access(share.path)).toBe('rw');
+  };
+  return { ...share, host: (await stack.admin.share(share.id)).host, expectIntact };
+}
+
+const creation =
+  (fields: (stack: Stack, user: Client) => Promise<object>): Scenario =>
+  async (stack, user) => {
+    const request = await fields(stack, user);
+    let id: string;
+    return {
+      act: () => user.requestShare(request).then((reply) => ((id = reply.body.share.id), reply)),
+      check: async (succeeded) => expect(await status(user, `shares/${id}`)).toBe(succeeded ? 'available' : 'error'),
+    };
+  };
+
+const resizing =
+  (action: string, from: number, to: number): Scenario =>
+  async (stack, user) => {
+    const share = await shareWithData(stack, user, { size: from });
+    return {
+      act: () => user.act(share.id, action, { new_size: to }),
+      async check(succeeded) {
+        expect(await user.share(share.id)).toMatchObject(
+          succeeded ? { size: to, status: 'available' } : { size: from, status: `${action}ing_error` },
+        );
+        await share.expectIntact();
+      },
+    };
+  };
+
+const migration =
+  (destination: (share: any) => string, flags: object, request: 'complete' | 'cancel'): Scenario =>
+  async (stack, user) => {
+    const { admin } = stack;
+    const share = await shareWithData(stack, user);
+    if (flags === LIVE) await user.createSnapshot(share.id);
+    const new_share_type_id = (await admin.createType()).id;
+    return {
+      async act() {
+        const started = await admin.act(share.id, 'migration_start', {
+          host: destination(share),
+          new_share_type_id,
+          ...flags,
+        });
+        await until(
+          () => admin.progress(share.id),
+          ({ task_state }) => /phase1_done|copying_completed|error/.test(task_state),
+        );
+        await admin.try(share.id, `migration_${request}`);
+        return started;
+      },
+      async check(succeeded) {
+        const now = {
+          host: succeeded ? destination(share) : share.host,
+          share_type: succeeded ? new_share_type_id : share.share_type,
+        };
+        expect(await admin.share(share.id)).toMatchObject({ ...now, status: 'available' });
+        await share.expectIntact();
+      },
+    };
+  };
+
+export const SCENARIOS: Record<OperationKind, Record<string, Scenario>> = {
+  createShare: {
+    empty: creation(async () => ({ availability_zone: 'nova' })),
+    'in a folder': creation(async () => ({ availability_zone: 'far' })),
+    'from a snapshot': creation(async (stack, user) => ({
+      snapshot_id: (await user.createSnapshot((await shareWithData(stack, user)).id)).id,
+    })),
+  },
+  deleteShare: {
+    async exported(stack, user) {
+      const { id } = await shareWithData(stack, user);
+      return {
+        act: () => user.ok('DELETE', `shares/${id}`),
+        check: async (succeeded) =>
+          expect(await status(user, `shares/${id}`)).toBe(succeeded ? 'gone' : 'error_deleting'),
+      };
+    },
+  },
+  extendShare: { 'by 1 GiB': resizing('extend', 1, 2) },
+  shrinkShare: { 'by 1 GiB': resizing('shrink', 2, 1) },
+  createSnapshot: {
+    async plain(stack, user) {
+      const share = await shareWithData(stack, user);
+      let id: string;
+      return {
+        act: () =>
+          user
+            .ok('POST', 'snapshots', { snapshot: { share_id: share.id } })
+            .then((reply) => ((id = reply.body.snapshot.id), reply)),
+        check: async (succeeded) =>
+          expect(await status(user, `snapshots/${id}`)).toBe(succeeded ? 'available' : 'error'),
+      };
+    },
+  },
+  deleteSnapshot: {
+    async plain(stack, user) {
+      const { id } = await user.createSnapshot((await shareWithData(stack, user)).id);
+      return {
+        act: () => user.ok('DELETE', `snapshots/${id}`),
+        check: async (succeeded) =>
+          expect(await status(user, `snapshots/${id}`)).toBe(succeeded ? 'gone' : 'error_deleting'),
+      };
+    },
+  },
+  syncAccess: {
+    async allow(stack, user) {
+      const { id } = await user.createShare();
+      return {
+        act: () => user.act(id, 'allow_access', { access_type: 'ip', access_to: '127.0.0.1' }),
+        async check(succeeded) {
+          expect(await user.rules(id)).toMatchObject([{ state: succeeded ? 'active' : 'error' }]);
+          expect(await stack.nfs.access(await user.exportPath(id))).toBe(succeeded ? 'rw' : 'none');
+        },
+      };
+    },
+    async deny(stack, user) {
+      const { id, path } = await shareWithData(stack, user);
+      const [rule] = await user.rules(id);
+      return {
+        act: () => user.act(id, 'deny_access', { access_id: rule.id }),
+        check: async () => expect([await user.rules(id), await stack.nfs.access(path)]).toEqual([[], 'none']),
+      };
+    },
+  },
+  migrateShare: {
+    live: migration(otherPool, LIVE, 'complete'),
+    cancelled: migration(otherPool, LIVE, 'cancel'),
+    'host-assisted': migration(() => poolOf('vendor'), ANY_WAY, 'complete'),
+  },
+  evacuatePool: {
+    async 'of one share'(stack, user) {
+      const { admin } = stack;
+      const pool = poolOf('vendor');
+      await admin.ok('POST', 'scheduler-stats/pools/action', { reopen: { pool } });
+      const share = await shareWithData(stack, user, { availability_zone: 'far' });
+      return {
+        act: () => admin.ok('POST', 'evacuations', { evacuation: { pool } }),
+        async check(succeeded) {
+          if (succeeded) expect((await admin.share(share.id)).host).not.toBe(pool);
+          await share.expectIntact();
+          await admin.ok('POST', 'scheduler-stats/pools/action', { reopen: { pool } });
+        },
+      };
+    },
+  },
+  expireTransfer: {
+    async unaccepted(_stack, user) {
+      const { id } = await user.createShare();
+      return {
+        act: () => user.ok('POST', 'share-transfers', { transfer: { share_id: id } }),
+        check: async () => expect(await status(user, `shares/${id}`)).toBe('available'),
+      };
+    },
+  },
+  acceptTransfer: {
+    async 'clearing the rules'(stack, user) {
+      const [share, receiver] = [await shareWithData(stack, user), await stack.tenant()];
+      await user.createSnapshot(share.id);
+      return {
+        async act() {
+          const { transfer } = await user.post('share-transfers', { transfer: { share_id: share.id } });
+          await receiver.call('POST', `share-transfers/${transfer.id}/accept`, {
+            accept: { auth_key: transfer.auth_key, clear_access_rules: true },
+          });
+          return {
+            operationId: (await stack.admin.get(`operations?resource_id=${share.id}&kind=acceptTransfer`)).operations[0]
+              .id,
+          };
+        },
+        async check(succeeded) {
+          const owner = succeeded ? receiver : user;
+          await until(async () => (await status(owner, `shares/${share.id}`)) === 'available');
+          expect(await stack.nfs.access(share.path)).toBe(succeeded ? 'none' : 'rw');
+          expect(await receiver.quota()).toMatchObject({
+            shares: { in_use: Number(succeeded), reserved: 0 },
+            snapshots: { in_use: Number(succeeded) },
+          });
+        },
+      };
+    },
+  },
+  purgeShare: {
+    async due(_stack, user) {
+      const { id } = await user.createShare();
+      return {
+        act: () => user.act(id, 'soft_delete'),
+        check: async () => expect(await status(user, `shares/${id}`)).toBe('gone'),
+      };
+    },
+  },
+};

@@ -1,0 +1,23 @@
+import { afterAll, beforeAll, describe, expect, inject } from 'vitest';
+import { Stack, type StackSetup } from './stack.js';
+
+/** `describe`, skipped with the reason where the machine lacks real ZFS and NFS, or the Python programs. */
+export function needing(...needs: ('storage' | 'python')[]) {
+  const why = needs.map((need) => inject('lacks')[need]).find(Boolean);
+  return (name: string, body: () => void) => describe.skipIf(why)(why ? `${name} (skipped: ${why})` : name, body);
+}
+
+/** A stack for the tests of one file. The doctor must find nothing after them. */
+export function useStack(setup: StackSetup = {}) {
+  const stack = new Stack(setup);
+  beforeAll(() => stack.start());
+  afterAll(async () => {
+    try {
+      await stack.settled();
+      expect(await stack.doctor()).toBe('No differences.');
+    } finally {
+      await stack.destroy();
+    }
+  });
+  return stack;
+}

@@ -1,0 +1,92 @@
+import { randomUUID } from 'node:crypto';
+import { rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { createInterface } from 'node:readline';
+import { execa } from 'execa';
+import { until } from './until.js';
+
+/** A real NFS client: libnfs. */
+export class Nfs {
+  constructor(private readonly ports: { port: number; mount_port: number }) {}
+
+  url(exportPath: string, file = '', version = 3) {
+    return `nfs://${exportPath.replace(':/', '/')}${file && `/${file}`}?version=${version}&nfsport=${this.ports.port}&mountport=${this.ports.mount_port}`;
+  }
+
+  async write(exportPath: string, file: string, content: string | Buffer) {
+    const source = join(tmpdir(), `shareflow-${randomUUID()}`);
+    writeFileSync(source, content);
+    await execa('nfs-cp', [source, this.url(exportPath, file)], { timeout: 120_000 }).finally(() => rmSync(source));
+  }
+
+  async bytes(exportPath: string, file: string, version = 3) {
+    const options = { encoding: 'buffer', stripFinalNewline: false, maxBuffer: 2 ** 30, timeout: 120_000 } as const;
+    return Buffer.from((await execa('nfs-cat', [this.url(exportPath, file, version)], options)).stdout);
+  }
+
+  async read(exportPath: string, file: string, version = 3) {
+    return (await this.bytes(exportPath, file, version)).toString();
+  }
+
+  async list(exportPath: string) {
+    const { stdout } = await execa('nfs-ls', [this.url(exportPath)], { timeout: 30_000 });
+    return stdout
+      .split('\n')
+      .filter(Boolean)
+      .map((line) => line.split(' ').at(-1))
+      .sort();
+  }
+
+  /** What this machine may do, found by trying. */
+  async access(exportPath: string): Promise<'rw' | 'ro' | 'none'> {
+    const works = (attempt: Promise<unknown>) =>
+      attempt.then(
+        () => true,
+        () => false,
+      );
+    if (await works(this.write(exportPath, `probe-${randomUUID()}`, 'x'))) return 'rw';
+    return (await works(this.list(exportPath))) ? 'ro' : 'none';
+  }
+
+  /** A client that keeps a file open and keeps making new ones, and mounts again after any error. */
+  async startWriter(exportPath: string, recordBytes = 4096) {
+    const script = new URL('nfs-writer.py', import.meta.url).pathname;
+    const name = randomUUID().slice(0, 8);
+    const child = execa('python3', [script, 'write', this.url(exportPath), name, String(recordBytes)], {
+      buffer: false,
+      stderr: 'inherit',
+    });
+    let [acknowledged, longestGapMs] = [0, 0];
+    createInterface({ input: child.stdout }).on('line', (line) => {
+      acknowledged++;
+      longestGapMs = Math.max(longestGapMs, Number(line));
+    });
+    const writer = {
+      /** Waits for some more writes to be acknowledged. */
+      async advance(writes = 5) {
+        const target = acknowledged + writes;
+        await until(() => acknowledged >= target);
+      },
+      async stop() {
+        child.stdin.end();
+        await child;
+        return { acknowledged, longestGapMs };
+      },
+      /** The acknowledged writes that do not read back. */
+      lost: async (path = exportPath) => {
+        const { stdout } = await execa('python3', [
+          script,
+          'check',
+          this.url(path),
+          name,
+          String(recordBytes),
+          String(acknowledged),
+        ]);
+        return stdout.split('\n').filter(Boolean);
+      },
+    };
+    await writer.advance();
+    return writer;
+  }
+}

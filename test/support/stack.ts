@@ -1,0 +1,224 @@
+import { randomInt, randomUUID } from 'node:crypto';
+import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { execa } from 'execa';
+import pg from 'pg';
+import { hashSecret } from '../../commands/secrets.js';
+import { loadConfig } from '../../runtime/config/config.js';
+import { Ports } from '../../runtime/stack/ports.js';
+import { Client } from './client.js';
+import { Nfs } from './nfs.js';
+import { until } from './until.js';
+
+export const SHAREFLOW = new URL('../../bin/shareflow', import.meta.url).pathname;
+export const PASSWORD = 'a-long-password';
+const passwordHash = hashSecret('scrypt', PASSWORD);
+
+export interface StackSetup {
+  /** The text of a configuration file. */
+  config?: string | ((stack: Stack) => string | Promise<string>);
+  flags?: string[];
+}
+
+export async function freePort() {
+  const ports = new Ports({}, console.warn);
+  return ports.choose('test', randomInt(10_000, 20_000)).finally(() => ports.release());
+}
+
+/** Runs a command of Shareflow's that stays in the foreground, and waits for its `Ready:` line. */
+export async function launch(argv: string[], options: object = {}) {
+  const child = execa(argv[0], argv.slice(1), { all: true, reject: false, forceKillAfterDelay: false, ...options });
+  let output = '';
+  const ready = new Promise((resolve) =>
+    child.all.on('data', (chunk) => /^Ready:/m.test((output += chunk)) && resolve(true)),
+  );
+  if ((await Promise.race([ready, child])) !== true) throw new Error(`${argv.join(' ')} ended:\n${output}`);
+  return {
+    pid: child.pid!,
+    output: () => output,
+    async stop(signal: NodeJS.Signals = 'SIGTERM') {
+      child.kill(signal);
+      return (await child).exitCode;
+    },
+  };
+}
+
+/** A real `shareflow up` in a temporary folder. */
+export class Stack {
+  home = '';
+  port = 0;
+  description: any;
+  admin!: Client;
+  nfs!: Nfs;
+  process?: Awaited<ReturnType<typeof launch>>;
+
+  constructor(public setup: StackSetup = {}) {}
+
+  get dir() {
+    return join(this.home, 'data');
+  }
+
+  get config() {
+    return loadConfig(join(this.dir, 'effective.conf'));
+  }
+
+  async prepare() {
+    this.home ||= mkdtempSync(join(tmpdir(), 'shareflow-test-'));
+    this.port ||= await freePort();
+    const { config = '' } = this.setup;
+    const file = join(this.home, 'shareflow.conf');
+    writeFileSync(
+      file,
+      `[identity]\ntoken_expiration = 86400\n${typeof config === 'string' ? config : await config(this)}`,
+    );
+    return file;
+  }
+
+  async start() {
+    const file = await this.prepare();
+    this.process = await launch([
+      SHAREFLOW,
+      'up',
+      '--data-dir',
+      this.dir,
+      '--port',
+      String(this.port),
+      '--config',
+      file,
+      ...(this.setup.flags ?? []),
+    ]);
+    await this.attach();
+  }
+
+  async attach() {
+    this.description = JSON.parse(readFileSync(join(this.dir, 'stack.json'), 'utf8'));
+    const { username, password, project } = this.description.admin;
+    this.admin = await this.logIn(username, password, project);
+    this.nfs = new Nfs(this.description.nfs);
+  }
+
+  logIn(name: string, password: string, project: string) {
+    return Client.logIn(this.description.identity, this.description.api, name, password, project);
+  }
+
+  async stop() {
+    return this.process?.stop();
+  }
+
+  /** `kill -9`, of the stack and of every one of its servers at once. */
+  async crash() {
+    const children = await this.children();
+    const ended = this.process!.stop('SIGKILL');
+    for (const { pid } of children) kill(pid, 'SIGKILL');
+    await ended;
+  }
+
+  async destroy() {
+    await this.stop();
+    if (this.home && !process.env.KEEP_STACKS) rmSync(this.home, { recursive: true, force: true });
+  }
+
+  async children(parent = this.process!.pid) {
+    const { stdout } = await execa('pgrep', ['--list-full', '--parent', String(parent)], { reject: false });
+    return stdout
+      .split('\n')
+      .filter(Boolean)
+      .map((line) => ({ pid: parseInt(line), command: line }));
+  }
+
+  async child(pattern: RegExp) {
+    return (await until(async () => (await this.children()).find(({ command }) => pattern.test(command))))!.pid;
+  }
+
+  /** Holds a server still while `work` runs. */
+  async pausing<Result>(pattern: RegExp, work: () => Promise<Result>) {
+    const pid = await this.child(pattern);
+    kill(pid, 'SIGSTOP');
+    return work().finally(() => kill(pid, 'SIGCONT'));
+  }
+
+  cli(args: string[], input?: string) {
+    return execa(SHAREFLOW, [...args, '--data-dir', this.dir], { reject: false, all: true, input });
+  }
+
+  async doctor() {
+    return (await this.cli(['doctor'])).all;
+  }
+
+  /** Waits until only timers are running. */
+  settled() {
+    return until(
+      () => this.sql('SELECT id, failure FROM operations WHERE finished_at IS NULL AND deadline IS NULL'),
+      (rows) => rows.length === 0,
+    );
+  }
+
+  async sql(text: string, values: unknown[] = []) {
+    const client = new pg.Client(this.config.database.require('connection')).on('error', () => undefined);
+    await client.connect();
+    return (await client.query(text, values).finally(() => client.end())).rows;
+  }
+
+  /** Runs a command where the storage is. */
+  async inside(...argv: string[]) {
+    const namespace = join(this.dir, 'run/mount-namespace');
+    const prefix = existsSync(namespace) ? ['nsenter', `--mount=${namespace}`] : [];
+    return (await execa('timeout', ['120', ...prefix, ...argv])).stdout;
+  }
+
+  zfs(...args: string[]) {
+    return this.inside('flock', '/var/lock/zfs/shareflow.lock', 'zfs', ...args);
+  }
+
+  /** Where a share's files are, for looking behind the API. */
+  async storageOf(shareId: string) {
+    const [{ id, pool }] = await this.sql('SELECT id, pool FROM share_instances WHERE share_id = $1 AND active', [
+      shareId,
+    ]);
+    const name = pool.split('#')[1];
+    const dataset = `${name}/manila_share_${id.replaceAll('-', '_')}`;
+    const folder = join(this.dir, 'shares', name, id, 'files');
+    return { instanceId: id, dataset, directory: existsSync(folder) ? folder : `/run/shareflow/${dataset}` };
+  }
+
+  async fill(shareId: string, mebibytes: number, file = 'filler') {
+    const { directory } = await this.storageOf(shareId);
+    await this.inside(
+      'dd',
+      'if=/dev/urandom',
+      `of=${directory}/${file}`,
+      'bs=1M',
+      `count=${mebibytes}`,
+      'conv=fsync',
+      'status=none',
+    );
+  }
+
+  /** A new user, in a new project unless one is given. */
+  async tenant(role = 'member', projectId = randomUUID().replaceAll('-', '')) {
+    const name = randomUUID().replaceAll('-', '');
+    await this.sql(
+      `WITH project AS (INSERT INTO projects VALUES ($2, $2) ON CONFLICT DO NOTHING), person AS (INSERT INTO users VALUES ($1, $1, $4))
+       INSERT INTO memberships VALUES ($1, $2, $3)`,
+      [name, projectId, role, await passwordHash],
+    );
+    return this.logIn(name, PASSWORD, projectId);
+  }
+}
+
+export function kill(pid: number, signal: NodeJS.Signals) {
+  try {
+    process.kill(pid, signal);
+  } catch {
+    // It has ended already.
+  }
+}
+
+export const SERVERS = {
+  shareflow: /shareflow serve/,
+  postgres: /bin\/postgres/,
+  temporal: /start-dev/,
+  ganesha: /ganesha\.nfsd/,
+  zfs: /zfs-fuse/,
+};
