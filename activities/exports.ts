@@ -3,6 +3,7 @@ import type { Grant } from '../domain/access-rules.js';
 import { failedFor } from '../domain/failures.js';
 import type { Export } from '../drivers/share-driver.js';
 import { AccessRule } from '../models/access-rule.js';
+import { Snapshot } from '../models/snapshot.js';
 import type { Stored } from './storage.js';
 
 /** The active instance is exported under its share's id, so a migration within one NFS server keeps the path. */
@@ -10,18 +11,23 @@ export function exportNameOf({ instance }: Stored): string {
   return instance.active ? instance.shareId : instance.id;
 }
 
-export function grantsOf({ instance, backend }: Stored, rules: AccessRule[]): Grant[] {
+function applicable({ backend }: Stored, rules: AccessRule[]): Grant[] {
+  return rules.filter(
+    (rule) =>
+      ['active', 'queued_to_apply'].includes(rule.state) && rule.accessType === 'ip' && backend.exporter.accepts(rule),
+  );
+}
+
+export function grantsOf(stored: Stored, rules: AccessRule[]): Grant[] {
+  const { instance, backend } = stored;
   if (instance.share.operationId !== null && instance.status === 'deleting') return [];
   const openToClients = instance.active && instance.provisioned && instance.fence === null;
-  return rules
-    .filter(({ state, accessType }) => (state === 'active' || state === 'queued_to_apply') && accessType === 'ip')
-    .filter(({ forMover }) => (forMover ? !backend.mover.direct : openToClients))
-    .map(({ id, accessTo, accessLevel }): Grant => ({
-      id,
-      accessTo,
-      accessLevel: instance.readOnly ? 'ro' : accessLevel,
-    }))
-    .filter((grant) => backend.exporter.accepts(grant));
+  const admitted = rules.filter(({ forMover }) => (forMover ? !backend.mover.direct : openToClients));
+  return applicable(stored, admitted).map(({ id, accessTo, accessLevel }) => ({
+    id,
+    accessTo,
+    accessLevel: instance.readOnly ? 'ro' : accessLevel,
+  }));
 }
 
 export async function exportOf(stored: Stored, grants: Grant[]): Promise<Export> {
@@ -37,11 +43,50 @@ export async function clientLocationOf({ instance, backend, volume }: Stored): P
 /** Makes an instance's export equal to its rules. The caller holds the instance's lock. */
 export async function convergeExport(stored: Stored): Promise<SyncOutcome> {
   const { instance, backend } = stored;
-  const rules = await AccessRule.findAll({ where: { shareId: instance.shareId } });
+  const rules = await AccessRule.findAll({ where: { shareId: instance.shareId, snapshotId: null } });
   const grants = grantsOf(stored, rules);
   const served = grants.length === 0 ? undefined : await exportOf(stored, grants).catch(unlessMissing);
   await (served ? backend.exporter.ensureExport(served) : backend.exporter.ensureNoExport(instance.id));
+  return outcomeOf(rules, served);
+}
 
+export const snapshotExportId = (instanceId: string, snapshotId: string): string => `${instanceId}.${snapshotId}`;
+
+export function snapshotGrantsOf(stored: Stored, snapshot: Snapshot, rules: AccessRule[]): Grant[] {
+  const served = stored.instance.active && snapshot.providerLocation !== null && !snapshot.status.includes('deleting');
+  return served ? applicable(stored, rules) : [];
+}
+
+/** A snapshot is mounted only for as long as it has rules. */
+export async function convergeSnapshotExport(stored: Stored, snapshot: Snapshot): Promise<SyncOutcome> {
+  const { backend, volume } = stored;
+  const rules = await AccessRule.findAll({ where: { snapshotId: snapshot.id } });
+  const grants = snapshotGrantsOf(stored, snapshot, rules);
+  const [id, snapshotName] = [snapshotExportId(volume.id, snapshot.id), snapshot.providerLocation ?? ''];
+  const directory =
+    grants.length === 0 ? undefined : await backend.driver.ensureView(volume, snapshotName).catch(unlessMissing);
+  const served = directory === undefined ? undefined : { id, name: snapshot.id, directory, grants };
+  await (served ? backend.exporter.ensureExport(served) : backend.exporter.ensureNoExport(id));
+  if (!served && snapshotName) await backend.driver.ensureViewGone(volume, snapshotName);
+  return outcomeOf(rules, served);
+}
+
+/** The share's snapshots that are exported from this instance, or should be. */
+export async function exportedSnapshots({ instance, backend }: Stored): Promise<Snapshot[]> {
+  if (!instance.share.features.mountSnapshot) return [];
+  const rules = await AccessRule.findAll({
+    where: { shareId: instance.shareId },
+    attributes: ['snapshotId'],
+    raw: true,
+  });
+  const exported = await backend.exporter.exportIds();
+  return (await Snapshot.findAll({ where: { shareId: instance.shareId } })).filter(
+    ({ id }) =>
+      rules.some(({ snapshotId }) => snapshotId === id) || exported.includes(snapshotExportId(instance.id, id)),
+  );
+}
+
+function outcomeOf(rules: AccessRule[], served: Export | undefined): SyncOutcome {
   const granted = new Set(served?.grants.map(({ id }) => id));
   const queued = rules.filter(({ state }) => state === 'queued_to_apply').map(({ id }) => id);
   return {

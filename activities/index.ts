@@ -1,10 +1,19 @@
+import { createAccessActivities } from './access.js';
+import { createBackupActivities } from './backups.js';
 import { createMigrationActivities } from './migration/index.js';
 import { createShareActivities } from './shares.js';
+import { createSnapshotActivities } from './snapshots.js';
 import type { Storage } from './storage.js';
 
 /** The steps that touch storage. They run on the task queue of a backend. */
 export function createBackendActivities(storage: Storage) {
-  return { ...createShareActivities(storage), ...createMigrationActivities(storage) };
+  return {
+    ...createShareActivities(storage),
+    ...createSnapshotActivities(storage),
+    ...createAccessActivities(storage),
+    ...createBackupActivities(storage),
+    ...createMigrationActivities(storage),
+  };
 }
 
 export type BackendActivities = ReturnType<typeof createBackendActivities>;

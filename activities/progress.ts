@@ -13,6 +13,7 @@ export async function withProgress(
   job: Job,
   control: CopyControl,
   copy: (control: CopyControl) => Promise<void>,
+  onPercent?: (percent: number) => Promise<unknown>,
 ): Promise<void> {
   const { client } = Context.current();
   const startedAt = performance.now();
@@ -36,6 +37,7 @@ export async function withProgress(
     await recordProgress(job.id, progress);
     if (progress.percent === announced) return;
     announced = progress.percent ?? 0;
+    await onPercent?.(announced);
     await client.workflow.getHandle(job.id).signal('reportProgress', progress);
   }
 

@@ -1,12 +1,16 @@
 // The steps that touch only the database. Workflows run them as local activities, which saves a hop each.
 import { failSync, recordSync, rejectQueuedRules } from '../commands/access/sync.js';
+import { endVerification, forgetBackup, leaveBackupIn, markBackupComplete } from '../commands/backups/lifecycle.js';
+import { failRestore, markRestored } from '../commands/backups/restore.js';
 import { advanceEvacuation, endEvacuation, recallEvacuation } from '../commands/migration/evacuation.js';
 import { endMigration, enterPhase, placeDestination, postponeCutover } from '../commands/migration/steps.js';
 import { beginRollback, readVerdict } from '../commands/operations/requests.js';
+import { advanceRun, endRun, openRun, pruneRun } from '../commands/schedules/run.js';
 import { failShareCreation, finishShareCreation, placeShare } from '../commands/shares/create.js';
 import { finishShareDeletion, placedInstances } from '../commands/shares/delete.js';
 import { purgeShare } from '../commands/shares/recycle-bin.js';
 import { claimExtension, failResize, finishResize } from '../commands/shares/resize.js';
+import { markReverted } from '../commands/shares/revert.js';
 import { leaveShareIn } from '../commands/shares/update.js';
 import { finishSnapshotCreation, finishSnapshotDeletion, leaveSnapshotIn } from '../commands/snapshots/lifecycle.js';
 import { failAccept, handOverShare } from '../commands/transfers/accept.js';
@@ -35,6 +39,19 @@ export function createRecordActivities(site: Site) {
     finishSnapshotCreation: sited(finishSnapshotCreation),
     finishSnapshotDeletion: sited(finishSnapshotDeletion),
     leaveSnapshotIn: sited(leaveSnapshotIn),
+
+    markReverted: step(markReverted),
+
+    markBackupComplete: step(markBackupComplete),
+    forgetBackup: step(forgetBackup),
+    leaveBackupIn: sited(leaveBackupIn),
+    endVerification: sited(endVerification),
+    markRestored: step(markRestored),
+    failRestore: sited(failRestore),
+    openRun: sited(openRun),
+    advanceRun: sited(advanceRun),
+    pruneRun: sited(pruneRun),
+    endRun: sited(endRun),
 
     recordSync: sited(recordSync),
     rejectQueuedRules: step(rejectQueuedRules),

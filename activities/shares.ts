@@ -1,13 +1,15 @@
-import type { SyncOutcome } from '../commands/access/sync.js';
 import { originOf } from '../commands/shares/create.js';
 import { StepFailed } from '../domain/failures.js';
 import type { Job } from '../domain/operations.js';
 import { Snapshot } from '../models/snapshot.js';
-import { clientLocationOf, convergeExport, unlessMissing } from './exports.js';
+import { clientLocationOf, exportedSnapshots, snapshotExportId, unlessMissing } from './exports.js';
 import { step } from './step.js';
 import type { Held, Storage, Stored } from './storage.js';
 
-export async function destroyStorage({ backend, volume }: Stored): Promise<void> {
+export async function destroyStorage(stored: Stored): Promise<void> {
+  const { backend, volume } = stored;
+  for (const { id } of await exportedSnapshots(stored))
+    await backend.exporter.ensureNoExport(snapshotExportId(volume.id, id));
   await backend.exporter.ensureNoExport(volume.id);
   await backend.driver.ensureVolumeGone(volume);
 }
@@ -15,9 +17,10 @@ export async function destroyStorage({ backend, volume }: Stored): Promise<void>
 export function createShareActivities(storage: Storage) {
   async function fillFromSnapshot({ instance, backend, volume, signal }: Held, snapshotId: string): Promise<void> {
     const parent = await originOf(instance.share);
-    if (!parent) throw new StepFailed('storage_missing', { cause: `Snapshot ${snapshotId} is gone.` });
+    const snapshotName = (await Snapshot.findByPk(snapshotId))?.providerLocation;
+    if (!parent || !snapshotName) throw new StepFailed('storage_missing', { cause: `Snapshot ${snapshotId} is gone.` });
     const from = await storage.require(parent.id);
-    const origin = { driver: from.backend.driver, volume: from.volume, snapshotId };
+    const origin = { driver: from.backend.driver, volume: from.volume, snapshotName };
     await storage.copying([from.backend, backend], signal, (control) =>
       backend.driver.ensureVolumeFrom(volume, origin, control),
     );
@@ -69,30 +72,6 @@ export function createShareActivities(storage: Storage) {
     changeOwner: step((job: Job<'acceptTransfer'>) =>
       storage.forJob(job, job.input.instanceId, ({ backend, volume }) =>
         backend.driver.ensureOwner({ ...volume, projectId: job.input.projectId }),
-      ),
-    ),
-
-    syncExport: step(async (instanceId: string): Promise<SyncOutcome> => {
-      return (await storage.ifPresent(instanceId, convergeExport)) ?? { applied: [], rejected: [], removed: [] };
-    }),
-
-    /** Returns the snapshot's name on the backend. */
-    takeSnapshot: step((job: Job<'createSnapshot'>) =>
-      storage.forJob(job, job.input.instanceId, ({ backend, volume }) =>
-        backend.driver.ensureSnapshot(volume, job.resourceId),
-      ),
-    ),
-
-    untakeSnapshot: step((job: Job<'createSnapshot'>) =>
-      storage.ifPresent(job.input.instanceId, async ({ backend, volume }) => {
-        if (!(await Snapshot.findByPk(job.resourceId))?.providerLocation)
-          await backend.driver.ensureSnapshotGone(volume, job.resourceId);
-      }),
-    ),
-
-    destroySnapshot: step((job: Job<'deleteSnapshot'>) =>
-      storage.forJob(job, job.input.instanceId, ({ backend, volume }) =>
-        backend.driver.ensureSnapshotGone(volume, job.resourceId),
       ),
     ),
   };

@@ -2,9 +2,9 @@ import { Unavailable } from '../domain/errors.js';
 import { StepFailed } from '../domain/failures.js';
 import { parsePoolName } from '../domain/hosts.js';
 import type { Job } from '../domain/operations.js';
+import type { BackupDriver } from '../drivers/backup/backup-driver.js';
 import type { MoverOptions } from '../drivers/mover/mounts.js';
 import type { Backend, CopyControl, Volume } from '../drivers/share-driver.js';
-
 import type { Locks } from '../models/locks.js';
 import { Operation } from '../models/operation.js';
 import { findInstance, type ShareInstance } from '../models/share-instance.js';
@@ -39,6 +39,7 @@ export function reach(instance: ShareInstance, backend: Backend): Stored {
 export class Storage {
   constructor(
     readonly backends: Map<string, Backend>,
+    readonly backupDrivers: Map<string, BackupDriver>,
     readonly mover: MoverOptions,
     private readonly locks: Locks,
   ) {}
@@ -47,6 +48,16 @@ export class Storage {
     const backend = this.backends.get(name);
     if (!backend) throw new Unavailable(`This worker's configuration has no backend ${name}.`);
     return backend;
+  }
+
+  backupDriver(type: string): BackupDriver {
+    const driver = this.backupDrivers.get(type);
+    if (!driver) throw new StepFailed('refused', { message: `The backup_type ${type} is not enabled.` });
+    return driver;
+  }
+
+  holding<Result>(key: string, work: (signal: AbortSignal) => Promise<Result>): Promise<Result> {
+    return this.locks.holding(key, stepSignal(), work);
   }
 
   async find(instanceId: string): Promise<Stored | undefined> {
@@ -77,9 +88,13 @@ export class Storage {
   }
 
   /** A job that loses its resource is given a failure in the same transaction, so this checks ownership too. */
-  async requireLive(job: Job): Promise<void> {
-    const operation = await Operation.findByPk(job.id, { attributes: ['finishedAt', 'failure'] });
+  async requireLive(job: Job): Promise<{ committed: boolean }> {
+    const operation = await Operation.findByPk(job.id, {
+      attributes: ['finishedAt', 'failure', 'committed'],
+      raw: true,
+    });
     if (!operation || operation.finishedAt || operation.failure) throw new StepFailed('cancelled');
+    return operation;
   }
 
   /** For long work, which should keep out the job's other attempts without keeping an instance locked. */

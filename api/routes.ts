@@ -1,4 +1,5 @@
 import { accessRuleRoutes } from './access-rules/routes.js';
+import { backupRoutes } from './backups/routes.js';
 import { evacuationRoutes } from './evacuations/routes.js';
 import type { Route } from './http/route.js';
 import { messageRoutes } from './messages/routes.js';
@@ -6,9 +7,11 @@ import { migrationRoutes } from './migration/routes.js';
 import { operationRoutes } from './operations/routes.js';
 import { poolRoutes } from './pools/routes.js';
 import { quotaRoutes } from './quotas/routes.js';
+import { scheduleRoutes } from './schedules/routes.js';
 import { shareInstanceRoutes } from './share-instances/routes.js';
 import { shareTypeRoutes } from './share-types/routes.js';
 import { shareRoutes } from './shares/routes.js';
+import { snapshotMountRoutes } from './snapshots/mount-routes.js';
 import { snapshotRoutes } from './snapshots/routes.js';
 import { transferRoutes } from './transfers/routes.js';
 
@@ -18,6 +21,9 @@ export const ROUTES: Route[] = [
   ...shareInstanceRoutes,
   ...accessRuleRoutes,
   ...snapshotRoutes,
+  ...snapshotMountRoutes,
+  ...backupRoutes,
+  ...scheduleRoutes,
   ...migrationRoutes,
   ...evacuationRoutes,
   ...transferRoutes,

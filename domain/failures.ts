@@ -25,6 +25,8 @@ export const FAILURE_REASONS = {
     'No valid host. No storage could be allocated for this share request: the CreateFromSnapshot filter left no pool.',
   ],
   data_loss: ['018', 'The share holds more data than the new size, so it keeps its old size.'],
+  backup_damaged: ['001', 'The backup is damaged: it does not read back as it was written.'],
+  beyond_backup_driver: ['032', "The backup's driver cannot restore it to this share."],
   rule_rejected: ['021', 'The NFS server cannot apply this access rule.'],
 } as const;
 

@@ -23,9 +23,21 @@ export interface MigrationInput {
   syncSeconds: number;
 }
 
+export interface Restoration {
+  backupId: string;
+  /** The volume that the backup is fetched into. */
+  scratchId: string;
+}
+
 /** Each kind of operation is run by the workflow of the same name. Temporal's UI shows inputs: ids, never secrets. */
 export interface OperationInputs {
-  createShare: { instanceId: string };
+  createShare: { instanceId: string; restoration?: Restoration };
+  revertShare: InstanceRef & { snapshotName: string; size: number };
+  createBackup: InstanceRef & { shareId: string };
+  deleteBackup: { shareId: string };
+  verifyBackup: object;
+  restoreBackup: InstanceRef & Restoration;
+  runSchedule: { scheduleId: string };
   deleteShare: object;
   extendShare: InstanceRef & { size: number; force: boolean };
   shrinkShare: InstanceRef & { size: number };
@@ -40,17 +52,25 @@ export interface OperationInputs {
 }
 export type OperationKind = keyof OperationInputs;
 
-export type ResourceType = 'share' | 'snapshot' | 'pool';
+export type ResourceType = 'share' | 'snapshot' | 'backup' | 'pool';
 
 interface KindFacts {
   resource: ResourceType;
   title: string;
   /** The `action_id` of the user message that a failure leaves. */
   actionId: string;
+  /** It takes a plain cancel request, up to its point of no return. */
+  cancellable?: boolean;
 }
 
 export const OPERATION_KINDS: Record<OperationKind, KindFacts> = {
-  createShare: { resource: 'share', title: 'create share', actionId: '002' },
+  createShare: { resource: 'share', title: 'create share', actionId: '002', cancellable: true },
+  revertShare: { resource: 'share', title: 'revert to snapshot', actionId: '006' },
+  createBackup: { resource: 'backup', title: 'create backup', actionId: '002', cancellable: true },
+  deleteBackup: { resource: 'backup', title: 'delete backup', actionId: '007' },
+  verifyBackup: { resource: 'backup', title: 'verify backup', actionId: '005', cancellable: true },
+  restoreBackup: { resource: 'share', title: 'restore backup', actionId: '028', cancellable: true },
+  runSchedule: { resource: 'share', title: 'run schedule', actionId: '002', cancellable: true },
   deleteShare: { resource: 'share', title: 'delete share', actionId: '007' },
   extendShare: { resource: 'share', title: 'extend share', actionId: '008' },
   shrinkShare: { resource: 'share', title: 'shrink share', actionId: '009' },

@@ -83,6 +83,13 @@ export function snapshotEntries(account: Account, size: number): Entry[] {
   ];
 }
 
+export function backupEntries({ projectId, userId, shareTypeId, size }: Account & { size: number }): Entry[] {
+  return [
+    { projectId, userId, shareTypeId, resource: 'backups', amount: 1 },
+    { projectId, userId, shareTypeId, resource: 'backup_gigabytes', amount: size },
+  ];
+}
+
 /** The entries that turn the holdings `before` into `after`: one per account and resource, and none of zero. */
 export function difference(before: Entry[], after: Entry[]): Entry[] {
   const merged = new Map<string, Entry>();

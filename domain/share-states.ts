@@ -1,7 +1,13 @@
-import { Conflict, Forbidden, Invalid, type Refusal } from './errors.js';
+import { Busy, Conflict, Forbidden, Invalid, type Refusal } from './errors.js';
 
 /** Statuses in which the share's data is whole and served. A failed resize leaves the share as it was. */
-const USABLE = ['available', 'extending_error', 'shrinking_error', 'shrinking_possible_data_loss_error'] as const;
+const USABLE = [
+  'available',
+  'reverting_error',
+  'extending_error',
+  'shrinking_error',
+  'shrinking_possible_data_loss_error',
+] as const;
 
 /** Statuses that only a running operation can end. */
 export const TRANSITIONAL_STATUSES = [
@@ -13,6 +19,10 @@ export const TRANSITIONAL_STATUSES = [
   'migrating',
   'migrating_to',
   'awaiting_transfer',
+  'reverting',
+  'backup_creating',
+  'backup_restoring',
+  'restoring',
 ] as const;
 
 export const SHARE_STATUSES = [
@@ -27,16 +37,20 @@ export const SHARE_STATUSES = [
   'unmanage_starting',
   'unmanage_error',
   'replication_change',
-  'reverting',
-  'reverting_error',
   'server_migrating',
-  'backup_creating',
-  'backup_restoring',
   'backup_restoring_error',
 ] as const;
 export type ShareStatus = (typeof SHARE_STATUSES)[number];
 
-export const SNAPSHOT_STATUSES = ['creating', 'available', 'deleting', 'error', 'error_deleting', 'migrating'] as const;
+export const SNAPSHOT_STATUSES = [
+  'creating',
+  'available',
+  'deleting',
+  'error',
+  'error_deleting',
+  'migrating',
+  'restoring',
+] as const;
 export type SnapshotStatus = (typeof SNAPSHOT_STATUSES)[number];
 
 export const BUSY_TASK_STATES = [
@@ -80,9 +94,16 @@ export const SHARE_INTENTS = {
   extend: { from: USABLE },
   shrink: { from: USABLE },
   snapshot: { from: USABLE },
-  'change the access rules of': { from: [...USABLE, 'extending', 'shrinking'], whenBusy: Invalid },
-  'delete a snapshot of': { from: SHARE_STATUSES.filter((status) => !/migrating|awaiting_transfer/.test(status)) },
+  'change the access rules of': { from: [...USABLE, 'extending', 'shrinking', 'backup_creating'], whenBusy: Invalid },
+  'delete a snapshot of': {
+    from: SHARE_STATUSES.filter(
+      (status) => !/migrating|awaiting_transfer|reverting$|backup_restoring$|replication_change/.test(status),
+    ),
+  },
   migrate: { from: USABLE },
+  revert: { from: USABLE, refusal: Conflict },
+  'back up': { from: USABLE },
+  'restore into': { from: USABLE },
   transfer: { from: ['available'] },
   'soft delete': { from: ['available', 'error', 'inactive'] },
 } satisfies Record<string, Precondition>;
@@ -93,6 +114,7 @@ export interface ShareState {
   status: ShareStatus;
   taskState: TaskState | null;
   inRecycleBin: boolean;
+  fenced?: boolean;
 }
 
 export function requireOutsideRecycleBin({ id, inRecycleBin }: Pick<ShareState, 'id' | 'inRecycleBin'>): void {
@@ -108,4 +130,6 @@ export function requireShareAllows(share: ShareState, intent: ShareIntent): void
   if (isOneOf(BUSY_TASK_STATES, share.taskState)) {
     throw new whenBusy(`Share ${share.id} is busy with a task: ${share.taskState}.`);
   }
+  // Its status may have been reset, while the operation that this cancelled has yet to put its data back.
+  if (share.fenced) throw new Busy(`An operation on share ${share.id} is still being rolled back.`);
 }

@@ -1,9 +1,12 @@
+import type { BackupAbilities } from './backups.js';
 import type { QuotaLimits } from './quota.js';
 
 /** The operator's settings that commands obey. */
 export interface Site {
   defaultShareType: string | undefined;
   protocols: string[];
+  /** The first that can back up a share is its default. */
+  backupTypes: BackupAbilities[];
   defaultQuotas: QuotaLimits;
   adminOnlyMetadata: string[];
   maxPageSize: number;

@@ -9,6 +9,9 @@ import type { Executor } from './executor.js';
 import { copyTree } from './mover/rsync.js';
 import type { CopyControl, DriverPool, Origin, ShareDriver, StoredVolume, Volume } from './share-driver.js';
 
+const PARTIAL = '.partial';
+const UNINTERRUPTED = { signal: new AbortController().signal };
+
 /**
  * Plain folders: `ROOT/INSTANCE/files`, with copies in `ROOT/INSTANCE/snapshots`. It needs no privileges, but it
  * cannot enforce a size, and a snapshot taken during writes is not of one moment.
@@ -26,6 +29,7 @@ export class DirectoryDriver implements ShareDriver {
     const capabilities = {
       snapshot_support: true,
       create_share_from_snapshot_support: true,
+      revert_to_snapshot_support: true,
       thin_provisioning: [true],
       compression: [false],
       dedupe: [false],
@@ -57,12 +61,12 @@ export class DirectoryDriver implements ShareDriver {
 
   async ensureVolumeFrom(
     volume: Volume,
-    { driver, volume: parent, snapshotId }: Origin,
+    { driver, volume: parent, snapshotName }: Origin,
     control: CopyControl,
   ): Promise<void> {
     if (!(driver instanceof DirectoryDriver)) throw new StepFailed('snapshot_filter');
     await this.ensureVolume(volume);
-    await copyTree(this.executor, driver.pathTo(parent.id, 'snapshots', snapshotId), this.filesOf(volume), {}, control);
+    await copyTree(this.executor, await driver.ensureView(parent, snapshotName), this.filesOf(volume), {}, control);
     await this.flush(volume);
   }
 
@@ -95,25 +99,47 @@ export class DirectoryDriver implements ShareDriver {
     await this.executor.run(['sync', '--file-system', this.filesOf(volume)]);
   }
 
-  async ensureSnapshot(volume: Volume, snapshotId: string): Promise<string> {
-    const snapshot = this.pathTo(volume.id, 'snapshots', snapshotId);
-    if (!existsSync(snapshot)) {
-      await copyTree(
-        this.executor,
-        this.filesOf(volume),
-        `${snapshot}.partial`,
-        { live: true },
-        { signal: new AbortController().signal },
-      );
-      await this.flush(volume);
-      await rename(`${snapshot}.partial`, snapshot);
-    }
+  snapshotNameFor(snapshotId: string): string {
     return snapshotId;
   }
 
-  async ensureSnapshotGone(volume: Volume, snapshotId: string): Promise<void> {
-    for (const name of [snapshotId, `${snapshotId}.partial`])
-      await this.remove(this.pathTo(volume.id, 'snapshots', name));
+  async ensureSnapshot(volume: Volume, snapshotName: string): Promise<void> {
+    const snapshot = this.pathTo(volume.id, 'snapshots', snapshotName);
+    if (existsSync(snapshot)) return;
+    await copyTree(this.executor, this.filesOf(volume), snapshot + PARTIAL, { live: true }, UNINTERRUPTED);
+    await this.flush(volume);
+    await rename(snapshot + PARTIAL, snapshot);
+  }
+
+  async ensureSnapshotsGone(volume: Volume, doomed: (snapshotName: string) => boolean): Promise<void> {
+    const folder = this.pathTo(volume.id, 'snapshots');
+    for (const entry of existsSync(folder) ? await readdir(folder) : []) {
+      const name = entry.replace(PARTIAL, '');
+      if (!doomed(name)) continue;
+      // Half a snapshot must never pass for a whole one.
+      await rename(join(folder, entry), join(folder, name + PARTIAL));
+      await this.remove(join(folder, name + PARTIAL));
+    }
+  }
+
+  ensureView(volume: Volume, snapshotName: string): Promise<string> {
+    return Promise.resolve().then(() => this.existing(volume.id, 'snapshots', snapshotName));
+  }
+
+  /** A snapshot is its own view. */
+  ensureViewGone(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  async ensureReverted(volume: Volume, snapshotName: string): Promise<void> {
+    await copyTree(
+      this.executor,
+      await this.ensureView(volume, snapshotName),
+      this.filesOf(volume),
+      { byContent: true },
+      UNINTERRUPTED,
+    );
+    await this.flush(volume);
   }
 
   mirrorTo(): undefined {
@@ -131,10 +157,14 @@ export class DirectoryDriver implements ShareDriver {
     return join(this.root, ...parts);
   }
 
+  private existing(...parts: string[]): string {
+    const folder = this.pathTo(...parts);
+    if (!existsSync(folder)) throw new StepFailed('storage_missing', { cause: `The folder ${folder} does not exist.` });
+    return folder;
+  }
+
   private filesOf(volume: Volume): string {
-    const files = this.pathTo(volume.id, 'files');
-    if (!existsSync(files)) throw new StepFailed('storage_missing', { cause: `The folder ${files} does not exist.` });
-    return files;
+    return this.existing(volume.id, 'files');
   }
 
   private async remove(path: string): Promise<void> {

@@ -10,9 +10,13 @@ export interface Volume {
   projectId: string;
   /** The pool's name within its backend. */
   pool: string;
+  /** Infinity is no limit. */
   sizeGb: number;
   specs: Metadata;
 }
+
+/** Something on the storage host still has the volume open. */
+export class VolumeInUse extends Error {}
 
 /** Governs one copy of data. */
 export interface CopyControl {
@@ -39,7 +43,7 @@ export interface StoredVolume {
   /** The size that is enforced, if the driver enforces one. */
   sizeBytes?: number;
   mounted: boolean;
-  snapshots: { name: string; held: boolean }[];
+  snapshots: { name: string; held: boolean; viewDirectory?: string }[];
 }
 
 /** A driver's own way to copy volumes to another backend, with their snapshots and while they are written to. */
@@ -76,9 +80,15 @@ export interface ShareDriver {
   /** Returns when all that was written to the volume would survive a power cut. */
   flush(volume: Volume): Promise<void>;
 
-  /** Returns the snapshot's name on the backend, which is the same on every volume that it is mirrored to. */
-  ensureSnapshot(volume: Volume, snapshotId: string): Promise<string>;
-  ensureSnapshotGone(volume: Volume, snapshotId: string): Promise<void>;
+  /** A snapshot keeps its name on every volume that it is mirrored to. */
+  snapshotNameFor(snapshotId: string): string;
+  ensureSnapshot(volume: Volume, snapshotName: string): Promise<void>;
+  ensureSnapshotsGone(volume: Volume, doomed: (snapshotName: string) => boolean): Promise<void>;
+  /** Returns the path at which the snapshot's files can be read. */
+  ensureView(volume: Volume, snapshotName: string): Promise<string>;
+  ensureViewGone(volume: Volume, snapshotName: string): Promise<void>;
+  /** Makes the volume equal to its latest snapshot. Nothing may have the volume open. */
+  ensureReverted(volume: Volume, snapshotName: string): Promise<void>;
 
   mirrorTo(other: ShareDriver): Mirror | undefined;
   /** Removes what mirroring to the volume `targetId` left on this one, be it the source or that target. */
@@ -88,7 +98,7 @@ export interface ShareDriver {
 export interface Origin {
   driver: ShareDriver;
   volume: Volume;
-  snapshotId: string;
+  snapshotName: string;
 }
 
 export interface Export {
@@ -104,9 +114,12 @@ export interface Export {
 export interface Exporter {
   /** `HOST:/PATH` */
   locationOf(served: Pick<Export, 'name' | 'directory'>): string;
+  /** Where a snapshot can be mounted once it has a rule, if that is known beforehand. */
+  snapshotLocationOf(snapshotId: string): string | null;
   accepts(grant: Grant): boolean;
   ensureExport(served: Export): Promise<void>;
   ensureNoExport(id: string): Promise<void>;
+  exportIds(): Promise<string[]>;
   /** Every export of the server, by instance, as text that equals `describe` of the export that made it. */
   inventory(): Promise<Map<string, string>>;
   describe(served: Export): string | undefined;

@@ -1,10 +1,12 @@
 import type { CreationOptional, Sequelize } from 'sequelize';
 import type { AccessLevel, RuleState } from '../domain/access-rules.js';
 import type { Metadata } from '../domain/values.js';
-import { BOOLEAN, defaulting, JSONB, Resource, resourceColumns, TEXT, UUID } from './columns.js';
+import { BOOLEAN, defaulting, JSONB, nullable, Resource, resourceColumns, TEXT, UUID } from './columns.js';
 
 export class AccessRule extends Resource<AccessRule> {
   declare shareId: string;
+  /** Set if the rule is for one of the share's snapshots, not for the share. */
+  declare snapshotId: string | null;
   declare accessType: string;
   /** As it was sent: clients compare it as a string. */
   declare accessTo: string;
@@ -20,6 +22,7 @@ export class AccessRule extends Resource<AccessRule> {
       {
         ...resourceColumns(),
         shareId: UUID,
+        snapshotId: nullable(UUID),
         accessType: TEXT,
         accessTo: TEXT,
         canonicalTo: TEXT,

@@ -1,10 +1,12 @@
 import { AccessRule } from './access-rule.js';
+import { Backup } from './backup.js';
 import { openDatabase } from './database.js';
 import { ExportLocation } from './export-location.js';
 import { Membership, Project, User } from './identity.js';
 import { Message } from './message.js';
 import { Operation } from './operation.js';
 import { AvailabilityZone, Pool } from './pool.js';
+import { Schedule } from './schedule.js';
 import { ShareInstance } from './share-instance.js';
 import { ShareType } from './share-type.js';
 import { Share } from './share.js';
@@ -14,6 +16,8 @@ import { Transfer } from './transfer.js';
 const MODELS = [
   AccessRule,
   AvailabilityZone,
+  Backup,
+  Schedule,
   ExportLocation,
   Membership,
   Message,
@@ -36,6 +40,7 @@ export function connectDatabase(url: string, poolSize: number): { close(): Promi
   ShareInstance.belongsTo(Share, { as: 'share', foreignKey: 'shareId' });
   ShareInstance.belongsTo(ShareType, { as: 'shareType', foreignKey: 'shareTypeId' });
   ShareInstance.hasMany(ExportLocation, { as: 'exportLocations', foreignKey: 'instanceId' });
+  Schedule.belongsTo(Share, { as: 'share', foreignKey: 'shareId' });
   Membership.belongsTo(User, { as: 'user', foreignKey: 'userId' });
   Membership.belongsTo(Project, { as: 'project', foreignKey: 'projectId' });
   return sequelize;

@@ -10,7 +10,6 @@ import type {
   Verdict,
 } from '../domain/operations.js';
 import { BOOLEAN, DATE, defaulting, JSONB, key, nullable, Resource, resourceColumns, TEXT } from './columns.js';
-
 import { database, query } from './database.js';
 
 /** The record of one job. Its id is its workflow's id. */
@@ -27,6 +26,8 @@ export class Operation extends Resource<Operation> {
   declare progress: CreationOptional<Progress>;
   declare request: OperationRequest | null;
   declare committed: CreationOptional<boolean>;
+  /** It holds other resources besides its own. */
+  declare borrows: CreationOptional<boolean>;
   declare failure: Failure | null;
   declare deadline: Date | null;
   /** When the relay should next compare this row with Temporal. */
@@ -60,6 +61,7 @@ export class Operation extends Resource<Operation> {
         progress: defaulting(JSONB, {}),
         request: nullable(TEXT),
         committed: defaulting(BOOLEAN, false),
+        borrows: defaulting(BOOLEAN, false),
         failure: nullable(JSONB),
         deadline: nullable(DATE),
         relayAt: nullable(DATE),
@@ -69,6 +71,17 @@ export class Operation extends Resource<Operation> {
       { sequelize },
     );
   }
+}
+
+/** Makes whatever an operation still holds available again. */
+export async function returnBorrowed(operationId: string): Promise<void> {
+  await query(
+    `WITH freed AS (UPDATE shares SET operation_id = NULL WHERE operation_id = $1 RETURNING id),
+          instances AS (UPDATE share_instances SET status = 'available' WHERE active AND share_id IN (SELECT id FROM freed)),
+          snapshots AS (UPDATE snapshots SET operation_id = NULL, status = 'available' WHERE operation_id = $1)
+     UPDATE backups SET operation_id = NULL, status = replace(status, 'restoring', 'available') WHERE operation_id = $1`,
+    [operationId],
+  );
 }
 
 /** Takes the rows that the relay should look at, and keeps other relays off them for a while. */

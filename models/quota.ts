@@ -53,7 +53,10 @@ const RECOUNT = `
   UNION ALL
   SELECT project_id, user_id, share_type_id::text, resource, amount
     FROM snapshots JOIN share_instances ON share_instances.share_id = snapshots.share_id AND active,
-         LATERAL (VALUES ('snapshots', 1), ('snapshot_gigabytes', size)) AS held (resource, amount)`;
+         LATERAL (VALUES ('snapshots', 1), ('snapshot_gigabytes', size)) AS held (resource, amount)
+  UNION ALL
+  SELECT project_id, user_id, share_type_id::text, resource, amount
+    FROM backups, LATERAL (VALUES ('backups', 1), ('backup_gigabytes', size)) AS held (resource, amount)`;
 
 /** What must be added to the recorded usage to make it equal a recount. One statement, so it sees one moment. */
 export function usageDrift(projectId: string | null = null): Promise<Entry[]> {

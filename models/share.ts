@@ -31,6 +31,7 @@ export class Share extends Resource<Share> {
   declare metadata: Metadata;
   declare features: ShareFeatures;
   declare snapshotId: string | null;
+  declare backupId: string | null;
   declare rulesStatus: CreationOptional<RulesStatus>;
   declare taskState: TaskState | null;
   /** Set while the share is in the recycle bin. */
@@ -42,6 +43,10 @@ export class Share extends Resource<Share> {
 
   get status(): NonAttribute<ShareStatus> {
     return this.instance.status;
+  }
+
+  get fenced(): NonAttribute<boolean> {
+    return this.instance.fence !== null;
   }
 
   get inRecycleBin(): NonAttribute<boolean> {
@@ -62,6 +67,7 @@ export class Share extends Resource<Share> {
         metadata: JSONB,
         features: JSONB,
         snapshotId: nullable(UUID),
+        backupId: nullable(UUID),
         rulesStatus: defaulting(TEXT, 'active'),
         taskState: nullable(TEXT),
         purgeAt: nullable(DATE),

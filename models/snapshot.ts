@@ -1,10 +1,15 @@
-import type { Sequelize } from 'sequelize';
+import { type CreationOptional, DataTypes, type Sequelize } from 'sequelize';
 import type { SnapshotStatus } from '../domain/share-states.js';
 import type { Metadata } from '../domain/values.js';
-import { INTEGER, JSONB, nullable, Resource, resourceColumns, TEXT, UUID } from './columns.js';
+import { defaulting, INTEGER, JSONB, nullable, Resource, resourceColumns, TEXT, UUID } from './columns.js';
 
 export class Snapshot extends Resource<Snapshot> {
   declare shareId: string;
+  /** The API shows a snapshot as having one instance, on its share's active one. This is that instance's id. */
+  declare instanceId: CreationOptional<string>;
+  /** Set if it is mountable. */
+  declare exportPath: string | null;
+  declare scheduleId: string | null;
   declare projectId: string;
   declare userId: string;
   declare name: string | null;
@@ -24,6 +29,9 @@ export class Snapshot extends Resource<Snapshot> {
       {
         ...resourceColumns(),
         shareId: UUID,
+        instanceId: defaulting(UUID, DataTypes.UUIDV4),
+        exportPath: nullable(TEXT),
+        scheduleId: nullable(UUID),
         projectId: TEXT,
         userId: TEXT,
         name: nullable(TEXT),

@@ -1,8 +1,12 @@
 // Builds the backends from their configuration sections.
+import { BACKUP_STORE, type BackupType } from '../domain/backups.js';
 import { messageOf } from '../domain/errors.js';
 import type { Log } from '../domain/log.js';
 import { PrivateData, type PrivateDataStore } from '../domain/private-data.js';
 import { MIB } from '../domain/values.js';
+import type { BackupDriver } from '../drivers/backup/backup-driver.js';
+import { ResticBackups } from '../drivers/backup/restic.js';
+import { ZfsBackups } from '../drivers/backup/zfs.js';
 import { DirectoryDriver } from '../drivers/directory.js';
 import type { Executor } from '../drivers/executor.js';
 import { GaneshaExporter } from '../drivers/exporters/ganesha.js';
@@ -49,16 +53,38 @@ function exporterOf(section: BackendSection, executor: Executor): Exporter {
   });
 }
 
-export function createBackends(config: Config, store: PrivateDataStore, log: Log): Map<string, Backend> {
-  // Backends on one host share one Zfs, and so take turns where they must.
+export interface Drivers {
+  backends: Map<string, Backend>;
+  backupDrivers: Map<string, BackupDriver>;
+  mover: MoverOptions;
+}
+
+export function createDrivers(config: Config, store: PrivateDataStore, log: Log): Drivers {
+  const mover = createMover(config, log);
+  // Everything on one host shares one Zfs, and so takes turns where it must.
   const hosts = new Map<string, Zfs>();
+
+  function zfsOn(executor: Executor): Zfs {
+    const zfs = hosts.get(executor.id) ?? new Zfs(executor);
+    hosts.set(executor.id, zfs);
+    return zfs;
+  }
+
+  function backupDriverOf(type: BackupType): BackupDriver {
+    const { backup } = config;
+    const supportRestoreToTarget = backup.get('support_restore_to_target');
+    if (type === 'zfs') {
+      const root = ZfsName.parse(backup.require('zfs_dataset'));
+      return new ZfsBackups(zfsOn(mover.executor), root, new PrivateData(store, BACKUP_STORE), supportRestoreToTarget);
+    }
+    const [repository, password] = [backup.require('restic_repository'), backup.require('restic_password')];
+    return new ResticBackups(mover.executor, { repository, password, supportRestoreToTarget });
+  }
 
   function driverOf(section: BackendSection, executor: Executor): ShareDriver {
     if (section.get('share_driver') === 'directory')
       return new DirectoryDriver(executor, section.require('directory_root'), section.name);
-    const zfs = hosts.get(executor.id) ?? new Zfs(executor);
-    hosts.set(executor.id, zfs);
-    return new ZfsDriver(zfs, new PrivateData(store, section.name), {
+    return new ZfsDriver(zfsOn(executor), new PrivateData(store, section.name), {
       roots: zfsRoots(section),
       namePrefix: namePrefix(section, 'zfs_dataset_name_prefix'),
       snapshotPrefix: namePrefix(section, 'zfs_dataset_snapshot_name_prefix'),
@@ -86,6 +112,7 @@ export function createBackends(config: Config, store: PrivateDataStore, log: Log
         storage_protocol: 'NFS',
         driver_handles_share_servers: false,
         replication_domain: section.get('replication_domain') ?? null,
+        ...(section.get('nfs_exporter') !== 'ganesha' && { mount_snapshot_support: false }),
         ipv4_support: true,
         ipv6_support: section.get('zfs_share_export_ip').includes(':'),
       },
@@ -94,7 +121,7 @@ export function createBackends(config: Config, store: PrivateDataStore, log: Log
       maxCopies: section.get('max_concurrent_copies'),
       copyBytesPerSecond: section.get('copy_bandwidth_limit') * MIB || undefined,
       mover: {
-        direct: executor.id === moverExecutor(config, log).id && !section.isSet('share_mount_template'),
+        direct: executor.id === mover.executor.id && !section.isSet('share_mount_template'),
         mountTemplate: section.get('share_mount_template'),
         unmountTemplate: section.get('share_unmount_template'),
         ignoreFiles: section.get('migration_ignore_files'),
@@ -103,17 +130,17 @@ export function createBackends(config: Config, store: PrivateDataStore, log: Log
     };
   }
 
-  return new Map(config.backends.map((section) => [section.name, backendOf(section)]));
+  return {
+    backends: new Map(config.backends.map((section) => [section.name, backendOf(section)])),
+    backupDrivers: new Map(config.backup.get('enabled_types').map((type) => [type, backupDriverOf(type)])),
+    mover,
+  };
 }
 
-function moverExecutor(config: Config, log: Log): Executor {
-  return new LocalExecutor(log, config.backendSection(DEFAULT).get('mount_namespace'));
-}
-
-export function createMover(config: Config, log: Log): MoverOptions {
+function createMover(config: Config, log: Log): MoverOptions {
   const { general } = config;
   return {
-    executor: moverExecutor(config, log),
+    executor: new LocalExecutor(log, config.backendSection(DEFAULT).get('mount_namespace')),
     checkHash: general.get('check_hash'),
     mountLocation: general.get('mount_tmp_location'),
     mountOptions: general.get('data_node_mount_options'),

@@ -14,6 +14,7 @@ export function acceptTransfer(job: Job<'acceptTransfer'>): Promise<void> {
     failed: () => records.failAccept(job),
     afterwards: [
       ...(clearRules ? [closeExport] : []),
+      { name: "Remove the snapshots of the old owner's backups", run: () => backend.pruneBackupBases(job, instanceId) },
       { name: 'Make the share available', run: () => records.leaveShareIn(job, 'available') },
     ],
   });

@@ -1,21 +1,38 @@
-import type { Job } from '../domain/operations.js';
+import type { InstanceRef, Job } from '../domain/operations.js';
 import { on, records } from './proxies.js';
 import { Saga } from './saga.js';
 
 export function createShare(job: Job<'createShare'>): Promise<void> {
+  const { instanceId, restoration } = job.input;
+  const restoring = restoration && { ...restoration, instanceId };
+  let placed: InstanceRef;
   let location = '';
+
+  async function restore(input: NonNullable<typeof restoring>): Promise<void> {
+    await on(placed).stageBackup(job, input);
+    await on(placed).overlayStaged(job, input);
+    await on(placed).dropCheckpoint(input);
+    await on(placed).discardStaged(job, input);
+  }
+
+  async function unprovision(): Promise<void> {
+    for (const instance of await records.placedInstances(job.resourceId)) {
+      if (restoring) await on(instance).discardStaged(job, restoring);
+      await on(instance).unprovisionShare(job);
+    }
+  }
+
   return new Saga(job).run({
     steps: [
+      { name: 'Choose a pool', run: async () => (placed = await records.placeShare(job)) },
       {
-        name: 'Choose a pool and make the storage',
-        run: async () => (location = await on(await records.placeShare(job)).provisionShare(job)),
-        undo: async () => {
-          for (const instance of await records.placedInstances(job.resourceId))
-            await on(instance).unprovisionShare(job);
-        },
+        name: 'Make the storage',
+        run: async () => (location = await on(placed).provisionShare(job)),
+        undo: unprovision,
       },
+      ...(restoring ? [{ name: 'Restore the backup', run: () => restore(restoring) }] : []),
       { name: 'Make the share available', run: () => records.finishShareCreation(job, location) },
     ],
-    failed: () => records.failShareCreation(job),
+    failed: (why) => records.failShareCreation(job, why),
   });
 }

@@ -4,15 +4,15 @@ import { Saga } from './saga.js';
 
 export function createSnapshot(job: Job<'createSnapshot'>): Promise<void> {
   const backend = on(job.input);
-  let location = '';
+  let taken: Awaited<ReturnType<typeof backend.takeSnapshot>>;
   return new Saga(job).run({
     steps: [
       {
         name: 'Take the snapshot',
-        run: async () => (location = await backend.takeSnapshot(job)),
+        run: async () => (taken = await backend.takeSnapshot(job)),
         undo: () => backend.untakeSnapshot(job),
       },
-      { name: 'Make the snapshot available', run: () => records.finishSnapshotCreation(job, location) },
+      { name: 'Make the snapshot available', run: () => records.finishSnapshotCreation(job, taken) },
     ],
     failed: () => records.leaveSnapshotIn(job, 'error'),
   });

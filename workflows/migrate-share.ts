@@ -62,13 +62,18 @@ export function migrateShare(job: Job<'migrateShare'>): Promise<void> {
     ],
     failed: () => records.endMigration(job),
     afterwards: [
-      { name: 'Serve the destination', run: () => destination.syncExport(job.input.destination.instanceId) },
+      { name: 'Serve the destination', run: () => destination.serveShare(job.input.destination.instanceId) },
       { name: "Set the destination's size", run: () => destination.restoreSettings(job.input.destination.instanceId) },
       {
         name: 'Remove the working snapshots',
         run: () => destination.forgetMirror(job, job.input.destination.instanceId),
       },
       { name: 'Destroy the source', run: () => source.destroySource(job) },
+      { name: 'Serve the snapshots', run: () => destination.serveSnapshots(job.input.destination.instanceId) },
+      {
+        name: "Remove deleted backups' snapshots",
+        run: () => destination.pruneBackupBases(job, job.input.destination.instanceId),
+      },
       { name: 'Make the share available', run: () => records.endMigration(job) },
     ],
   });

@@ -105,6 +105,14 @@ export class Saga {
     return (await this.verdict()).request === request;
   }
 
+  /** Polls something that other operations bring about: quickly at first, and then every few seconds. */
+  async repeatUntil(done: () => Promise<boolean>, summary: string): Promise<void> {
+    for (let pause = 100; !(await done()); pause = Math.min(pause * 1.5, 2000)) {
+      await this.checkpoint();
+      await sleep(Math.round(pause), { summary });
+    }
+  }
+
   /** Starts over with an empty history if this one has grown long. */
   async checkpoint(): Promise<void> {
     if (workflowInfo().historyLength < MAX_HISTORY_EVENTS) return;

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { lowerFence, markDrained, raiseFence, recordCutover, switchInstances } from '../../commands/migration/steps.js';
 import type { Job } from '../../domain/operations.js';
+import { VolumeInUse } from '../../drivers/share-driver.js';
 import { clientLocationOf, convergeExport } from '../exports.js';
 import type { Storage } from '../storage.js';
 import type { Copier, Pair } from './copiers.js';
@@ -38,7 +39,7 @@ export async function cutOver(storage: Storage, { job, pair, copier, signal, bud
     }
     switched = await switchInstances(job, await clientLocationOf(pair.destination));
   } catch (error) {
-    if (!deadline?.aborted || signal.aborted) throw error;
+    if (!(deadline?.aborted || error instanceof VolumeInUse) || signal.aborted) throw error;
   } finally {
     // Whatever went wrong, clients should not have to wait for a retry. This does nothing once the share has switched.
     if (!switched) await lowerFence(job, { writable: false });

@@ -96,3 +96,20 @@ export function wrapped<Key extends string, Value>(
 ): Joi.ObjectSchema<Record<Key, Value>> {
   return objectOf({ [key]: schema.required() });
 }
+
+export interface Labels {
+  name?: string | null;
+  description?: string | null;
+}
+
+/** `name` and `description`, which clients also send under their older names. */
+export function labelled<Fields extends Labels>(fields: Joi.SchemaMap): Joi.ObjectSchema<Fields> {
+  return Joi.object<Fields>()
+    .keys({ name: label, description: label, ...fields })
+    .rename('display_name', 'name', { override: true })
+    .rename('display_description', 'description', { override: true });
+}
+
+export function statusBody<Status extends string>(statuses: readonly Status[]): Joi.ObjectSchema<{ status: Status }> {
+  return wrapped('status', Joi.string<Status>().valid(...statuses));
+}

@@ -5,10 +5,11 @@ import { listShares, loadExportLocations } from '../../commands/shares/list.js';
 import { getShare } from '../../commands/shares/load.js';
 import { restoreShare, softDeleteShare } from '../../commands/shares/recycle-bin.js';
 import { extendShare, shrinkShare } from '../../commands/shares/resize.js';
+import { revertShare } from '../../commands/shares/revert.js';
 import { resetShareStatus, updateShare } from '../../commands/shares/update.js';
 import { requireOutsideRecycleBin } from '../../domain/share-states.js';
 import type { Share } from '../../models/share.js';
-import { noArguments } from '../http/fields.js';
+import { noArguments, text, wrapped } from '../http/fields.js';
 import { listRoutes } from '../http/lists.js';
 import { metadataRoutes } from '../http/metadata-routes.js';
 import { action, renamedIn27, route, type Route } from '../http/route.js';
@@ -92,6 +93,12 @@ export const shareRoutes: Route[] = [
       handle: ({ actor, id }) => deleteShare(actor, id, { force: true }),
     }),
   ].flatMap((current) => renamedIn27(current)),
+  action('shares', 'revert', {
+    since: 27,
+    policy: 'share:revert_to_snapshot',
+    body: wrapped('snapshot_id', text()),
+    handle: ({ actor, id, body }) => revertShare(actor, id, body.snapshot_id),
+  }),
   action('shares', 'soft_delete', {
     since: 69,
     policy: 'share:soft_delete',

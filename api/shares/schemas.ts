@@ -6,30 +6,19 @@ import {
   filterSince,
   flag,
   gigabytes,
-  label,
+  labelled,
+  type Labels,
   metadata,
   optionalFlag,
   pairsFilter,
   reference,
   since,
+  statusBody,
   text,
   unsupported,
   wrapped,
 } from '../http/fields.js';
 import { listQuery, nameFilters, scopeFilters } from '../http/lists.js';
-
-export interface Labels {
-  name?: string | null;
-  description?: string | null;
-}
-
-/** `name` and `description`, which clients also send under their older names. */
-export function labelled<Fields extends Labels>(fields: Joi.SchemaMap): Joi.ObjectSchema<Fields> {
-  return Joi.object<Fields>()
-    .keys({ name: label, description: label, ...fields })
-    .rename('display_name', 'name', { override: true })
-    .rename('display_description', 'description', { override: true });
-}
 
 export const createBody = wrapped(
   'share',
@@ -38,6 +27,7 @@ export const createBody = wrapped(
     size: gigabytes.empty(null),
     share_type: reference,
     snapshot_id: reference,
+    backup_id: since(80, reference),
     availability_zone: reference,
     share_network_id: reference,
     share_group_id: since(31, reference),
@@ -47,7 +37,9 @@ export const createBody = wrapped(
     scheduler_hints: unsupported('placement takes no hints'),
     mount_point_name: unsupported('no backend names its mount points'),
     encryption_key_ref: unsupported('no backend encrypts shares'),
-  }).rename('volume_type', 'share_type', { override: true }),
+  })
+    .oxor('snapshot_id', 'backup_id')
+    .rename('volume_type', 'share_type', { override: true }),
 );
 
 export const updateBody = wrapped('share', labelled<Labels & { is_public?: boolean }>({ is_public: flag.empty(null) }));
@@ -58,10 +50,6 @@ export const extendBody = Joi.object<{ new_size: number; force?: boolean }>({
 });
 
 export const shrinkBody = Joi.object<{ new_size: number }>({ new_size: gigabytes.required() });
-
-export function statusBody<Status extends string>(statuses: readonly Status[]): Joi.ObjectSchema<{ status: Status }> {
-  return wrapped('status', Joi.string<Status>().valid(...statuses));
-}
 
 export const shareStatusBody = statusBody<ShareStatus>(SHARE_STATUSES);
 

@@ -60,7 +60,7 @@ export function shareView(share: Share, viewer: Viewer): object {
       is_soft_deleted: share.inRecycleBin,
       scheduled_to_be_deleted_at: timestamp(share.purgeAt),
     }),
-    ...when(version >= 80, { source_backup_id: null }),
+    ...when(version >= 80, { source_backup_id: share.backupId }),
     ...when(version >= 90, { encryption_key_ref: null }),
     ...when(version >= 99, { snapshot_inherit_share_access_support: features.snapshotInheritsAccess }),
   };

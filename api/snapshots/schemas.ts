@@ -1,9 +1,20 @@
 import type { NewSnapshot } from '../../commands/snapshots/lifecycle.js';
 import type { SnapshotQuery } from '../../commands/snapshots/load.js';
 import { SNAPSHOT_STATUSES } from '../../domain/share-states.js';
-import { count, filterSince, flag, metadata, optionalFlag, pairsFilter, since, text, wrapped } from '../http/fields.js';
+import {
+  count,
+  filterSince,
+  flag,
+  labelled,
+  metadata,
+  optionalFlag,
+  pairsFilter,
+  since,
+  statusBody,
+  text,
+  wrapped,
+} from '../http/fields.js';
 import { listQuery, nameFilters, scopeFilters } from '../http/lists.js';
-import { labelled, statusBody } from '../shares/schemas.js';
 
 export const createBody = wrapped(
   'snapshot',

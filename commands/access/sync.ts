@@ -1,6 +1,6 @@
 // Rules are desired state. One operation per share applies whatever is queued, so a burst of changes shares it.
-import type { Requester } from '../../domain/actor.js';
 import { QUEUED_STATES, rulesStatusOf } from '../../domain/access-rules.js';
+import type { Requester } from '../../domain/actor.js';
 import { failure } from '../../domain/failures.js';
 import type { Job } from '../../domain/operations.js';
 import type { Site } from '../../domain/site.js';
@@ -20,11 +20,13 @@ export async function queueSync(requester: Requester, share: Share): Promise<voi
 export async function refreshRulesStatus(share: Share): Promise<void> {
   const rules = await AccessRule.findAll({
     where: { shareId: share.id },
-    attributes: ['state'],
-    group: 'state',
+    attributes: ['state', 'snapshotId'],
+    group: ['state', 'snapshotId'],
     raw: true,
   });
-  await share.update({ rulesStatus: rulesStatusOf(rules.map(({ state }) => state)) });
+  // A snapshot's rule keeps the sync going, but its failure is not the share's.
+  const counted = rules.filter(({ state, snapshotId }) => snapshotId === null || state !== 'error');
+  await share.update({ rulesStatus: rulesStatusOf(counted.map(({ state }) => state)) });
 }
 
 /** What became of the rules that an export was made from. */

@@ -117,7 +117,8 @@ export function postponeCutover(site: Site, job: Migration, method: MigrationMet
     if (operation.request === 'complete') {
       await share.update({ taskState: PHASES[method].copied });
       await operation.update({ request: null });
-      const message = 'The share is written faster than it can be copied. Complete the migration when it is quieter.';
+      const message =
+        'The share is written faster than it can be copied, or held open on its host. Complete the migration later.';
       await leaveMessage(site, operation, failure('refused', { message }));
     }
   });

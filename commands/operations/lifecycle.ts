@@ -3,6 +3,7 @@ import { EventEmitter } from 'node:events';
 import type { Requester } from '../../domain/actor.js';
 import { type Failure, failure, FAILURE_REASONS } from '../../domain/failures.js';
 import {
+  type Job,
   OPERATION_KINDS,
   type OperationInputs,
   type OperationKind,
@@ -13,7 +14,7 @@ import { secondsFromNow } from '../../domain/values.js';
 import { afterCommit } from '../../models/database.js';
 import { recordEvent } from '../../models/events.js';
 import { Message } from '../../models/message.js';
-import { Operation } from '../../models/operation.js';
+import { Operation, returnBorrowed } from '../../models/operation.js';
 import { dropReservation } from '../../models/quota.js';
 
 /** Lets this process's relay act at once. Whatever it misses, a sweep finds after SWEEP_GRACE_SECONDS. */
@@ -25,7 +26,9 @@ export interface Subject {
   projectId: string | null;
 }
 
-export interface Schedule {
+export interface StartOptions {
+  /** The id of a workflow that is running already. */
+  id?: string;
   deadline?: Date;
   parentId?: string;
 }
@@ -50,7 +53,7 @@ export async function startOperation<Kind extends OperationKind>(
   kind: Kind,
   subject: Subject,
   input: OperationInputs[Kind],
-  schedule: Schedule = {},
+  options: StartOptions = {},
 ): Promise<Operation> {
   const { title, resource } = OPERATION_KINDS[kind];
   const operation = await Operation.create({
@@ -63,12 +66,16 @@ export async function startOperation<Kind extends OperationKind>(
     requestId: requester.requestId,
     input,
     relayAt: secondsFromNow(SWEEP_GRACE_SECONDS),
-    ...schedule,
+    ...options,
   });
   await announce(operation, 'started');
   requester.operationId = operation.id;
   afterCommit(() => operationChanges.emit('changed', operation));
   return operation;
+}
+
+export function jobOf({ id, resourceId, input, deadline }: Operation, resumed: boolean): Job {
+  return { id, resourceId, input, deadline: deadline?.getTime() ?? null, resumed };
 }
 
 /** For an operation that another one starts. */
@@ -91,7 +98,7 @@ export async function leaveMessage(site: Site, operation: Operation, { reason, m
   const placing = operation.kind === 'createShare' && /_filter$|^no_pool$/.test(reason);
   await Message.create({
     projectId: operation.projectId,
-    resourceType: operation.resourceType === 'snapshot' ? 'SHARE_SNAPSHOT' : operation.resourceType.toUpperCase(),
+    resourceType: operation.resourceType === 'share' ? 'SHARE' : `SHARE_${operation.resourceType.toUpperCase()}`,
     resourceId: operation.resourceId,
     requestId: operation.requestId,
     actionId: placing ? '001' : actionId,
@@ -107,6 +114,7 @@ export async function endOperation(site: Site, operation: Operation): Promise<vo
   const state = !failure ? 'succeeded' : failure.reason === 'cancelled' ? 'cancelled' : 'failed';
   await operation.update({ state, committed: !failure, finishedAt: new Date(), relayAt: signalDue ? relayAt : null });
   await dropReservation(operation.id);
+  if (operation.borrows) await returnBorrowed(operation.id);
   await announce(operation, state);
   if (failure && state === 'failed') await leaveMessage(site, operation, failure);
 }

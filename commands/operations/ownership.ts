@@ -5,7 +5,7 @@ import type { Job, OperationInputs, OperationKind } from '../../domain/operation
 import type { Site } from '../../domain/site.js';
 import { transaction } from '../../models/database.js';
 import { Operation } from '../../models/operation.js';
-import { endOperation, revokeOperation, type Schedule, startOperation, type Subject } from './lifecycle.js';
+import { endOperation, revokeOperation, startOperation, type StartOptions, type Subject } from './lifecycle.js';
 
 export interface Ownable extends Subject {
   operationId: string | null;
@@ -18,12 +18,19 @@ export async function startOwning<Kind extends OperationKind>(
   kind: Kind,
   resource: Ownable,
   input: OperationInputs[Kind],
-  schedule?: Schedule,
+  options?: StartOptions,
 ): Promise<Operation> {
   await revokeOperation(requester.site, resource.operationId);
-  const operation = await startOperation(requester, kind, resource, input, schedule);
+  const operation = await startOperation(requester, kind, resource, input, options);
   await resource.update({ operationId: operation.id });
   return operation;
+}
+
+/** Holds a second locked resource for an operation. It is made available again when the operation ends. */
+export async function borrow(site: Site, operation: Operation, resource: Ownable): Promise<void> {
+  await revokeOperation(site, resource.operationId);
+  await resource.update({ operationId: operation.id });
+  await operation.update({ borrows: true });
 }
 
 export async function disown(site: Site, resource: Ownable): Promise<void> {

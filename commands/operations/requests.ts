@@ -1,12 +1,19 @@
 // Complete and cancel. A REST call and a signal both come through here, so they obey the same rules.
 import type { Actor } from '../../domain/actor.js';
 import { Invalid } from '../../domain/errors.js';
-import type { Failure } from '../../domain/failures.js';
-import type { Job, OperationKind, OperationRequest, Verdict } from '../../domain/operations.js';
+import { type Failure, failure } from '../../domain/failures.js';
+import {
+  type Job,
+  OPERATION_KINDS,
+  type OperationKind,
+  type OperationRequest,
+  type Verdict,
+} from '../../domain/operations.js';
 import { transaction } from '../../models/database.js';
 import { Operation } from '../../models/operation.js';
 import { steerEvacuation } from '../migration/evacuation.js';
 import { steerMigration } from '../migration/requests.js';
+import { steer } from './lifecycle.js';
 import { lockOperation } from './ownership.js';
 import { getOperation } from './queries.js';
 
@@ -17,14 +24,23 @@ const STEERING: Partial<Record<OperationKind, Steering>> = {
   evacuatePool: steerEvacuation,
 };
 
+async function cancelOperation({ id }: Operation): Promise<void> {
+  const operation = await lockOperation(id);
+  if (operation.finishedAt ?? operation.committed) throw new Invalid(`It is too late to cancel operation ${id}.`);
+  await steer(operation, { request: 'cancel', failure: operation.failure ?? failure('cancelled') });
+}
+
 async function applyRequest(operation: Operation, request: OperationRequest): Promise<void> {
-  const steering = STEERING[operation.kind];
+  const plainCancel = request === 'cancel' && OPERATION_KINDS[operation.kind].cancellable;
+  const steering = STEERING[operation.kind] ?? (plainCancel ? cancelOperation : undefined);
   if (!steering) throw new Invalid(`Operation ${operation.id} is of a kind that takes no ${request} request.`);
   await transaction(() => steering(operation, request));
 }
 
 export async function requestOfOperation(actor: Actor, id: string, request: OperationRequest): Promise<void> {
-  await applyRequest(await getOperation(actor, id), request);
+  const operation = await getOperation(actor, id);
+  if (operation.kind === 'migrateShare') actor.require(`share:migration_${request}`, operation);
+  await applyRequest(operation, request);
   actor.operationId = id;
 }
 

@@ -1,16 +1,20 @@
 import type { Actor } from '../../domain/actor.js';
 import { Invalid, NotFound } from '../../domain/errors.js';
 import { booleanSpec, featuresOf, requireSizeAllowed, requireZoneAllowed } from '../../domain/extra-specs.js';
+import { type Failure, StepFailed } from '../../domain/failures.js';
 import type { InstanceRef, Job } from '../../domain/operations.js';
 import type { ShareStatus } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
 import type { Metadata } from '../../domain/values.js';
+import { Backup } from '../../models/backup.js';
 import { transaction } from '../../models/database.js';
 import { ExportLocation } from '../../models/export-location.js';
 import { ShareInstance } from '../../models/share-instance.js';
 import type { ShareType } from '../../models/share-type.js';
 import { findShare, Share } from '../../models/share.js';
 import { Snapshot } from '../../models/snapshot.js';
+import { getBackup } from '../backups/load.js';
+import { borrowBackup, noteDamage, requireRestorable, restorationOf } from '../backups/restore.js';
 import { requireMetadataAllowed } from '../metadata.js';
 import { startOwning } from '../operations/ownership.js';
 import { claimRoom, resolveZone } from '../pools.js';
@@ -27,6 +31,7 @@ export interface NewShare {
   description?: string | null;
   share_type?: string;
   snapshot_id?: string;
+  backup_id?: string;
   availability_zone?: string;
   share_network_id?: string;
   share_group_id?: string;
@@ -69,8 +74,13 @@ export function createShare(actor: Actor, request: NewShare): Promise<Share> {
     requireMetadataAllowed(actor, {}, request.metadata ?? {});
 
     const origin = request.snapshot_id ? await lockOrigin(actor, request.snapshot_id, request.size) : undefined;
-    const size = request.size ?? origin?.snapshot.size;
+    const backup = request.backup_id ? await getBackup(actor, request.backup_id, true) : undefined;
+    const size = request.size ?? origin?.snapshot.size ?? backup?.size;
     if (size === undefined) throw new Invalid('A share needs a size.');
+    if (backup) {
+      actor.require('share_backup:restore', backup);
+      requireRestorable(actor.site, backup, { size, protocol });
+    }
     const shareType = await chooseType(actor, request, origin?.share);
     if (booleanSpec(shareType.extraSpecs.driver_handles_share_servers)) {
       throw new Invalid('A share of a type with driver_handles_share_servers needs a share network.');
@@ -90,6 +100,7 @@ export function createShare(actor: Actor, request: NewShare): Promise<Share> {
       metadata: request.metadata ?? {},
       features: featuresOf(shareType.extraSpecs),
       snapshotId: origin?.snapshot.id,
+      backupId: backup?.id,
     });
     share.instance = await ShareInstance.create({
       shareId: share.id,
@@ -99,7 +110,11 @@ export function createShare(actor: Actor, request: NewShare): Promise<Share> {
       zone,
     });
     share.instance.shareType = shareType;
-    await startOwning(actor, 'createShare', share, { instanceId: share.instance.id });
+    const operation = await startOwning(actor, 'createShare', share, {
+      instanceId: share.instance.id,
+      restoration: backup && restorationOf(backup),
+    });
+    if (backup) await borrowBackup(actor.site, operation, backup);
     // Last, so that the project's quota stays locked as briefly as it can.
     await charge(actor, { after: heldByShare(share), share: accountOf(share) });
     return share;
@@ -134,11 +149,16 @@ export async function publishInstance(instance: ShareInstance, exportPath: strin
 }
 
 export function finishShareCreation(site: Site, job: Job, exportPath: string): Promise<void> {
-  return concludeShare(site, job, async ({ instance }) => {
+  return concludeShare(site, job, async ({ instance, backupId }, { failure }) => {
+    if (failure) throw new StepFailed('cancelled');
+    if (backupId) await Backup.update({ restoreProgress: 100 }, { where: { id: backupId } });
     await publishInstance(instance, exportPath, 'available');
   });
 }
 
-export function failShareCreation(site: Site, job: Job): Promise<void> {
-  return concludeShare(site, job, ({ instance }) => instance.update({ status: 'error', claimedGb: 0 }));
+export function failShareCreation(site: Site, job: Job<'createShare'>, why: Failure): Promise<void> {
+  return concludeShare(site, job, async ({ instance }) => {
+    if (job.input.restoration) await noteDamage(job.input.restoration, why);
+    await instance.update({ status: 'error', claimedGb: 0 });
+  });
 }

@@ -26,8 +26,8 @@ export function deleteShare(actor: Actor, id: string, { force = false } = {}): P
 }
 
 /** Where a share has, or may have, storage. */
-export async function placedInstances(shareId: string): Promise<InstanceRef[]> {
-  const instances = await ShareInstance.findAll({ where: { shareId }, order: ['active'] });
+export async function placedInstances(shareId: string, only: { active?: boolean } = {}): Promise<InstanceRef[]> {
+  const instances = await ShareInstance.findAll({ where: { shareId, ...only }, order: ['active'] });
   return instances.filter(({ pool }) => pool !== null).map(({ ref }) => ref);
 }
 

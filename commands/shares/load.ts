@@ -22,4 +22,9 @@ export function changeShare<Result>(
   });
 }
 
+/** Who a snapshot or a backup counts against. An administrator's, of a tenant's share, is the tenant's. */
+export function takerOf(actor: Actor, share: Share): string {
+  return share.projectId === actor.projectId ? actor.userId : share.userId;
+}
+
 export const { advance: advanceShare, conclude: concludeShare } = ownerSteps(lockShare);

@@ -1,4 +1,4 @@
-import type { Actor } from '../../domain/actor.js';
+import type { Actor, Requester } from '../../domain/actor.js';
 import { Busy, Invalid } from '../../domain/errors.js';
 import type { Job } from '../../domain/operations.js';
 import { requireShareAllows, type SnapshotStatus } from '../../domain/share-states.js';
@@ -7,11 +7,13 @@ import type { Metadata } from '../../domain/values.js';
 import { transaction } from '../../models/database.js';
 import { findShare, Share } from '../../models/share.js';
 import { Snapshot } from '../../models/snapshot.js';
+import { refreshRulesStatus } from '../access/sync.js';
 import { requireMetadataAllowed } from '../metadata.js';
+import type { StartOptions } from '../operations/lifecycle.js';
 import { disown, ownerSteps, startOwning } from '../operations/ownership.js';
 import { heldBySnapshot } from '../quota/holdings.js';
 import { charge, settle } from '../quota/ledger.js';
-import { changeShare } from '../shares/load.js';
+import { changeShare, takerOf } from '../shares/load.js';
 import { lockSnapshot, lockSnapshotFor } from './load.js';
 
 export interface SnapshotChanges {
@@ -26,31 +28,37 @@ export interface NewSnapshot extends SnapshotChanges {
 
 const { conclude } = ownerSteps(async (id) => (await lockSnapshot(id))?.snapshot ?? null);
 
-export function createSnapshot(
-  actor: Actor,
-  { share_id, name, description, metadata = {} }: NewSnapshot,
+type SnapshotFields = SnapshotChanges & { metadata?: Metadata; scheduleId?: string };
+
+export async function beginSnapshot(
+  requester: Requester,
+  share: Share,
+  userId: string,
+  fields: SnapshotFields,
+  options?: StartOptions,
 ): Promise<Snapshot> {
-  return changeShare(actor, share_id, 'snapshot', async (share) => {
-    if (!share.features.snapshots) throw new Invalid(`Share ${share.id} is of a type without snapshot_support.`);
-    requireMetadataAllowed(actor, {}, metadata);
-    const { id: shareId, projectId, size, protocol } = share;
-    // An administrator's snapshot of a tenant's share is the tenant's.
-    const userId = projectId === actor.projectId ? actor.userId : share.userId;
-    const snapshot = await Snapshot.create({
-      shareId,
-      projectId,
-      userId,
-      name,
-      description,
-      size,
-      protocol,
-      metadata,
-      status: 'creating',
-    });
-    await startOwning(actor, 'createSnapshot', snapshot, share.instance.ref);
-    await charge(actor, { after: heldBySnapshot(share, snapshot) });
-    return snapshot;
+  if (!share.features.snapshots) throw new Invalid(`Share ${share.id} is of a type without snapshot_support.`);
+  const { id: shareId, projectId, size, protocol } = share;
+  const snapshot = await Snapshot.create({
+    metadata: {},
+    ...fields,
+    shareId,
+    projectId,
+    userId,
+    size,
+    protocol,
+    status: 'creating',
   });
+  await startOwning(requester, 'createSnapshot', snapshot, share.instance.ref, options);
+  await charge(requester, { after: heldBySnapshot(share, snapshot) });
+  return snapshot;
+}
+
+export function createSnapshot(actor: Actor, { share_id, ...fields }: NewSnapshot): Promise<Snapshot> {
+  requireMetadataAllowed(actor, {}, fields.metadata ?? {});
+  return changeShare(actor, share_id, 'snapshot', (share) =>
+    beginSnapshot(actor, share, takerOf(actor, share), fields),
+  );
 }
 
 export function updateSnapshot(actor: Actor, id: string, changes: SnapshotChanges): Promise<Snapshot> {
@@ -66,17 +74,26 @@ export async function requireNoCopyUnderWay(snapshotIds: string[]): Promise<void
   if (child) throw new Busy(`A share is still being created from snapshot ${child.snapshotId ?? ''}.`);
 }
 
+export async function beginSnapshotDeletion(
+  requester: Requester,
+  share: Share,
+  snapshot: Snapshot,
+  force: boolean,
+): Promise<void> {
+  if (!force && !['available', 'error', 'error_deleting'].includes(snapshot.status)) {
+    throw new Invalid(`Cannot delete snapshot ${snapshot.id} while its status is ${snapshot.status}.`);
+  }
+  // Not even by force: a migration would carry the snapshot to a place where nothing deletes it.
+  if (!force || share.status.includes('migrating')) requireShareAllows(share, 'delete a snapshot of');
+  await requireNoCopyUnderWay([snapshot.id]);
+  await snapshot.update({ status: 'deleting' });
+  await startOwning(requester, 'deleteSnapshot', snapshot, share.instance.ref);
+}
+
 export function deleteSnapshot(actor: Actor, id: string, { force = false } = {}): Promise<void> {
   return transaction(async () => {
     const { snapshot, share } = await lockSnapshotFor(actor, id);
-    if (!force && !['available', 'error', 'error_deleting'].includes(snapshot.status)) {
-      throw new Invalid(`Cannot delete snapshot ${id} while its status is ${snapshot.status}.`);
-    }
-    // Not even by force: a migration would carry the snapshot to a place where nothing deletes it.
-    if (!force || share.status === 'migrating') requireShareAllows(share, 'delete a snapshot of');
-    await requireNoCopyUnderWay([id]);
-    await snapshot.update({ status: 'deleting' });
-    await startOwning(actor, 'deleteSnapshot', snapshot, share.instance.ref);
+    await beginSnapshotDeletion(actor, share, snapshot, force);
   });
 }
 
@@ -88,15 +105,19 @@ export function resetSnapshotStatus(actor: Actor, id: string, status: SnapshotSt
   });
 }
 
-export function finishSnapshotCreation(site: Site, job: Job, providerLocation: string): Promise<void> {
-  return conclude(site, job, (snapshot) => snapshot.update({ status: 'available', providerLocation }));
+export type TakenSnapshot = Pick<Snapshot, 'providerLocation' | 'exportPath'>;
+
+export function finishSnapshotCreation(site: Site, job: Job, taken: TakenSnapshot): Promise<void> {
+  return conclude(site, job, (snapshot) => snapshot.update({ status: 'available', ...taken }));
 }
 
 export function finishSnapshotDeletion(site: Site, job: Job): Promise<void> {
   return conclude(site, job, async (snapshot) => {
     const share = await findShare(snapshot.shareId);
     await snapshot.destroy();
-    if (share) await settle({ before: heldBySnapshot(share, snapshot) });
+    if (!share) return;
+    await refreshRulesStatus(share);
+    await settle({ before: heldBySnapshot(share, snapshot) });
   });
 }
 

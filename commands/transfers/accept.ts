@@ -3,6 +3,7 @@ import { Invalid, NotFound } from '../../domain/errors.js';
 import type { Job } from '../../domain/operations.js';
 import type { Site } from '../../domain/site.js';
 import { AccessRule } from '../../models/access-rule.js';
+import { Backup } from '../../models/backup.js';
 import { findByUuid } from '../../models/columns.js';
 import { transaction } from '../../models/database.js';
 import type { Operation } from '../../models/operation.js';
@@ -62,6 +63,8 @@ export function handOverShare(job: Job<'acceptTransfer'>): Promise<void> {
     const transfer = await Transfer.findOne({ where: { shareId: share.id }, rejectOnEmpty: true });
     const change = await effectOf(share, { projectId, userId });
     await share.update({ projectId, userId });
+    // Backups stay with the old project, so its schedules must not prune them from now on.
+    await Backup.update({ scheduleId: null }, { where: { shareId: share.id } });
     await Snapshot.update({ projectId, userId }, { where: { shareId: share.id } });
     if (clearRules) await AccessRule.destroy({ where: { shareId: share.id } });
     await refreshRulesStatus(share);

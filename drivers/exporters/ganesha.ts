@@ -33,6 +33,10 @@ export class GaneshaExporter implements Exporter {
     return `${hostPart(this.options.exportIp)}:${pseudoPathOf(name)}`;
   }
 
+  snapshotLocationOf(snapshotId: string): string {
+    return this.locationOf({ name: snapshotId });
+  }
+
   accepts(grant: Grant): boolean {
     // No IPv6 client reaches an IPv4 address, so there such a rule is met without being written.
     return clientsOf(grant) !== undefined || isIPv4(this.options.exportIp);
@@ -66,6 +70,10 @@ export class GaneshaExporter implements Exporter {
     const file = (await this.files()).get(id);
     if (file) await this.executor.files.remove(file.path);
     await this.reload();
+  }
+
+  async exportIds(): Promise<string[]> {
+    return [...(await this.files()).keys()];
   }
 
   async inventory(): Promise<Map<string, string>> {

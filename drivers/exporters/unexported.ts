@@ -6,6 +6,10 @@ export class Unexported implements Exporter {
     return `localhost:${directory}`;
   }
 
+  snapshotLocationOf(): null {
+    return null;
+  }
+
   accepts(): boolean {
     return true;
   }
@@ -20,6 +24,10 @@ export class Unexported implements Exporter {
 
   ensureNoExport(): Promise<void> {
     return Promise.resolve();
+  }
+
+  exportIds(): Promise<string[]> {
+    return Promise.resolve([]);
   }
 
   inventory(): Promise<Map<string, string>> {

@@ -10,12 +10,22 @@ export interface TreeOptions {
   ignore?: string[];
   /** The source may change meanwhile, so a file that vanishes is no error. */
   live?: boolean;
+  /** What only the destination has stays. */
+  overlay?: boolean;
+  /** A file with the same size and time is not taken to be the same. */
+  byContent?: boolean;
 }
 
-function rsyncCommand(from: string, to: string, { ignore = [] }: TreeOptions, ...extra: string[]): string[] {
+function rsyncCommand(
+  from: string,
+  to: string,
+  { ignore = [], overlay, byContent }: TreeOptions,
+  ...extra: string[]
+): string[] {
   const literally = (name: string): string => (/[*?[]/.test(name) ? name.replace(/[*?[\\]/g, '\\$&') : name);
   return [
-    ...['rsync', '--archive', '--hard-links', '--sparse', '--numeric-ids', '--delete'],
+    ...['rsync', '--archive', '--hard-links', '--sparse', '--numeric-ids', overlay ? '--force' : '--delete'],
+    ...(byContent ? ['--checksum'] : []),
     // Compares times to the nanosecond: a file may be rewritten within the second in which it was copied.
     '--modify-window=-1',
     ...ignore.map((name) => `--filter=exclude ${literally(name)}`),
@@ -75,7 +85,7 @@ export async function verifyTree(
   signal: AbortSignal,
 ): Promise<void> {
   let differing: string | undefined;
-  const argv = rsyncCommand(from, to, options, '--checksum', '--dry-run', '--itemize-changes');
+  const argv = rsyncCommand(from, to, { ...options, byContent: true }, '--dry-run', '--itemize-changes');
   await runRsync(executor, argv, signal, (line) => {
     if (/^[>c*]/.test(line)) differing ??= line;
   });

@@ -1,3 +1,4 @@
+import { INTERNAL_SNAPSHOT } from '../../domain/backups.js';
 import { StepFailed } from '../../domain/failures.js';
 import type { PrivateData } from '../../domain/private-data.js';
 import { GIB } from '../../domain/values.js';
@@ -16,12 +17,11 @@ export interface ZfsOptions extends DatasetOptions {
   backingPath?: string;
 }
 
-/** A snapshot is known by the end of its name, which holds on every backend, whatever its prefix. */
-const suffixOf = (snapshotId: string): string => snapshotId.replaceAll('-', '_');
+const limitOf = (bytes: number): string => (Number.isFinite(bytes) ? String(bytes) : 'none');
 
 export class ZfsDriver implements ShareDriver {
   readonly name = 'ZFS';
-  private readonly datasets: Datasets;
+  readonly datasets: Datasets;
 
   constructor(
     private readonly zfs: Zfs,
@@ -44,6 +44,8 @@ export class ZfsDriver implements ShareDriver {
       capabilities: {
         snapshot_support: true,
         create_share_from_snapshot_support: true,
+        revert_to_snapshot_support: true,
+        mount_snapshot_support: true,
         thin_provisioning: [true],
         compression: [chosen('compression', root.compression)],
         dedupe: [chosen('dedup', root.dedupe)],
@@ -53,24 +55,35 @@ export class ZfsDriver implements ShareDriver {
 
   async inventory(): Promise<StoredVolume[]> {
     const listed = await Promise.all(this.options.roots.map((root) => this.zfs.list(root, 2)));
-    return listed.flat().flatMap(({ name, instanceId, refquota, mounted, mountpoint, snapshots }) => {
-      const namedLikeOurs = name.text.includes(`/${this.options.namePrefix}`);
-      if (instanceId === undefined && !namedLikeOurs && !this.options.backingPath) return [];
-      if (this.options.roots.some((root) => root.text === name.text)) return [];
-      return {
-        id: instanceId ?? name.text,
-        location: name.text,
-        directory: mountpoint,
-        sizeBytes: refquota,
-        mounted,
-        snapshots: snapshots.map((snapshot) => ({ name: snapshot.name.snapshotName ?? '', held: snapshot.held })),
-      };
-    });
+    const byName = new Map(listed.flat().map((dataset) => [dataset.name.text, dataset]));
+    const views = new Set(
+      listed.flat().flatMap(({ snapshots }) => snapshots.map(({ name }) => name.text.includes('/') && name.view.text)),
+    );
+    return listed
+      .flat()
+      .filter(({ name }) => !views.has(name.text))
+      .flatMap(({ name, instanceId, refquota, mounted, mountpoint, snapshots }) => {
+        const namedLikeOurs = name.text.includes(`/${this.options.namePrefix}`);
+        if (instanceId === undefined && !namedLikeOurs && !this.options.backingPath) return [];
+        if (this.options.roots.some((root) => root.text === name.text)) return [];
+        return {
+          id: instanceId ?? name.text,
+          location: name.text,
+          directory: mountpoint,
+          sizeBytes: refquota,
+          mounted,
+          snapshots: snapshots.map((snapshot) => ({
+            name: snapshot.name.snapshotName ?? '',
+            held: snapshot.held,
+            viewDirectory: byName.get(snapshot.name.view.text)?.mountpoint,
+          })),
+        };
+      });
   }
 
   async ensureVolume(volume: Volume): Promise<void> {
     // refquota, not quota: snapshots then cannot fill the share.
-    await this.datasets.ensure(volume, { refquota: String(volume.sizeGb * GIB) });
+    await this.datasets.ensure(volume, { refquota: limitOf(volume.sizeGb * GIB) });
     await this.zfs.executor.run(['chmod', '777', await this.ensureMounted(volume)]);
   }
 
@@ -78,8 +91,9 @@ export class ZfsDriver implements ShareDriver {
     if (!(origin.driver instanceof ZfsDriver)) throw new StepFailed('snapshot_filter');
     await this.datasets.ensureReceiver(volume);
     const [from, to] = await Promise.all([origin.driver.datasets.locate(origin.volume), this.datasets.locate(volume)]);
-    await syncDataset(from, to, (name) => name.endsWith(suffixOf(origin.snapshotId)), control);
-    await this.ensureSnapshotGone(volume, origin.snapshotId);
+    const wanted = (name: string): boolean => name === origin.snapshotName;
+    await syncDataset(from, to, { wanted, mayDiscard: true }, control);
+    await this.ensureSnapshotsGone(volume, wanted);
     await this.ensureSize(volume, { atLeastData: true });
   }
 
@@ -92,7 +106,7 @@ export class ZfsDriver implements ShareDriver {
     await this.flush(volume);
     const { name, referencedBytes } = await this.datasets.require(volume);
     const bytes = Math.max(volume.sizeGb * GIB, atLeastData ? referencedBytes : 0);
-    await this.zfs.set(name, 'refquota', String(bytes)).catch((error: unknown) => {
+    await this.zfs.set(name, 'refquota', limitOf(bytes)).catch((error: unknown) => {
       throw isZfsError(error, 'too_small') && !atLeastData ? new StepFailed('data_loss') : error;
     });
   }
@@ -122,14 +136,32 @@ export class ZfsDriver implements ShareDriver {
     return this.ensureOwner(volume);
   }
 
-  async ensureSnapshot(volume: Volume, snapshotId: string): Promise<string> {
-    const snapshotName = this.options.snapshotPrefix + suffixOf(snapshotId);
-    await this.zfs.snapshot((await this.datasets.require(volume)).name.snapshot(snapshotName));
-    return snapshotName;
+  snapshotNameFor(snapshotId: string): string {
+    return this.options.snapshotPrefix + snapshotId.replaceAll('-', '_');
   }
 
-  ensureSnapshotGone(volume: Volume, snapshotId: string): Promise<void> {
-    return this.destroySnapshots(volume, (name) => name.endsWith(suffixOf(snapshotId)));
+  async ensureSnapshot(volume: Volume, snapshotName: string): Promise<void> {
+    await this.zfs.snapshot((await this.datasets.require(volume)).name.snapshot(snapshotName));
+  }
+
+  async ensureView(volume: Volume, snapshotName: string): Promise<string> {
+    return this.zfs.ensureView((await this.datasets.require(volume)).name.snapshot(snapshotName));
+  }
+
+  async ensureViewGone(volume: Volume, snapshotName: string): Promise<void> {
+    await this.zfs.ensureViewGone((await this.datasets.locate(volume)).name.snapshot(snapshotName));
+  }
+
+  async ensureReverted(volume: Volume, snapshotName: string): Promise<void> {
+    const { name, snapshots } = await this.datasets.require(volume);
+    const index = snapshots.findIndex((snapshot) => snapshot.name.snapshotName === snapshotName);
+    if (index < 0) throw new StepFailed('storage_missing', { cause: `${name.text} has no snapshot ${snapshotName}.` });
+    const later = snapshots.slice(index + 1);
+    const foreign = later.find((snapshot) => !snapshot.name.snapshotName?.startsWith(INTERNAL_SNAPSHOT));
+    if (foreign) throw new StepFailed('refused', { cause: `The later snapshot ${foreign.name.text} is in the way.` });
+    for (const snapshot of later) await this.zfs.destroySnapshot(snapshot);
+    await this.zfs.unmount(name);
+    await this.zfs.rollback(name.snapshot(snapshotName));
   }
 
   mirrorTo(other: ShareDriver): Mirror | undefined {
@@ -137,10 +169,10 @@ export class ZfsDriver implements ShareDriver {
   }
 
   ensureMirrorForgotten(volume: Volume, targetId: string): Promise<void> {
-    return this.destroySnapshots(volume, (name) => isMirrorSnapshot(name, targetId));
+    return this.ensureSnapshotsGone(volume, (name) => isMirrorSnapshot(name, targetId));
   }
 
-  private async destroySnapshots(volume: Volume, doomed: (snapshotName: string) => boolean): Promise<void> {
+  async ensureSnapshotsGone(volume: Volume, doomed: (snapshotName: string) => boolean): Promise<void> {
     for (const snapshot of (await this.datasets.find(volume))?.snapshots ?? []) {
       if (doomed(snapshot.name.snapshotName ?? '')) await this.zfs.destroySnapshot(snapshot);
     }

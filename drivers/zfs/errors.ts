@@ -10,6 +10,7 @@ const MESSAGES = {
   held: /tag already exists/,
   not_held: /no such tag/,
   exists: /already exists/,
+  cloned: /has dependent clones/,
   busy: /is busy|resource busy/,
   too_small: /size is less than current used/,
   mounted: /already mounted/,

@@ -52,8 +52,10 @@ export function parseListing(output: string): DatasetInfo[] {
   const byName = new Map<string, Properties>();
   for (const line of output.split('\n')) {
     const [name = '', property, value = '', source] = line.split('\t');
-    if (property === undefined || (property === INSTANCE_MARK && source !== 'local')) continue;
-    byName.set(name, (byName.get(name) ?? new Map<string, string>()).set(property, value));
+    if (property === undefined) continue;
+    const properties = byName.get(name) ?? new Map<string, string>();
+    if (!property.includes(':') || source === 'local') properties.set(property, value);
+    byName.set(name, properties);
   }
   const numberIn = (properties: Properties, property: string): number =>
     parseFloat(properties.get(property) ?? '') || 0;

@@ -1,10 +1,11 @@
 import { randomBytes } from 'node:crypto';
+import { INTERNAL_SNAPSHOT } from '../../domain/backups.js';
 import type { CopyControl, Mirror, Volume } from '../share-driver.js';
 import type { Datasets } from './datasets.js';
 import { commonBase, describe, syncDataset } from './sync.js';
 
 /** The start of the names of the snapshots that mirroring takes for itself. The target's id follows. */
-const MIRROR_PREFIX = 'shareflow_sync_';
+const MIRROR_PREFIX = `${INTERNAL_SNAPSHOT}sync_`;
 
 export function isMirrorSnapshot(snapshotName: string | undefined, targetId = ''): boolean {
   return snapshotName?.startsWith(MIRROR_PREFIX + targetId) ?? false;
@@ -24,7 +25,12 @@ export class ZfsMirror implements Mirror {
     const [from, to] = await Promise.all([this.sources.locate(source), this.targets.locate(target)]);
     const latest = `${MIRROR_PREFIX}${target.id}_${randomBytes(4).toString('hex')}`;
     await from.zfs.snapshot(from.name.snapshot(latest));
-    await syncDataset(from, to, (name) => name === latest || !isMirrorSnapshot(name), control);
+    await syncDataset(
+      from,
+      to,
+      { wanted: (name) => name === latest || !isMirrorSnapshot(name, target.id), mayDiscard: true },
+      control,
+    );
   }
 
   /** Also holds the base, without which the next pass would have to send everything. */

@@ -1,3 +1,5 @@
+import { createHash } from 'node:crypto';
+
 /** A name that ZFS reads as one dataset or snapshot, and never as an option, a range or a list. */
 export class ZfsName {
   private constructor(readonly text: string) {}
@@ -15,6 +17,12 @@ export class ZfsName {
   /** The part after the `@`. */
   get snapshotName(): string | undefined {
     return this.text.split('@')[1];
+  }
+
+  /** Where a snapshot is cloned in order to be read: beside its dataset, under a name that only it leads to. */
+  get view(): ZfsName {
+    const digest = createHash('sha256').update(this.text).digest('hex').slice(0, 32);
+    return ZfsName.parse(this.text.replace(/\/[^/]*$/, `/shareflow_view_${digest}`));
   }
 
   child(name: string): ZfsName {

@@ -25,14 +25,20 @@ export function commonBase(source: DatasetInfo, target: DatasetInfo): SnapshotIn
 
 const logicalBytes = ({ usedBytes, compressRatio }: DatasetInfo): number => Math.round(usedBytes * compressRatio);
 
+export interface SyncPlan {
+  wanted: (snapshotName: string) => boolean;
+  /** Whether the target's snapshots beyond the common base may go. If not, having any is an error. */
+  mayDiscard: boolean;
+}
+
 /**
  * Brings an existing target up to the last of the source's snapshots that are `wanted`. They travel one by one, so
- * an interruption repeats at most one. What the target has beyond the common base is discarded.
+ * an interruption repeats at most one.
  */
 export async function syncDataset(
   from: Endpoint,
   to: Endpoint,
-  wanted: (snapshotName: string) => boolean,
+  { wanted, mayDiscard }: SyncPlan,
   control: CopyControl,
 ): Promise<void> {
   const [source, target] = await Promise.all([describe(from), describe(to)]);
@@ -43,11 +49,17 @@ export async function syncDataset(
   if (!last) throw new StepFailed('storage_missing', { cause: `${from.name.text} lacks the snapshot to send.` });
 
   if (target.mounted) await to.zfs.unmount(to.name);
-  if (!base) for (const snapshot of target.snapshots) await to.zfs.destroySnapshot(snapshot);
+  const beyond = target.snapshots.slice(target.snapshots.findIndex(({ guid }) => guid === base?.guid) + 1);
+  if (beyond.length > 0 && !mayDiscard) throw new Error(`${to.name.text} has snapshots that ${from.name.text} lacks.`);
+  for (const snapshot of beyond) await to.zfs.destroySnapshot(snapshot);
   control.onEstimate?.(logicalBytes(source), base ? logicalBytes(target) : 0);
   for (const snapshot of missing) {
     control.signal.throwIfAborted();
-    await pump(from.zfs.send(snapshot.name, base?.name), to.zfs.receive(to.name), control);
+    await pump(
+      from.zfs.start(from.zfs.sendCommand(snapshot.name, base?.name)),
+      to.zfs.start(to.zfs.receiveCommand(to.name)),
+      control,
+    );
     base = snapshot;
   }
 

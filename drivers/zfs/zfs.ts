@@ -4,6 +4,7 @@ import pRetry from 'p-retry';
 import { Unavailable } from '../../domain/errors.js';
 import { StepFailed } from '../../domain/failures.js';
 import type { Executor, Streaming } from '../executor.js';
+import { VolumeInUse } from '../share-driver.js';
 import { isZfsError, tolerate, translate } from './errors.js';
 import { type DatasetInfo, LISTED_PROPERTIES, parseListing, type SnapshotInfo } from './listing.js';
 import { ZfsName } from './names.js';
@@ -72,7 +73,10 @@ export class Zfs {
   }
 
   unmount(name: ZfsName): Promise<void> {
-    return this.change('unmount', name.text).catch(tolerate('unmounted'));
+    return this.change('unmount', name.text).catch((error: unknown) => {
+      if (isZfsError(error, 'busy')) throw new VolumeInUse(error.message);
+      tolerate('unmounted')(error);
+    });
   }
 
   snapshot(name: ZfsName): Promise<void> {
@@ -85,7 +89,29 @@ export class Zfs {
 
   async destroySnapshot(snapshot: SnapshotInfo): Promise<void> {
     await this.release(snapshot);
-    await this.change('destroy', snapshot.name.text);
+    await this.destroyWithViews([snapshot], snapshot.name.text);
+  }
+
+  /** Returns the path of a read-only clone of the snapshot. */
+  async ensureView(snapshot: ZfsName): Promise<string> {
+    await this.requireRoomToMount();
+    await this.change('clone', '-o', 'readonly=on', snapshot.text, snapshot.view.text).catch(
+      tolerate('exists', 'missing'),
+    );
+    const view = await this.find(snapshot.view);
+    if (!view) throw new StepFailed('storage_missing', { cause: `The snapshot ${snapshot.text} does not exist.` });
+    if (!view.mounted) await this.mount(view.name);
+    return view.mountpoint;
+  }
+
+  async ensureViewGone(snapshot: ZfsName): Promise<void> {
+    const view = await this.find(snapshot.view);
+    if (view) await this.destroy(view);
+  }
+
+  /** Fails if there is a later snapshot. */
+  rollback(snapshot: ZfsName): Promise<void> {
+    return this.change('rollback', snapshot.text);
   }
 
   async destroy(dataset: DatasetInfo): Promise<void> {
@@ -95,22 +121,31 @@ export class Zfs {
       });
     }
     for (const snapshot of dataset.snapshots) await this.release(snapshot);
-    await this.change('destroy', '-r', dataset.name.text);
+    await this.destroyWithViews(dataset.snapshots, '-r', dataset.name.text);
   }
 
   /** Sends and receives run beside changes: they do not mount, and that is safe on both editions. */
-  send(snapshot: ZfsName, base?: ZfsName): Streaming {
-    return this.stream(['send', ...(base ? ['-i', base.text] : []), snapshot.text]);
+  sendCommand(snapshot: ZfsName, base?: ZfsName): string[] {
+    return ['zfs', 'send', ...(base ? ['-i', base.text] : []), snapshot.text];
   }
 
-  receive(dataset: ZfsName): Streaming {
-    return this.stream(['receive', '-u', '-F', dataset.text]);
+  receiveCommand(dataset: ZfsName): string[] {
+    return ['zfs', 'receive', '-u', '-F', dataset.text];
   }
 
   /** Runs `work` while no other change of this process runs, where changes must take turns at all. */
   async exclusively<Result>(work: () => Promise<Result>): Promise<Result> {
     if (this.hasTurn.getStore() ?? (await this.edition()) === 'openzfs') return work();
     return this.turns.add(() => this.hasTurn.run(true, work));
+  }
+
+  /** Never `destroy -R`, which would take an operator's own clones too. */
+  private async destroyWithViews(snapshots: SnapshotInfo[], ...args: string[]): Promise<void> {
+    await this.change('destroy', ...args).catch(async (error: unknown) => {
+      tolerate('cloned')(error);
+      for (const { name } of snapshots) await this.ensureViewGone(name);
+      await this.change('destroy', ...args);
+    });
   }
 
   private async release({ name, held }: SnapshotInfo): Promise<void> {
@@ -148,8 +183,8 @@ export class Zfs {
     });
   }
 
-  private stream(args: string[]): Streaming {
-    const started = this.executor.start(['zfs', ...args]);
+  start(argv: string[]): Streaming {
+    const started = this.executor.start(argv);
     const exited = started.exited.catch((error: unknown) => {
       throw translate(error);
     });

@@ -15,6 +15,7 @@ CREATE TABLE operations (
   progress jsonb NOT NULL,
   request text,
   committed boolean NOT NULL,
+  borrows boolean NOT NULL,
   failure jsonb,
   deadline timestamptz,
   relay_at timestamptz,
@@ -69,6 +70,7 @@ CREATE TABLE shares (
   metadata jsonb NOT NULL,
   features jsonb NOT NULL,
   snapshot_id uuid,
+  backup_id uuid,
   rules_status text NOT NULL,
   task_state text,
   purge_at timestamptz,
@@ -79,6 +81,7 @@ CREATE TABLE shares (
 CREATE INDEX ON shares (project_id, created_at, id);
 CREATE INDEX ON shares (created_at, id);
 CREATE INDEX ON shares (name);
+CREATE INDEX ON shares (operation_id) WHERE operation_id IS NOT NULL;
 CREATE INDEX ON shares (created_at) WHERE is_public;
 CREATE INDEX ON shares (snapshot_id) WHERE snapshot_id IS NOT NULL;
 CREATE INDEX ON shares USING gin (name gin_trgm_ops);
@@ -132,8 +135,57 @@ CREATE TABLE access_rules (
 );
 CREATE INDEX ON access_rules (share_id);
 
+CREATE TABLE schedules (
+  id uuid PRIMARY KEY,
+  share_id uuid NOT NULL REFERENCES shares ON DELETE CASCADE,
+  kind text NOT NULL,
+  backup_type text,
+  cron text NOT NULL,
+  keep jsonb NOT NULL,
+  enabled boolean NOT NULL,
+  last_run_at timestamptz,
+  last_result text,
+  last_message text,
+  created_at timestamptz NOT NULL,
+  updated_at timestamptz NOT NULL
+);
+CREATE INDEX ON schedules (share_id);
+
+CREATE TABLE backups (
+  id uuid PRIMARY KEY,
+  share_id uuid NOT NULL,
+  project_id text NOT NULL,
+  user_id text NOT NULL,
+  share_type_id uuid NOT NULL,
+  name text,
+  description text,
+  size integer NOT NULL,
+  protocol text NOT NULL,
+  zone text,
+  type text NOT NULL,
+  status text NOT NULL,
+  progress integer NOT NULL,
+  restore_progress integer NOT NULL,
+  completed_at timestamptz,
+  verified_at timestamptz,
+  verdict text,
+  schedule_id uuid REFERENCES schedules ON DELETE SET NULL,
+  operation_id text,
+  created_at timestamptz NOT NULL,
+  updated_at timestamptz NOT NULL
+);
+CREATE INDEX ON backups (share_id);
+CREATE INDEX ON backups (project_id, created_at, id);
+CREATE INDEX ON backups (schedule_id) WHERE schedule_id IS NOT NULL;
+CREATE INDEX ON backups (operation_id) WHERE operation_id IS NOT NULL;
+CREATE INDEX ON backups USING gin (name gin_trgm_ops);
+CREATE INDEX ON backups USING gin (description gin_trgm_ops);
+
 CREATE TABLE snapshots (
   id uuid PRIMARY KEY,
+  instance_id uuid NOT NULL UNIQUE,
+  export_path text,
+  schedule_id uuid REFERENCES schedules ON DELETE SET NULL,
   share_id uuid NOT NULL REFERENCES shares,
   project_id text NOT NULL,
   user_id text NOT NULL,
@@ -149,6 +201,10 @@ CREATE TABLE snapshots (
   updated_at timestamptz NOT NULL
 );
 CREATE INDEX ON snapshots (share_id);
+CREATE INDEX ON snapshots (schedule_id) WHERE schedule_id IS NOT NULL;
+CREATE INDEX ON snapshots (operation_id) WHERE operation_id IS NOT NULL;
+ALTER TABLE access_rules ADD snapshot_id uuid REFERENCES snapshots ON DELETE CASCADE;
+CREATE INDEX ON access_rules (snapshot_id) WHERE snapshot_id IS NOT NULL;
 CREATE INDEX ON snapshots (project_id, created_at, id);
 CREATE INDEX ON snapshots USING gin (name gin_trgm_ops);
 CREATE INDEX ON snapshots USING gin (description gin_trgm_ops);

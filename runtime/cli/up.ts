@@ -1,11 +1,11 @@
 import { readFile, rm } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
 import { packageFile } from '../package-files.js';
+import { aborted, stopSignal } from '../signals.js';
 import { keepRunning, type Running, startChild, type Surroundings } from '../stack/children.js';
 import { type StackDescription, writeClientFiles } from '../stack/client-files.js';
 import { DataDir } from '../stack/data-dir.js';
 import { type Infrastructure, type StackOptions, startInfrastructure } from '../stack/infrastructure.js';
-import { aborted, stopSignal } from '../signals.js';
 
 function startShareflow(around: Surroundings): Promise<Running> {
   const { dir } = around;
@@ -17,7 +17,7 @@ function startShareflow(around: Surroundings): Promise<Running> {
   });
 }
 
-function shortcomings({ state, abilities: { noZfs, noNfs, noRsync } }: Infrastructure): string[] {
+function shortcomings({ state, abilities: { noZfs, noNfs, noRsync, noRestic } }: Infrastructure): string[] {
   const noZfsBecause = noZfs
     ? `ZFS is not used because ${noZfs}, and choose a new --data-dir.`
     : 'For ZFS, choose a new --data-dir.';
@@ -26,6 +26,7 @@ function shortcomings({ state, abilities: { noZfs, noNfs, noRsync } }: Infrastru
       `Shares are plain folders: sizes are not enforced, snapshots are copies, and a migrating share is read-only. ${noZfsBecause}`,
     noNfs &&
       `There is no NFS server, so a share's export location is a local folder and access rules have no effect. That is because ${noNfs}.`,
+    noRestic && `There are no restic backups, because ${noRestic}.`,
     noRsync && `Host-assisted migration and the directory driver's snapshots will fail, because ${noRsync}.`,
   ].filter((line) => typeof line === 'string');
 }

@@ -12,7 +12,7 @@ export type BackendSection = Section<ValuesOf<typeof BACKEND>>;
 
 const MAX_SUBSTITUTION_DEPTH = 10;
 const ANYWHERE: OptionTable = { ...GENERAL, ...BACKEND };
-const isSecret = (option: string): boolean => /password|secret|api_key|connection|webhook/.test(option);
+const isSecret = (option: string): boolean => /password|secret|api_key|connection|webhook|repository/.test(option);
 
 /** One section's typed values. */
 export class Section<Values> {
@@ -66,6 +66,7 @@ export class Config {
   readonly temporal = this.section('temporal', SECTIONS.temporal);
   readonly identity = this.section('identity', SECTIONS.identity);
   readonly keystone = this.section('keystone_authtoken', SECTIONS.keystone_authtoken);
+  readonly backup = this.section('backup', SECTIONS.backup);
   readonly policy = this.section('oslo_policy', SECTIONS.oslo_policy);
   readonly notifications = this.section('notifications', SECTIONS.notifications);
   /** Options that are ignored, each with the nearest known name. */

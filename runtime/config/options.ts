@@ -1,9 +1,11 @@
 // Every option. Where Manila has the option, it has Manila's name and default.
 import { hostname } from 'node:os';
+import { BACKUP_TYPES } from '../../domain/backups.js';
 import { type QuotaLimits, UNLIMITED } from '../../domain/quota.js';
 import {
   assignments,
   choice,
+  choices,
   decimal,
   flag,
   integer,
@@ -12,9 +14,9 @@ import {
   listMapping,
   mapping,
   type Option,
-  type Options,
   optionalText,
   optionalUrl,
+  type Options,
   postgresUrl,
   text,
   urls,
@@ -166,6 +168,13 @@ export const SECTIONS = {
     project_domain_id: text('default', "The project's domain."),
     project_domain_name: optionalText('', 'Overrides project_domain_id.'),
     token_cache_time: integer(300, 'Seconds for which a valid token is not checked again. -1 turns the cache off.', -1),
+  },
+  backup: {
+    enabled_types: choices(BACKUP_TYPES, '', 'zfs, restic or both. The first that can back up a share is its default.'),
+    support_restore_to_target: flag(true, 'Whether a backup may be restored into another share than its own.'),
+    zfs_dataset: text('', "The pool, or the dataset, on the workers' host that holds zfs backups and nothing else."),
+    restic_repository: text('', 'A folder, or any repository URL that restic takes. It is initialised at first use.'),
+    restic_password: text('', "The repository's password. Without it the backups cannot be read: keep a copy."),
   },
   oslo_policy: {
     policy_file: text('policy.yaml', "YAML or JSON. A relative path starts at the configuration file's folder."),

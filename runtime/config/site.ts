@@ -1,8 +1,12 @@
 import type { Site } from '../../domain/site.js';
 import type { Config } from './config.js';
 
-export function siteOf({ general, quota }: Config): Site {
+export function siteOf({ general, quota, backup }: Config): Site {
+  const supportRestoreToTarget = backup.get('support_restore_to_target');
   return {
+    backupTypes: backup
+      .get('enabled_types')
+      .map((type) => ({ type, supportRestoreToTarget, shareDriver: type === 'zfs' ? 'ZFS' : undefined })),
     defaultShareType: general.get('default_share_type'),
     protocols: general.get('enabled_share_protocols').map((protocol) => protocol.toUpperCase()),
     adminOnlyMetadata: general.get('admin_only_metadata'),

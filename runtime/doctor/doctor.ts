@@ -3,8 +3,9 @@ import { Client, Connection } from '@temporalio/client';
 import { messageOf } from '../../domain/errors.js';
 import type { Log } from '../../domain/log.js';
 import { sqlPrivateDataStore } from '../../models/private-data.js';
-import { createBackends, createMover } from '../backends.js';
+import { createDrivers } from '../backends.js';
 import type { Config } from '../config/config.js';
+import { checkBackups } from './backups.js';
 import { checkQuota } from './quota.js';
 import { checkStates, checkWorkflows } from './states.js';
 import { checkStorage } from './storage.js';
@@ -13,7 +14,7 @@ const SECOND_LOOK_MS = 1500;
 
 /** Returns every difference between the database and the world. The database must be open. */
 export async function examine(config: Config, log: Log): Promise<string[]> {
-  const backends = [...createBackends(config, sqlPrivateDataStore, log).values()];
+  const { backends, backupDrivers, mover } = createDrivers(config, sqlPrivateDataStore, log);
   const { temporal } = config;
   const apiKey = temporal.get('api_key');
   const connection = Connection.lazy({ address: temporal.require('address'), apiKey, tls: apiKey !== undefined });
@@ -24,7 +25,13 @@ export async function examine(config: Config, log: Log): Promise<string[]> {
     ]);
     return new Set(
       (
-        await Promise.all([checkStates(), workflows, checkQuota(), checkStorage(backends, createMover(config, log))])
+        await Promise.all([
+          checkStates(),
+          workflows,
+          checkQuota(),
+          checkStorage([...backends.values()], mover),
+          checkBackups([...backupDrivers.values()]),
+        ])
       ).flat(),
     );
   };

@@ -17,7 +17,9 @@ const ORPHANS = `
   SELECT format('share %s is owned by %s, which has ended', id, operation_id) FROM shares WHERE operation_id IS NOT NULL AND NOT ${OWNED}
   UNION ALL
   SELECT format('snapshot %s is %s, but no operation is at work on it', id, status) FROM snapshots
-   WHERE status = ANY($1) AND NOT ${live('resource_id IN (snapshots.id::text, share_id::text)')}
+   WHERE status = ANY($1) AND NOT ${OWNED} AND NOT ${live('resource_id = share_id::text')}
+  UNION ALL
+  SELECT format('backup %s is %s, but no operation is at work on it', id, status) FROM backups WHERE status = ANY($1) AND NOT ${OWNED}
   UNION ALL
   SELECT format('instance %s of share %s is left over', id, share_id) FROM share_instances
    WHERE (NOT active OR fence IS NOT NULL OR read_only) AND NOT ${live('resource_id = share_id::text')}

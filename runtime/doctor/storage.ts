@@ -1,13 +1,15 @@
 // Promise 4: storage matches the database.
 import { join } from 'node:path';
-import { exportNameOf, grantsOf } from '../../activities/exports.js';
-import { reach } from '../../activities/storage.js';
+import { exportNameOf, grantsOf, snapshotExportId, snapshotGrantsOf } from '../../activities/exports.js';
+import { reach, type Stored } from '../../activities/storage.js';
+import { backupOfSnapshot } from '../../domain/backups.js';
 import { messageOf } from '../../domain/errors.js';
 import { backendOf } from '../../domain/hosts.js';
 import { GIB } from '../../domain/values.js';
 import type { MoverOptions } from '../../drivers/mover/mounts.js';
 import type { Backend, StoredVolume } from '../../drivers/share-driver.js';
 import { AccessRule } from '../../models/access-rule.js';
+import { Backup } from '../../models/backup.js';
 import { query } from '../../models/database.js';
 import { ShareInstance } from '../../models/share-instance.js';
 import { Snapshot } from '../../models/snapshot.js';
@@ -18,32 +20,54 @@ interface Records {
   rules: AccessRule[];
   /** Shares that an operation is changing, of which nothing certain can be said. */
   changing: Set<string>;
+  backups: Backup[];
 }
 
 async function readRecords(): Promise<Records> {
   const changing = await query<{ id: string }>(
-    `SELECT coalesce(share_id::text, resource_id) AS id FROM operations LEFT JOIN snapshots ON snapshots.id::text = resource_id
-      WHERE finished_at IS NULL AND deadline IS NULL`,
+    `SELECT unnest(ARRAY[resource_id, share_id::text, input->>'shareId', input->>'scratchId', input#>>'{restoration,scratchId}']) AS id
+       FROM operations LEFT JOIN snapshots ON snapshots.id::text = resource_id WHERE finished_at IS NULL AND deadline IS NULL`,
   );
   return {
     instances: await ShareInstance.findAll({ include: ['share', 'shareType'] }),
     snapshots: await Snapshot.findAll(),
     rules: await AccessRule.findAll(),
+    backups: await Backup.findAll(),
     changing: new Set(changing.map(({ id }) => id)),
   };
 }
 
-function* compareSnapshots(instance: ShareInstance, volume: StoredVolume, records: Records): Generator<string> {
+function* compareSnapshots(
+  stored: Stored,
+  volume: StoredVolume,
+  exports: Map<string, string>,
+  records: Records,
+): Generator<string> {
+  const { instance, backend } = stored;
   const recorded = records.snapshots.filter(({ shareId }) => shareId === instance.shareId);
   for (const { id, status, providerLocation } of recorded) {
     if (status === 'available' && !volume.snapshots.some(({ name }) => name === providerLocation)) {
       yield `snapshot ${id} is missing from ${volume.location}`;
     }
   }
-  for (const { name, held } of volume.snapshots) {
-    if (!recorded.some(({ providerLocation }) => providerLocation === name))
-      yield `${volume.location} has the stray snapshot ${name}`;
+  for (const { name, held, viewDirectory } of volume.snapshots) {
+    const snapshot = recorded.find(({ providerLocation }) => providerLocation === name);
+    const isBase = records.backups.some(({ id, completedAt }) => id === backupOfSnapshot(name) && completedAt);
+    if (!snapshot && !isBase) yield `${volume.location} has the stray snapshot ${name}`;
     else if (held) yield `the snapshot ${name} of ${volume.location} has a hold`;
+    if (!snapshot || snapshot.status === 'error_deleting') continue;
+    const grants = snapshotGrantsOf(
+      stored,
+      snapshot,
+      records.rules.filter(({ snapshotId }) => snapshotId === snapshot.id),
+    );
+    const id = snapshotExportId(instance.id, snapshot.id);
+    const wanted =
+      grants.length === 0
+        ? undefined
+        : backend.exporter.describe({ id, name: snapshot.id, directory: viewDirectory ?? '', grants });
+    if (wanted !== exports.get(id) || (viewDirectory && grants.length === 0))
+      yield `the export of snapshot ${snapshot.id} differs from its access rules`;
   }
 }
 
@@ -51,7 +75,7 @@ function* compareInstance(
   instance: ShareInstance,
   backend: Backend,
   volume: StoredVolume | undefined,
-  exported: string | undefined,
+  exports: Map<string, string>,
   records: Records,
 ): Generator<string> {
   const what = `share ${instance.shareId}`;
@@ -69,12 +93,13 @@ function* compareInstance(
   if (volume.sizeBytes !== undefined && Math.floor(volume.sizeBytes / GIB) !== instance.share.size) {
     yield `${what} has ${instance.share.size} GiB, but ${volume.location} is limited to ${volume.sizeBytes} bytes`;
   }
-  yield* compareSnapshots(instance, volume, records);
-
   const stored = reach(instance, backend);
+  yield* compareSnapshots(stored, volume, exports, records);
+
+  const exported = exports.get(instance.id);
   const grants = grantsOf(
     stored,
-    records.rules.filter(({ shareId }) => shareId === instance.shareId),
+    records.rules.filter(({ shareId, snapshotId }) => shareId === instance.shareId && snapshotId === null),
   );
   const wanted =
     grants.length === 0
@@ -92,18 +117,23 @@ async function checkBackend(backend: Backend): Promise<string[]> {
   ]);
   const here = records.instances.filter(({ pool }) => pool !== null && backendOf(pool) === backend.name);
   const byId = new Map(volumes.map((volume) => [volume.id, volume]));
-  const [known, knownHere] = [new Set(records.instances.map(({ id }) => id)), new Set(here.map(({ id }) => id))];
+  const [known, knownHere] = [
+    new Set([...records.instances, ...records.snapshots].map(({ id }) => id)),
+    new Set(here.map(({ id }) => id)),
+  ];
   return [
     ...volumes
-      .filter((volume) => !knownHere.has(volume.id) || byId.get(volume.id) !== volume)
+      .filter(
+        (volume) => !(knownHere.has(volume.id) || records.changing.has(volume.id)) || byId.get(volume.id) !== volume,
+      )
       .map(({ location }) => `${location} belongs to no share`),
     // Backends may share an NFS server, so an export need not be this backend's.
-    ...[...exports.keys()].filter((id) => !known.has(id)).map((id) => `the export ${id} belongs to no share`),
+    ...[...exports.keys()]
+      .filter((id) => !id.split('.').every((part) => known.has(part)))
+      .map((id) => `the export ${id} belongs to no share`),
     ...here
       .filter(({ shareId }) => !records.changing.has(shareId))
-      .flatMap((instance) => [
-        ...compareInstance(instance, backend, byId.get(instance.id), exports.get(instance.id), records),
-      ]),
+      .flatMap((instance) => [...compareInstance(instance, backend, byId.get(instance.id), exports, records)]),
   ];
 }
 
@@ -120,7 +150,9 @@ async function checkMoverMounts({ executor, mountLocation }: MoverOptions): Prom
 
 async function checkPrivateData(): Promise<string[]> {
   const rows = await query<{ backend: string; id: string }>(
-    'SELECT DISTINCT backend, entity_id AS id FROM driver_private_data WHERE NOT EXISTS (SELECT FROM share_instances WHERE id::text = entity_id)',
+    `SELECT DISTINCT backend, entity_id AS id FROM driver_private_data
+      WHERE entity_id NOT IN (SELECT id::text FROM share_instances UNION ALL SELECT id::text FROM backups)
+        AND NOT EXISTS (SELECT FROM operations WHERE finished_at IS NULL AND strpos(input::text, entity_id) > 0)`,
   );
   return rows.map(({ backend, id }) => `backend ${backend} has private data for ${id}, which is gone`);
 }

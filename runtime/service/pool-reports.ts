@@ -16,7 +16,7 @@ export async function reportPools(host: string, backend: Backend): Promise<void>
       reservedPercentage,
       maxOverSubscriptionRatio,
     },
-    capabilities: { ...backend.capabilities, ...pool.capabilities },
+    capabilities: { ...pool.capabilities, ...backend.capabilities },
   }));
   await recordPools(backend.name, backend.zone, reports);
 }

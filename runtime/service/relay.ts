@@ -1,9 +1,10 @@
 // Carries the operations table over to Temporal: starts workflows, revives lost ones, and delivers requests.
 import { type Client, WorkflowExecutionAlreadyStartedError, WorkflowNotFoundError } from '@temporalio/client';
 import PQueue from 'p-queue';
+import { jobOf } from '../../commands/operations/lifecycle.js';
 import { messageOf } from '../../domain/errors.js';
 import type { Log } from '../../domain/log.js';
-import { CONTROL_QUEUE, type Job, OPERATION_KINDS } from '../../domain/operations.js';
+import { CONTROL_QUEUE, OPERATION_KINDS } from '../../domain/operations.js';
 import { claimDueOperations, markRelayed, Operation } from '../../models/operation.js';
 import { PROJECT_ID, RESOURCE_ID } from './temporal.js';
 
@@ -80,13 +81,12 @@ export class Relay {
   }
 
   private async start(operation: Operation, how: 'new' | 'resumed'): Promise<void> {
-    const { id, kind, resourceId, projectId, input, deadline } = operation;
-    const job: Job = { id, resourceId, input, deadline: deadline?.getTime() ?? null, resumed: how === 'resumed' };
+    const { id, kind, resourceId, projectId, deadline } = operation;
     try {
       await this.client.workflow.start(kind, {
         workflowId: id,
         taskQueue: CONTROL_QUEUE,
-        args: [job],
+        args: [jobOf(operation, how === 'resumed')],
         workflowIdReusePolicy: how === 'new' ? 'REJECT_DUPLICATE' : 'ALLOW_DUPLICATE',
         // How long a dead worker holds a workflow up. Timers must be punctual, and have little to do.
         workflowTaskTimeout: deadline ? '2s' : '5s',

@@ -3,19 +3,21 @@
 import type { ActivityInterceptorsFactory } from '@temporalio/worker';
 import { Storage } from '../../activities/storage.js';
 import { operationChanges } from '../../commands/operations/lifecycle.js';
+import { BACKUP_STORE } from '../../domain/backups.js';
 import { messageOf, SetupError } from '../../domain/errors.js';
 import type { Log } from '../../domain/log.js';
 import { deleteExpiredRows } from '../../models/expiry.js';
 import { Locks } from '../../models/locks.js';
 import { sqlPrivateDataStore } from '../../models/private-data.js';
-import { aborted } from '../signals.js';
-import { createBackends, createMover } from '../backends.js';
+import { createDrivers } from '../backends.js';
 import type { Config } from '../config/config.js';
 import { siteOf } from '../config/site.js';
+import { aborted } from '../signals.js';
 import { startApi } from './api-server.js';
 import { Background } from './background.js';
 import { reportPools } from './pool-reports.js';
 import { Relay } from './relay.js';
+import { ScheduleKeeper } from './schedules.js';
 import { connectTemporal, ensureSearchAttributes, installTemporalRuntime, type Temporal } from './temporal.js';
 import { deliverEvents } from './webhooks.js';
 import { runWorkers } from './workers.js';
@@ -43,17 +45,19 @@ interface Part {
 
 function workerPart(config: Config, role: NonNullable<Roles['worker']>, background: Background, log: Log): Part {
   const { general } = config;
-  const backends = createBackends(config, sqlPrivateDataStore, log);
-  const served = role.backends.length > 0 ? role.backends : [...backends.keys()];
-  const reported = served.map((name) => {
-    const backend = backends.get(name);
-    if (!backend) throw new SetupError(`The backend ${name} is not in enabled_share_backends.`);
-    return new Promise<void>((tried) => {
-      background.repeat(`report backend ${name}`, general.get('report_interval') * 1000, () =>
-        reportPools(general.get('host'), backend).finally(tried),
-      );
+  const { backends, backupDrivers, mover } = createDrivers(config, sqlPrivateDataStore, log);
+  const served = role.backends.length > 0 ? role.backends : [...backends.keys(), BACKUP_STORE];
+  const reported = served
+    .filter((name) => name !== BACKUP_STORE)
+    .map((name) => {
+      const backend = backends.get(name);
+      if (!backend) throw new SetupError(`The backend ${name} is not in enabled_share_backends.`);
+      return new Promise<void>((tried) => {
+        background.repeat(`report backend ${name}`, general.get('report_interval') * 1000, () =>
+          reportPools(general.get('host'), backend).finally(tried),
+        );
+      });
     });
-  });
   deliverEvents(config, background);
   background.repeat('remove expired rows', general.get('periodic_interval') * 1000, () =>
     deleteExpiredRows({ eventSeconds: general.get('event_ttl'), operationSeconds: general.get('operation_ttl') }),
@@ -61,7 +65,7 @@ function workerPart(config: Config, role: NonNullable<Roles['worker']>, backgrou
   const locks = new Locks(config.database.require('connection'));
   const setup = {
     site: siteOf(config),
-    storage: new Storage(backends, createMover(config, log), locks),
+    storage: new Storage(backends, backupDrivers, mover, locks),
     served,
     interceptors: role.interceptors ?? [],
   };
@@ -81,13 +85,16 @@ export async function startService(config: Config, roles: Roles, log: Log): Prom
   const closeApi = roles.api ? await startApi(config, background, log) : undefined;
 
   let relay: Relay | undefined;
+  let schedules: ScheduleKeeper | undefined;
   background.repeat('sweep the operations', SWEEP_MS, () => relay?.sweep());
+  if (worker) background.repeat('keep the schedules', 1000, () => schedules?.reconcile());
   const connected = new Promise<void>((onRunning) => {
     background.repeat('work with Temporal', 250, async () => {
       const temporal = await connectTemporal(config);
       const current = new Relay(temporal.client, log);
       const begin = (): void => {
         relay = current;
+        schedules = new ScheduleKeeper(temporal.client);
         operationChanges.on('changed', current.onChange);
         onRunning();
       };
@@ -101,7 +108,7 @@ export async function startService(config: Config, roles: Roles, log: Log): Prom
         if (!worker) begin();
         await (worker ? worker.run(temporal, begin) : aborted(background.signal));
       } finally {
-        relay = undefined;
+        relay = schedules = undefined;
         operationChanges.off('changed', current.onChange);
         await current.idle();
         await temporal.connection.close();

@@ -2,7 +2,6 @@ import { spawnSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { closeSync, existsSync, mkdirSync, openSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-
 import Joi from 'joi';
 import { messageOf, SetupError } from '../../domain/errors.js';
 
@@ -17,6 +16,7 @@ export interface StackState {
   ports: Record<string, number>;
   databasePassword: string;
   adminPassword: string;
+  resticPassword: string;
 }
 
 const secret = Joi.string().default(() => randomBytes(18).toString('hex'));
@@ -26,6 +26,7 @@ const stateSchema = Joi.object<StackState>({
   ports: Joi.object().pattern(Joi.string(), Joi.number().port()).default({}),
   databasePassword: secret,
   adminPassword: secret,
+  resticPassword: secret,
 });
 
 /** The folder that holds one embedded stack. */

@@ -37,7 +37,7 @@ const NFS_PACKAGES = {
   'nfs-ganesha-vfs': hasGaneshaVfs,
   rpcbind: () => onPath('rpcbind'),
 };
-const TOOL_PACKAGES = { rsync: () => onPath('rsync') };
+const TOOL_PACKAGES = { rsync: () => onPath('rsync'), restic: () => onPath('restic') };
 
 const missingOf = (packages: Record<string, () => unknown>): string[] =>
   Object.entries(packages).flatMap(([name, present]) => (present() ? [] : name));
@@ -69,6 +69,7 @@ export interface Abilities {
   noZfs?: string;
   noNfs?: string;
   noRsync?: string;
+  noRestic?: string;
 }
 
 interface Wishes {
@@ -107,6 +108,7 @@ export async function surveyHost(around: Surroundings, wishes: Wishes): Promise<
   return {
     noZfs: noPrivilege ?? hasOpenZfs ?? noFuse ?? toInstall(zfsPackages),
     noNfs: noPrivilege ?? toInstall(NFS_PACKAGES),
-    noRsync: toInstall(TOOL_PACKAGES),
+    noRsync: toInstall({ rsync: TOOL_PACKAGES.rsync }),
+    noRestic: toInstall({ restic: TOOL_PACKAGES.restic }),
   };
 }

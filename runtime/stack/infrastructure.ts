@@ -7,7 +7,7 @@ import type { EmbeddedDriver, StackState } from './data-dir.js';
 import { type Abilities, surveyHost } from './host.js';
 import { Ports } from './ports.js';
 import { postgresUrl, startPostgres } from './postgres.js';
-import { baseSettings, EMBEDDED_BACKENDS, settingsFor, storageSettings } from './settings.js';
+import { BACKUP_POOL, baseSettings, EMBEDDED_BACKENDS, settingsFor, storageSettings } from './settings.js';
 import { type NfsAddress, startStorageHost } from './storage-host.js';
 import { findTemporal, startTemporal } from './temporal-server.js';
 
@@ -80,7 +80,7 @@ export async function startInfrastructure(around: Surroundings, options: StackOp
       pip: ownsTemporal && !findTemporal(dir),
     });
     const driver = (state.driver = chooseDriver(state, options.driver, abilities));
-    const pools = driver === 'zfs' ? embedded : [];
+    const pools = driver === 'zfs' && embedded.length > 0 ? [...embedded, BACKUP_POOL] : [];
     const nfs = abilities.noNfs
       ? undefined
       : {
@@ -99,6 +99,12 @@ export async function startInfrastructure(around: Surroundings, options: StackOp
       ...storageSettings(dir, driver, listen, { namespace, nfs: nfs !== undefined }).filter(
         ({ section }) => section === DEFAULT || embedded.includes(section),
       ),
+      ...settingsFor('backup', {
+        enabled_types: [...(pools.length > 0 ? ['zfs'] : []), ...(abilities.noRestic ? [] : ['restic'])].join(),
+        zfs_dataset: BACKUP_POOL,
+        restic_repository: dir.path('restic'),
+        restic_password: state.resticPassword,
+      }),
       ...settingsFor('database', { connection: postgres && postgresUrl(postgres, state.databasePassword) }),
       ...settingsFor(
         'temporal',

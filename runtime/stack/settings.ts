@@ -7,6 +7,8 @@ import { storagePaths } from './storage-host.js';
 
 export const EMBEDDED_BACKENDS = ['london', 'paris'];
 
+export const BACKUP_POOL = 'backups';
+
 export function settingsFor(section: string, values: Record<string, string | number | undefined>): Setting[] {
   return Object.entries(values).flatMap(([option, value]) =>
     value === undefined

@@ -14,7 +14,18 @@ export async function createVictims(stack: Stack, owner: Client) {
   await admin.post(`types/${type.id}/action`, { addProjectAccess: { project: owner.projectId } });
   const failed = await owner.finish(owner.requestShare({ share_type: type.id }));
   const [message] = await owner.messages(failed.resource_id);
+  const backup = await owner.createBackup(share.id);
+  const { schedule } = await owner.post('schedules', {
+    schedule: { share_id: share.id, kind: 'snapshot', cron: '@yearly', keep: { last: 1 } },
+  });
+  // A folder's snapshot cannot be mounted, and the routes for one that can must have something to show.
+  const [{ instance_id }] = await stack.sql(
+    `UPDATE snapshots SET export_path = 'host:/path' WHERE id = $1 RETURNING instance_id`,
+    [snapshot.id],
+  );
   const ids: Record<string, string> = {
+    'share-backups': backup.id,
+    schedules: schedule.id,
     shares: share.id,
     share_instances: location.share_instance_id,
     'share-access-rules': rule.id,
@@ -28,7 +39,7 @@ export async function createVictims(stack: Stack, owner: Client) {
   return {
     secrets: Object.values(ids),
     ids: { ...ids, 'quota-sets': owner.projectId, 'quota-class-sets': 'default' } as Record<string, string>,
-    keys: { shares: location.id, share_instances: location.id } as Record<string, string>,
+    keys: { snapshots: instance_id, shares: location.id, share_instances: location.id } as Record<string, string>,
     /** Routes that make something of the caller's own, and take no id of another's. */
     createsOwn: [] as string[],
   };
@@ -50,6 +61,13 @@ export const BODIES: Record<string, (victims: Victims) => unknown> = {
   'PUT /snapshots/:id': () => ({ snapshot: { name: 'x' } }),
   'POST /share-transfers': ({ ids }) => ({ transfer: { share_id: ids.shares } }),
   'POST /share-transfers/:id/accept': () => ({ accept: { auth_key: 'a guess' } }),
+  'POST /share-backups': ({ ids }) => ({ share_backup: { share_id: ids.shares } }),
+  'PUT /share-backups/:id': () => ({ share_backup: { name: 'x' } }),
+  'POST /schedules': ({ ids }) => ({
+    schedule: { share_id: ids.shares, kind: 'snapshot', cron: '@daily', keep: { last: 1 } },
+  }),
+  'PUT /schedules/:id': () => ({ schedule: { enabled: false } }),
+  revert: ({ ids }) => ({ snapshot_id: ids.snapshots }),
   extend: () => ({ new_size: 2 }),
   shrink: () => ({ new_size: 1 }),
   allow_access: () => ({ access_type: 'ip', access_to: '10.0.0.2' }),

@@ -146,7 +146,7 @@ needing('storage')('a driver-assisted migration', () => {
       ({ details }) => details.passes >= 2,
     );
     expect(await temporal(stack, 'query', ...workflow, '--type', 'progress')).toMatch(
-      /"step":"Wait for complete.*"percent":100/,
+      /"percent":100.*"step":"Wait for complete/,
     );
     expect(
       await temporal(stack, 'list', '--query', `ResourceId="${share.id}" AND ProjectId="${admin.projectId}"`),

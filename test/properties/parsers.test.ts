@@ -44,7 +44,7 @@ describe('networks', () => {
         const prefix = length % (raw.length * 8 + 1);
         const first = (raw.length === 4 ? ipaddr.IPv4 : ipaddr.IPv6).networkAddressFromCIDR(`${address}/${prefix}`);
         const clients = clientsOf(grant(`${first}/${prefix}`));
-        if (!clients) return expect(prefix > 99 && prefix < 120).toBe(true);
+        if (!clients) return prefix > 99 && prefix < 120;
         const bit = flipped % (raw.length * 8);
         const other = ipaddr.fromByteArray([...raw].with(bit >> 3, raw[bit >> 3] ^ (128 >> (bit % 8))));
         const covers = clients.some((client) =>

@@ -13,6 +13,7 @@ import {
   SHARE_STATUSES,
   TASK_STATES,
 } from '../../domain/share-states.js';
+import { surplus } from '../../domain/retention.js';
 
 fc.configureGlobal({ seed: 1, numRuns: 500 });
 
@@ -134,7 +135,8 @@ describe('placement', () => {
         const rooms = pools
           .filter((one) => one.open && one.zone === 'a' && one.capabilities.dedupe)
           .map((one) => headroom(one, {}));
-        if (rooms.every((room) => room < sizeGb)) return expect(() => choosePool(pools, demand)).toThrow(StepFailed);
+        if (rooms.every((room) => room < sizeGb))
+          return void expect(() => choosePool(pools, demand)).toThrow(StepFailed);
         const chosen = choosePool(pools, demand);
         expect(headroom(chosen, {})).toBe(Math.max(...rooms));
         const { totalGb, maxOverSubscriptionRatio } = chosen.capacity;
@@ -159,4 +161,19 @@ describe('placement', () => {
       met ? undefined : 'capabilities:k',
     );
   });
+});
+
+test('retention keeps the newest of each of the last N days, and nothing else', () => {
+  const DAY = 86_400_000;
+  fc.assert(
+    fc.property(fc.uniqueArray(fc.nat(20 * DAY), { minLength: 1 }), fc.integer({ min: 1, max: 9 }), (times, daily) => {
+      const items = times.map((time) => ({ createdAt: new Date(time) }));
+      const dropped = surplus(items, { last: 0, hourly: 0, daily, weekly: 0, monthly: 0 });
+      const days = [...new Set(times.map((time) => Math.floor(time / DAY)))].sort((a, b) => b - a).slice(0, daily);
+      const newest = days.map((day) => Math.max(...times.filter((time) => Math.floor(time / DAY) === day)));
+      expect(
+        new Set(items.filter((item) => !dropped.includes(item)).map(({ createdAt }) => createdAt.getTime())),
+      ).toEqual(new Set(newest));
+    }),
+  );
 });

@@ -100,8 +100,8 @@ export class HarnessStack extends Stack {
 
   /** Deletes everything, which also shows that whatever state a fault left can be deleted. */
   async tidy() {
-    for (const collection of ['snapshots', 'shares']) {
-      const rows = (await this.admin.get(`${collection}?all_tenants=1`))[collection];
+    for (const collection of ['share-backups', 'snapshots', 'shares']) {
+      const rows = (await this.admin.get(`${collection}?all_tenants=1`))[collection.replaceAll('-', '_')];
       await Promise.all(rows.map(({ id }) => this.admin.remove(`${collection}/${id}`)));
     }
   }

@@ -102,6 +102,10 @@ export const SCENARIOS: Record<OperationKind, Record<string, Scenario>> = {
   createShare: {
     empty: creation(async () => ({ availability_zone: 'nova' })),
     'in a folder': creation(async () => ({ availability_zone: 'far' })),
+    'from a backup': creation(async (stack, user) => ({
+      availability_zone: 'nova',
+      backup_id: (await user.createBackup((await shareWithData(stack, user)).id)).id,
+    })),
     'from a snapshot': creation(async (stack, user) => ({
       snapshot_id: (await user.createSnapshot((await shareWithData(stack, user)).id)).id,
     })),
@@ -166,6 +170,96 @@ export const SCENARIOS: Record<OperationKind, Record<string, Scenario>> = {
     live: migration(otherPool, LIVE, 'complete'),
     cancelled: migration(otherPool, LIVE, 'cancel'),
     'host-assisted': migration(() => poolOf('vendor'), ANY_WAY, 'complete'),
+  },
+  revertShare: {
+    async 'to its snapshot'(stack, user) {
+      const share = await shareWithData(stack, user, {
+        share_type: (await stack.admin.createType({ revert_to_snapshot_support: true })).id,
+      });
+      const snapshot = await user.createSnapshot(share.id);
+      await stack.nfs.write(share.path, 'later', 'x');
+      return {
+        act: () => user.act(share.id, 'revert', { snapshot_id: snapshot.id }),
+        async check(succeeded) {
+          if (succeeded) expect(await stack.nfs.list(share.path)).toEqual(['data']);
+          expect(await status(user, `snapshots/${snapshot.id}`)).toBe('available');
+          await share.expectIntact();
+        },
+      };
+    },
+  },
+  createBackup: {
+    async 'after another'(stack, user) {
+      const share = await shareWithData(stack, user);
+      const first = await user.createBackup(share.id);
+      let id: string;
+      return {
+        act: () =>
+          user
+            .ok('POST', 'share-backups', { share_backup: { share_id: share.id } })
+            .then((reply) => ((id = reply.body.share_backup.id), reply)),
+        async check(succeeded) {
+          const statuses = await Promise.all(
+            [`share-backups/${id}`, `share-backups/${first.id}`, `shares/${share.id}`].map((path) =>
+              status(user, path),
+            ),
+          );
+          expect(statuses).toEqual([succeeded ? 'available' : 'error', 'available', 'available']);
+        },
+      };
+    },
+  },
+  deleteBackup: {
+    async newest(stack, user) {
+      const { id } = await user.createBackup((await user.createShare({ availability_zone: 'nova' })).id);
+      return {
+        act: () => user.ok('DELETE', `share-backups/${id}`),
+        check: async (succeeded) =>
+          expect(await status(user, `share-backups/${id}`)).toBe(succeeded ? 'gone' : 'error_deleting'),
+      };
+    },
+  },
+  verifyBackup: {
+    async intact(_stack, user) {
+      const { id } = await user.createBackup((await user.createShare({ availability_zone: 'nova' })).id);
+      return {
+        act: () => user.ok('POST', `share-backups/${id}/action`, { verify: null }),
+        check: async (succeeded) =>
+          expect((await user.get(`share-backups/${id}/verification`)).verification.result).toBe(
+            succeeded ? 'intact' : null,
+          ),
+      };
+    },
+  },
+  restoreBackup: {
+    async 'into another share'(stack, user) {
+      const [source, target] = await Promise.all([shareWithData(stack, user), shareWithData(stack, user)]);
+      const backup = await user.createBackup(source.id);
+      return {
+        act: () => user.restore(backup.id, target.id),
+        async check(succeeded) {
+          expect(await stack.nfs.read(target.path, 'data')).toBe(succeeded ? source.id : target.id);
+          expect([await status(user, `shares/${target.id}`), await status(user, `share-backups/${backup.id}`)]).toEqual(
+            ['available', 'available'],
+          );
+        },
+      };
+    },
+  },
+  runSchedule: {
+    async 'of snapshots'(_stack, user) {
+      const { id } = await user.createShare({ availability_zone: 'nova' });
+      const { schedule } = await user.post('schedules', {
+        schedule: { share_id: id, kind: 'snapshot', cron: '@yearly', keep: { last: 1 } },
+      });
+      return {
+        act: () => user.ok('POST', `schedules/${schedule.id}/action`, { run: null }),
+        check: async (succeeded) =>
+          expect((await user.get(`schedules/${schedule.id}`)).schedule.last_run.result).toBe(
+            succeeded ? 'succeeded' : 'failed',
+          ),
+      };
+    },
   },
   evacuatePool: {
     async 'of one share'(stack, user) {

@@ -107,6 +107,7 @@ needing('storage', 'python')('shareflow up', () => {
     test('reports each kind of drift', async () => {
       const [lost, exported, stuck] = await Promise.all([1, 2, 3].map(() => stack.admin.createOpenShare()));
       const { dataset, instanceId } = await stack.storageOf(lost.id);
+      const { dataset: other } = await stack.storageOf(exported.id);
       const plant: [string, () => Promise<unknown>, () => Promise<unknown>][] = [
         [
           'london/manila_share_stray belongs to no share',
@@ -120,8 +121,8 @@ needing('storage', 'python')('shareflow up', () => {
         ],
         [
           'has the stray snapshot extra',
-          () => stack.zfs('snapshot', `${dataset}@extra`),
-          () => stack.zfs('destroy', `${dataset}@extra`),
+          () => stack.zfs('snapshot', `${other}@extra`),
+          () => stack.zfs('destroy', `${other}@extra`),
         ],
         ...(
           [

@@ -85,6 +85,7 @@ export class Client {
   /** Waits for the operation that a request started, and returns it. */
   async finish(request: { operationId: string } | Promise<{ operationId: string }>) {
     const { operationId } = await request;
+    if (!operationId) throw new Error(`No operation was started: ${JSON.stringify(await request)}`);
     return until(
       async () => (await this.get(`operations/${operationId}`)).operation,
       (operation) => operation.finished_at,
@@ -140,6 +141,20 @@ export class Client {
     const reply = await this.ok('POST', 'snapshots', { snapshot: { share_id, ...fields } });
     await this.succeed(reply);
     return (await this.get(`snapshots/${reply.body.snapshot.id}`)).snapshot;
+  }
+
+  async createBackup(share_id: string, backup_type?: string) {
+    const reply = await this.ok('POST', 'share-backups', { share_backup: { share_id, backup_type } });
+    const { progress } = await this.succeed(reply);
+    return { ...(await this.backup(reply.body.share_backup.id)), bytesCopied: progress.bytes_copied };
+  }
+
+  async backup(id: string) {
+    return (await this.get(`share-backups/${id}`)).share_backup;
+  }
+
+  restore(backupId: string, targetId: string | null = null) {
+    return this.call('POST', `share-backups/${backupId}/action`, { restore: targetId });
   }
 
   remove(path: string) {

@@ -19,7 +19,11 @@ export default async function setUp({ provide }) {
   const installed = await Promise.allSettled([openstackClients(), keystoneServer()]);
   const lacks = {
     storage:
-      host.noZfs ?? host.noNfs ?? host.noRsync ?? (missing().length > 0 ? `install ${missing().join(' ')}` : undefined),
+      host.noZfs ??
+      host.noNfs ??
+      host.noRsync ??
+      host.noRestic ??
+      (missing().length > 0 ? `install ${missing().join(' ')}` : undefined),
     python: installed.map((result) => result.status === 'rejected' && String(result.reason)).find(Boolean) || undefined,
   };
   for (const [what, why] of Object.entries(lacks).filter(([, why]) => why)) {

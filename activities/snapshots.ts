@@ -1,0 +1,52 @@
+import type { TakenSnapshot } from '../commands/snapshots/lifecycle.js';
+import type { Job } from '../domain/operations.js';
+import { Snapshot } from '../models/snapshot.js';
+import { snapshotExportId } from './exports.js';
+import { step } from './step.js';
+import { Storage, type Stored } from './storage.js';
+
+const nameOf = ({ backend }: Stored, snapshot: Snapshot): string =>
+  snapshot.providerLocation ?? backend.driver.snapshotNameFor(snapshot.id);
+
+/** Where clients can mount a snapshot, if its share allows that. */
+export function snapshotLocationOf({ instance, backend }: Stored, snapshotId: string): string | null {
+  return instance.share.features.mountSnapshot ? backend.exporter.snapshotLocationOf(snapshotId) : null;
+}
+
+export function createSnapshotActivities(storage: Storage) {
+  async function destroy(stored: Stored, snapshot: Snapshot): Promise<void> {
+    if (snapshot.exportPath !== null)
+      await stored.backend.exporter.ensureNoExport(snapshotExportId(stored.volume.id, snapshot.id));
+    await stored.backend.driver.ensureSnapshotsGone(stored.volume, (name) => name === nameOf(stored, snapshot));
+  }
+
+  return {
+    takeSnapshot: step((job: Job<'createSnapshot'>) =>
+      storage.forJob(job, job.input.instanceId, async (held): Promise<TakenSnapshot> => {
+        const providerLocation = held.backend.driver.snapshotNameFor(job.resourceId);
+        await held.backend.driver.ensureSnapshot(held.volume, providerLocation);
+        return { providerLocation, exportPath: snapshotLocationOf(held, job.resourceId) };
+      }),
+    ),
+
+    untakeSnapshot: step((job: Job<'createSnapshot'>) =>
+      storage.ifPresent(job.input.instanceId, async (held) => {
+        const snapshot = await Snapshot.findByPk(job.resourceId);
+        if (snapshot?.providerLocation === null) await destroy(held, snapshot);
+      }),
+    ),
+
+    destroySnapshot: step((job: Job<'deleteSnapshot'>) =>
+      storage.forJob(job, job.input.instanceId, async (held) =>
+        destroy(held, await Snapshot.findByPk(job.resourceId, { rejectOnEmpty: true })),
+      ),
+    ),
+
+    rollBack: step((job: Job<'revertShare'>) =>
+      storage.forJob(job, job.input.instanceId, async ({ instance, backend, volume }) => {
+        // A late attempt, after the clients are back, would throw away what they have written since.
+        if (instance.fence === job.id) await backend.driver.ensureReverted(volume, job.input.snapshotName);
+      }),
+    ),
+  };
+}

@@ -1,0 +1,81 @@
+import { randomUUID } from 'node:crypto';
+import type { Actor } from '../../domain/actor.js';
+import { Invalid } from '../../domain/errors.js';
+import type { Failure } from '../../domain/failures.js';
+import type { Job, Restoration } from '../../domain/operations.js';
+import type { Site } from '../../domain/site.js';
+import { Backup } from '../../models/backup.js';
+import { transaction } from '../../models/database.js';
+import type { Operation } from '../../models/operation.js';
+import { borrow, startOwning } from '../operations/ownership.js';
+import { advanceShare, changeShare, concludeShare } from '../shares/load.js';
+import { markDamaged } from './lifecycle.js';
+import { getBackup, requireUsable } from './load.js';
+
+export function requireRestorable(
+  site: Site,
+  backup: Backup,
+  target: { id?: string; size: number; protocol: string },
+): void {
+  requireUsable(backup);
+  const abilities = site.backupTypes.find(({ type }) => type === backup.type);
+  if (!abilities) throw new Invalid(`The backup_type ${backup.type} is no longer enabled.`);
+  if (target.id !== backup.shareId && !abilities.supportRestoreToTarget) {
+    throw new Invalid(`A backup of type ${backup.type} can be restored only to the share that it was taken from.`);
+  }
+  if (target.protocol !== backup.protocol)
+    throw new Invalid(`The backup is of ${backup.protocol}, and the target of ${target.protocol}.`);
+  if (target.size < backup.size)
+    throw new Invalid(`The backup needs a share of at least ${backup.size} GiB, not ${target.size}.`);
+}
+
+export function restorationOf(backup: Backup): Restoration {
+  return { backupId: backup.id, scratchId: randomUUID() };
+}
+
+export async function borrowBackup(site: Site, operation: Operation, backup: Backup): Promise<void> {
+  await borrow(site, operation, backup);
+  await backup.update({ status: 'restoring', restoreProgress: 0 });
+}
+
+/** Returns the share that is restored into. */
+export function restoreBackup(actor: Actor, id: string, targetId?: string): Promise<string> {
+  return transaction(async () => {
+    const shareId = targetId ?? (await getBackup(actor, id)).shareId;
+    if (targetId) await getBackup(actor, id);
+    return changeShare(actor, shareId, 'restore into', async (share) => {
+      const backup = await getBackup(actor, id, true);
+      // Not even for an administrator by default: the share's new owner must not be handed the old owner's files.
+      if (!targetId && share.projectId !== backup.projectId) {
+        throw new Invalid(`Share ${shareId} now belongs to another project. Name a target share.`);
+      }
+      requireRestorable(actor.site, backup, share);
+      await share.instance.update({ status: 'backup_restoring' });
+      const operation = await startOwning(actor, 'restoreBackup', share, {
+        ...share.instance.ref,
+        ...restorationOf(backup),
+      });
+      await borrowBackup(actor.site, operation, backup);
+      return share.id;
+    });
+  });
+}
+
+export function markRestored(job: Job, { backupId }: Restoration): Promise<void> {
+  return advanceShare(job, async (_share, operation) => {
+    await Backup.update({ restoreProgress: 100 }, { where: { id: backupId } });
+    await operation.update({ committed: true });
+  });
+}
+
+export async function noteDamage({ backupId }: Restoration, why: Failure): Promise<void> {
+  if (why.reason === 'backup_damaged') await markDamaged(backupId);
+}
+
+/** The target is as it was, so it is available. The message says what happened. */
+export function failRestore(site: Site, job: Job<'restoreBackup'>, why: Failure): Promise<void> {
+  return concludeShare(site, job, async ({ instance }) => {
+    await noteDamage(job.input, why);
+    await instance.update({ status: 'available' });
+  });
+}

@@ -1,0 +1,87 @@
+import type { Actor } from '../../domain/actor.js';
+import { Conflict, Invalid, NotFound, OverLimit } from '../../domain/errors.js';
+import type { Keep } from '../../domain/retention.js';
+import { requireOutsideRecycleBin } from '../../domain/share-states.js';
+import { findByUuid } from '../../models/columns.js';
+import { transaction } from '../../models/database.js';
+import { equals, equalsUuid, findPage, type Page, type PageRequest } from '../../models/listing.js';
+import { Schedule } from '../../models/schedule.js';
+import { chooseBackupType } from '../backups/lifecycle.js';
+import { startOperation } from '../operations/lifecycle.js';
+import { projectScope, type ScopeQuery } from '../scope.js';
+import { changeShare } from '../shares/load.js';
+import { parseCron } from './cron.js';
+import { runningOf } from './run.js';
+
+export const MAX_SCHEDULES_PER_SHARE = 10;
+
+export interface ScheduleChanges {
+  cron?: string;
+  keep?: Keep;
+  enabled?: boolean;
+}
+
+export interface NewSchedule extends Required<ScheduleChanges> {
+  share_id: string;
+  kind: Schedule['kind'];
+  backup_type?: string;
+}
+
+export function createSchedule(
+  actor: Actor,
+  { share_id, kind, backup_type, cron, keep, enabled }: NewSchedule,
+): Promise<Schedule> {
+  parseCron(cron);
+  return changeShare(actor, share_id, 'in any state', async (share) => {
+    requireOutsideRecycleBin(share);
+    // A schedule may do nothing that its maker could not do by hand.
+    actor.require(kind === 'snapshot' ? 'share:create_snapshot' : 'share_backup:create', share);
+    actor.require(kind === 'snapshot' ? 'share:delete_snapshot' : 'share_backup:delete', share);
+    if (kind === 'snapshot' && !share.features.snapshots)
+      throw new Invalid(`Share ${share.id} is of a type without snapshot_support.`);
+    if ((await Schedule.count({ where: { shareId: share.id } })) >= MAX_SCHEDULES_PER_SHARE) {
+      throw new OverLimit(`A share has at most ${MAX_SCHEDULES_PER_SHARE} schedules.`);
+    }
+    const usable = kind === 'backup' ? await chooseBackupType(actor.site, share, backup_type) : null;
+    return Schedule.create({ shareId: share.id, kind, backupType: backup_type ? usable : null, cron, keep, enabled });
+  });
+}
+
+export async function getSchedule(actor: Actor, id: string): Promise<Schedule> {
+  const schedule = await findByUuid(Schedule, id, { include: ['share'] });
+  if (!schedule) throw new NotFound('Schedule', id);
+  actor.authorize({ projectId: schedule.share.projectId, userId: schedule.share.userId }, 'Schedule', id);
+  return schedule;
+}
+
+export interface ScheduleQuery extends ScopeQuery, PageRequest {
+  share_id?: string;
+  kind?: string;
+}
+
+export function listSchedules(actor: Actor, query: ScheduleQuery): Promise<Page<Schedule>> {
+  const filters = [
+    projectScope(actor, query, 'share:list_all_projects', '$share.project_id$'),
+    equalsUuid('shareId', query.share_id),
+    equals('kind', query.kind),
+  ];
+  return findPage(Schedule, { filters, include: ['share'] }, query);
+}
+
+export async function updateSchedule(actor: Actor, id: string, changes: ScheduleChanges): Promise<Schedule> {
+  if (changes.cron !== undefined) parseCron(changes.cron);
+  return (await getSchedule(actor, id)).update(changes);
+}
+
+/** What it made stays. */
+export async function deleteSchedule(actor: Actor, id: string): Promise<void> {
+  await (await getSchedule(actor, id)).destroy();
+}
+
+export function runScheduleNow(actor: Actor, id: string): Promise<void> {
+  return transaction(async () => {
+    const schedule = await getSchedule(actor, id);
+    if (await runningOf(schedule)) throw new Conflict(`Schedule ${id} is running already.`);
+    await startOperation(actor, 'runSchedule', schedule.share, { scheduleId: schedule.id });
+  });
+}

@@ -1,0 +1,30 @@
+export const KEEP_PERIODS = ['last', 'hourly', 'daily', 'weekly', 'monthly'] as const;
+export type Keep = Record<(typeof KEEP_PERIODS)[number], number>;
+
+const HOUR = 3_600_000;
+const DAY = 24 * HOUR;
+
+/** Which period a moment falls in, in UTC. Weeks start on Monday. */
+const PERIOD_OF: Record<keyof Keep, (date: Date, index: number) => number> = {
+  last: (_date, index) => index,
+  hourly: (date) => Math.floor(date.getTime() / HOUR),
+  daily: (date) => Math.floor(date.getTime() / DAY),
+  weekly: (date) => Math.floor((date.getTime() / DAY + 3) / 7),
+  monthly: (date) => date.getUTCFullYear() * 12 + date.getUTCMonth(),
+};
+
+/** Keeps the newest item of each of the last N hours, days, weeks and months that have one. Returns the others. */
+export function surplus<Item extends { createdAt: Date }>(items: Item[], keep: Keep): Item[] {
+  const newestFirst = items.toSorted((a, b) => b.createdAt.getTime() - a.createdAt.getTime());
+  const kept = new Set(newestFirst.slice(0, 1));
+  for (const period of KEEP_PERIODS) {
+    const seen = new Set<number>();
+    for (const [index, item] of newestFirst.entries()) {
+      const bucket = PERIOD_OF[period](item.createdAt, index);
+      if (seen.size >= keep[period] || seen.has(bucket)) continue;
+      seen.add(bucket);
+      kept.add(item);
+    }
+  }
+  return newestFirst.filter((item) => !kept.has(item));
+}

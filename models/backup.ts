@@ -1,0 +1,54 @@
+import type { CreationOptional, Sequelize } from 'sequelize';
+import type { BackupStatus, BackupType } from '../domain/backups.js';
+import { DATE, defaulting, INTEGER, nullable, Resource, resourceColumns, TEXT, UUID } from './columns.js';
+
+/** It stays with the project that made it, whatever becomes of its share. */
+export class Backup extends Resource<Backup> {
+  declare shareId: string;
+  declare projectId: string;
+  declare userId: string;
+  /** The type that it is counted under. */
+  declare shareTypeId: string;
+  declare name: string | null;
+  declare description: string | null;
+  declare size: number;
+  declare protocol: string;
+  declare zone: string | null;
+  declare type: BackupType;
+  declare status: BackupStatus;
+  declare progress: CreationOptional<number>;
+  declare restoreProgress: CreationOptional<number>;
+  /** When its data was stored whole. */
+  declare completedAt: Date | null;
+  declare verifiedAt: Date | null;
+  declare verdict: 'intact' | 'damaged' | null;
+  declare scheduleId: string | null;
+  declare operationId: string | null;
+
+  static define(sequelize: Sequelize): void {
+    Backup.init(
+      {
+        ...resourceColumns(),
+        shareId: UUID,
+        projectId: TEXT,
+        userId: TEXT,
+        shareTypeId: UUID,
+        name: nullable(TEXT),
+        description: nullable(TEXT),
+        size: INTEGER,
+        protocol: TEXT,
+        zone: nullable(TEXT),
+        type: TEXT,
+        status: TEXT,
+        progress: defaulting(INTEGER, 0),
+        restoreProgress: defaulting(INTEGER, 0),
+        completedAt: nullable(DATE),
+        verifiedAt: nullable(DATE),
+        verdict: nullable(TEXT),
+        scheduleId: nullable(UUID),
+        operationId: nullable(TEXT),
+      },
+      { sequelize },
+    );
+  }
+}
