@@ -1,5 +1,8 @@
 import type { SyncOutcome } from '../commands/access/sync.js';
+import { passiveReplicasOf } from '../commands/replicas/load.js';
+import { isBackendUp } from '../commands/services.js';
 import type { Job } from '../domain/operations.js';
+import { ShareInstance } from '../models/share-instance.js';
 import { Snapshot } from '../models/snapshot.js';
 import { convergeExport, convergeSnapshotExport, exportedSnapshots, unlessMissing } from './exports.js';
 import { snapshotLocationOf } from './snapshots.js';
@@ -15,10 +18,33 @@ export function createAccessActivities(storage: Storage) {
     return { applied: all('applied'), rejected: all('rejected'), removed: all('removed') };
   }
 
+  /** A replica that cannot be reached holds nothing up. Its next sync makes its export equal to the rules. */
+  async function convergeReplica(replica: ShareInstance): Promise<void> {
+    const reached = replica.pool !== null && (await isBackendUp(storage.site, replica.ref.backend));
+    const done =
+      reached &&
+      (await storage.ifPresent(replica.id, convergeExport).then(
+        () => true,
+        () => false,
+      ));
+    if (!done)
+      await ShareInstance.update(
+        { replicaState: 'out_of_sync' },
+        { where: { id: replica.id, replicaState: 'in_sync' } },
+      );
+  }
+
   return {
     /** Makes the exports of an instance and of its snapshots equal to their rules. */
     syncExport: step(async (instanceId: string): Promise<SyncOutcome> => {
-      return (await storage.ifPresent(instanceId, convergeAll)) ?? { applied: [], rejected: [], removed: [] };
+      const outcome = await storage.ifPresent(instanceId, async (held) => ({
+        ...(await convergeAll(held)),
+        share: held.instance.share,
+      }));
+      const { share, ...result } = outcome ?? { applied: [], rejected: [], removed: [] };
+      for (const replica of share?.replicaCount ? await passiveReplicasOf(share.id) : [])
+        await convergeReplica(replica);
+      return result;
     }),
 
     serveShare: step(async (instanceId: string) => {

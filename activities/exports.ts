@@ -6,11 +6,6 @@ import { AccessRule } from '../models/access-rule.js';
 import { Snapshot } from '../models/snapshot.js';
 import type { Stored } from './storage.js';
 
-/** The active instance is exported under its share's id, so a migration within one NFS server keeps the path. */
-export function exportNameOf({ instance }: Stored): string {
-  return instance.active ? instance.shareId : instance.id;
-}
-
 function applicable({ backend }: Stored, rules: AccessRule[]): Grant[] {
   return rules.filter(
     (rule) =>
@@ -20,8 +15,13 @@ function applicable({ backend }: Stored, rules: AccessRule[]): Grant[] {
 
 export function grantsOf(stored: Stored, rules: AccessRule[]): Grant[] {
   const { instance, backend } = stored;
-  if (instance.share.operationId !== null && instance.status === 'deleting') return [];
-  const openToClients = instance.active && instance.provisioned && instance.fence === null;
+  if (
+    (instance.share.operationId ?? instance.operationId) !== null &&
+    ['deleting', 'unmanage_starting'].includes(instance.status)
+  )
+    return [];
+  const openToClients =
+    (instance.active || instance.replicaState !== null) && instance.provisioned && instance.fence === null;
   const admitted = rules.filter(({ forMover }) => (forMover ? !backend.mover.direct : openToClients));
   return applicable(stored, admitted).map(({ id, accessTo, accessLevel }) => ({
     id,
@@ -32,12 +32,24 @@ export function grantsOf(stored: Stored, rules: AccessRule[]): Grant[] {
 
 export async function exportOf(stored: Stored, grants: Grant[]): Promise<Export> {
   const directory = await stored.backend.driver.ensureMounted(stored.volume);
-  return { id: stored.instance.id, name: exportNameOf(stored), directory, grants };
+  return { id: stored.instance.id, name: stored.instance.exportName, directory, grants };
 }
 
-/** Where clients will mount an instance once it is the active one. */
-export async function clientLocationOf({ instance, backend, volume }: Stored): Promise<string> {
-  return backend.exporter.locationOf({ name: instance.shareId, directory: await backend.driver.ensureMounted(volume) });
+/** What the exporter's inventory should say of an instance. */
+export function wantedExport(stored: Stored, directory: string, rules: AccessRule[]): string | undefined {
+  const { id, exportName: name } = stored.instance;
+  const grants = grantsOf(
+    stored,
+    rules.filter(({ snapshotId }) => snapshotId === null),
+  );
+  return grants.length === 0 ? undefined : stored.backend.exporter.describe({ id, name, directory, grants });
+}
+
+export async function clientLocationOf(
+  { instance, backend, volume }: Stored,
+  name = instance.exportName,
+): Promise<string> {
+  return backend.exporter.locationOf({ name, directory: await backend.driver.ensureMounted(volume) });
 }
 
 /** Makes an instance's export equal to its rules. The caller holds the instance's lock. */

@@ -1,6 +1,9 @@
 import { createAccessActivities } from './access.js';
+import { createAdoptionActivities } from './adoption.js';
 import { createBackupActivities } from './backups.js';
+import { createEnsureActivities } from './ensure.js';
 import { createMigrationActivities } from './migration/index.js';
+import { createReplicationActivities } from './replication/index.js';
 import { createShareActivities } from './shares.js';
 import { createSnapshotActivities } from './snapshots.js';
 import type { Storage } from './storage.js';
@@ -12,6 +15,9 @@ export function createBackendActivities(storage: Storage) {
     ...createSnapshotActivities(storage),
     ...createAccessActivities(storage),
     ...createBackupActivities(storage),
+    ...createReplicationActivities(storage),
+    ...createAdoptionActivities(storage),
+    ...createEnsureActivities(storage),
     ...createMigrationActivities(storage),
   };
 }

@@ -4,10 +4,14 @@ import { endVerification, forgetBackup, leaveBackupIn, markBackupComplete } from
 import { failRestore, markRestored } from '../commands/backups/restore.js';
 import { advanceEvacuation, endEvacuation, recallEvacuation } from '../commands/migration/evacuation.js';
 import { endMigration, enterPhase, placeDestination, postponeCutover } from '../commands/migration/steps.js';
+import { endUnowned } from '../commands/operations/ownership.js';
 import { beginRollback, readVerdict } from '../commands/operations/requests.js';
+import { failReplica, finishReplicaCreation, forgetReplica, placeReplica } from '../commands/replicas/lifecycle.js';
+import { failPromotion } from '../commands/replicas/promote.js';
 import { advanceRun, endRun, openRun, pruneRun } from '../commands/schedules/run.js';
 import { failShareCreation, finishShareCreation, placeShare } from '../commands/shares/create.js';
 import { finishShareDeletion, placedInstances } from '../commands/shares/delete.js';
+import { markManaged } from '../commands/shares/manage.js';
 import { purgeShare } from '../commands/shares/recycle-bin.js';
 import { claimExtension, failResize, finishResize } from '../commands/shares/resize.js';
 import { markReverted } from '../commands/shares/revert.js';
@@ -41,6 +45,14 @@ export function createRecordActivities(site: Site) {
     leaveSnapshotIn: sited(leaveSnapshotIn),
 
     markReverted: step(markReverted),
+    markManaged: step(markManaged),
+    endUnowned: sited(endUnowned),
+
+    placeReplica: sited(placeReplica),
+    finishReplicaCreation: sited(finishReplicaCreation),
+    failReplica: sited(failReplica),
+    forgetReplica: step(forgetReplica),
+    failPromotion: sited(failPromotion),
 
     markBackupComplete: step(markBackupComplete),
     forgetBackup: step(forgetBackup),

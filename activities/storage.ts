@@ -1,13 +1,15 @@
 import { Unavailable } from '../domain/errors.js';
 import { StepFailed } from '../domain/failures.js';
 import { parsePoolName } from '../domain/hosts.js';
+import type { Log } from '../domain/log.js';
 import type { Job } from '../domain/operations.js';
+import type { Site } from '../domain/site.js';
 import type { BackupDriver } from '../drivers/backup/backup-driver.js';
 import type { MoverOptions } from '../drivers/mover/mounts.js';
 import type { Backend, CopyControl, Volume } from '../drivers/share-driver.js';
 import type { Locks } from '../models/locks.js';
 import { Operation } from '../models/operation.js';
-import { findInstance, type ShareInstance } from '../models/share-instance.js';
+import { findInstance, ShareInstance } from '../models/share-instance.js';
 import { stepSignal } from './step.js';
 
 /** A share instance with the means to reach it. */
@@ -41,6 +43,8 @@ export class Storage {
     readonly backends: Map<string, Backend>,
     readonly backupDrivers: Map<string, BackupDriver>,
     readonly mover: MoverOptions,
+    readonly site: Site,
+    readonly log: Log,
     private readonly locks: Locks,
   ) {}
 
@@ -69,6 +73,13 @@ export class Storage {
     const stored = await this.find(instanceId);
     if (!stored) throw new StepFailed('cancelled');
     return stored;
+  }
+
+  async activeOf(shareId: string): Promise<Stored> {
+    return this.require(
+      (await ShareInstance.findOne({ where: { shareId, active: true }, rejectOnEmpty: new StepFailed('cancelled') }))
+        .id,
+    );
   }
 
   /** For work that is right whoever owns the share. Does nothing if the instance is gone, or was never placed. */

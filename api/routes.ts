@@ -1,4 +1,5 @@
 import { accessRuleRoutes } from './access-rules/routes.js';
+import { adoptionRoutes } from './adoption/routes.js';
 import { backupRoutes } from './backups/routes.js';
 import { evacuationRoutes } from './evacuations/routes.js';
 import type { Route } from './http/route.js';
@@ -7,7 +8,9 @@ import { migrationRoutes } from './migration/routes.js';
 import { operationRoutes } from './operations/routes.js';
 import { poolRoutes } from './pools/routes.js';
 import { quotaRoutes } from './quotas/routes.js';
+import { replicaRoutes } from './replicas/routes.js';
 import { scheduleRoutes } from './schedules/routes.js';
+import { serviceRoutes } from './services/routes.js';
 import { shareInstanceRoutes } from './share-instances/routes.js';
 import { shareTypeRoutes } from './share-types/routes.js';
 import { shareRoutes } from './shares/routes.js';
@@ -22,6 +25,9 @@ export const ROUTES: Route[] = [
   ...accessRuleRoutes,
   ...snapshotRoutes,
   ...snapshotMountRoutes,
+  ...adoptionRoutes,
+  ...replicaRoutes,
+  ...serviceRoutes,
   ...backupRoutes,
   ...scheduleRoutes,
   ...migrationRoutes,

@@ -8,6 +8,7 @@ import type { Site } from '../domain/site.js';
 import { isUuid } from '../domain/values.js';
 import { lockUntilCommit, transaction } from '../models/database.js';
 import { AvailabilityZone, Pool, type PoolStanding, readPools } from '../models/pool.js';
+import { Service } from '../models/service.js';
 import type { ShareInstance } from '../models/share-instance.js';
 import { resolveShareType } from './share-types.js';
 
@@ -18,9 +19,10 @@ export function recordPools(backend: string, zone: string, reports: PoolReport[]
     await AvailabilityZone.bulkCreate([{ name: zone }], { ignoreDuplicates: true });
     await Pool.destroy({ where: { backend, name: { [Op.notIn]: reports.map(({ name }) => name) } } });
     await Pool.bulkCreate(
-      reports.map((report) => ({ ...report, backend, zone, reportedAt: new Date() })),
-      { updateOnDuplicate: ['zone', 'capacity', 'capabilities', 'reportedAt'] },
+      reports.map((report) => ({ ...report, backend, zone })),
+      { updateOnDuplicate: ['zone', 'capacity', 'capabilities'] },
     );
+    await Service.update({ reportedAt: new Date() }, { where: { backend } });
   });
 }
 

@@ -35,6 +35,11 @@ export interface Requester {
   operationId?: string;
 }
 
+/** For what Shareflow starts by itself. */
+export function systemRequester(site: Site, userId = 'shareflow'): Requester {
+  return { site, userId, requestId: `req-${crypto.randomUUID()}` };
+}
+
 /** A caller in one request, with the policy rule of the route that they called. */
 export class Actor implements Requester {
   readonly userId: string;

@@ -15,9 +15,13 @@ export interface BackupAbilities {
 /** Work on a backup alone runs on the task queue of this name, so it needs no share's backend. */
 export const BACKUP_STORE = '.backups';
 
-/** Snapshots that Shareflow takes for itself all start like this. */
+/** In the name of every snapshot that Shareflow takes for itself. */
 export const INTERNAL_SNAPSHOT = 'shareflow_';
 const BACKUP_SNAPSHOT = `${INTERNAL_SNAPSHOT}backup_`;
+
+export function isInternalSnapshot(snapshotName: string): boolean {
+  return /shareflow_(sync|backup|checkpoint)_/.test(snapshotName);
+}
 
 /** The snapshot that a backup is made from. The newest stays on the share, as the base of the next backup. */
 export function backupSnapshotName(backupId: string): string {

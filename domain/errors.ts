@@ -64,6 +64,9 @@ export class Unavailable extends Refusal {
   readonly status = 503;
 }
 
+/** As many copies are running as a backend allows. */
+export class NoTurn extends Unavailable {}
+
 /** A mistake in how Shareflow is set up or called. The command line prints its message without a stack. */
 export class SetupError extends Error {}
 

@@ -32,6 +32,10 @@ export function booleanSpec(value: string | undefined): boolean | undefined {
   return value === undefined ? undefined : parseBoolean(value.replace(/^\s*<is>/i, ''));
 }
 
+export function isThin(specs: Metadata): boolean {
+  return booleanSpec(specs.thin_provisioning ?? specs['capabilities:thin_provisioning']) ?? true;
+}
+
 export function featuresOf(specs: Metadata): ShareFeatures {
   const has = (name: string): boolean => booleanSpec(specs[name]) ?? false;
   return {

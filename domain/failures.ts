@@ -24,6 +24,10 @@ export const FAILURE_REASONS = {
     '016',
     'No valid host. No storage could be allocated for this share request: the CreateFromSnapshot filter left no pool.',
   ],
+  replication_filter: [
+    '014',
+    'No valid host. No storage could be allocated for this share request: the ShareReplication filter left no pool.',
+  ],
   data_loss: ['018', 'The share holds more data than the new size, so it keeps its old size.'],
   backup_damaged: ['001', 'The backup is damaged: it does not read back as it was written.'],
   beyond_backup_driver: ['032', "The backup's driver cannot restore it to this share."],

@@ -10,6 +10,8 @@ export type MigrationFlags = Record<(typeof MIGRATION_FLAGS)[number], boolean>;
 export interface InstanceRef {
   instanceId: string;
   backend: string;
+  /** Its share has passive replicas. */
+  replicated?: boolean;
 }
 
 export interface MigrationInput {
@@ -38,6 +40,16 @@ export interface OperationInputs {
   verifyBackup: object;
   restoreBackup: InstanceRef & Restoration;
   runSchedule: { scheduleId: string };
+  createReplica: { shareId: string; only?: string };
+  deleteReplica: { shareId: string };
+  replicate: InstanceRef & { everySeconds: number };
+  resyncReplica: InstanceRef;
+  promoteReplica: { from: InstanceRef; to: InstanceRef };
+  manageShare: InstanceRef & { location: string; size: number };
+  unmanageShare: object;
+  manageSnapshot: InstanceRef & { location: string };
+  unmanageSnapshot: InstanceRef;
+  ensureShares: { backend: string };
   deleteShare: object;
   extendShare: InstanceRef & { size: number; force: boolean };
   shrinkShare: InstanceRef & { size: number };
@@ -52,7 +64,7 @@ export interface OperationInputs {
 }
 export type OperationKind = keyof OperationInputs;
 
-export type ResourceType = 'share' | 'snapshot' | 'backup' | 'pool';
+export type ResourceType = 'share' | 'snapshot' | 'backup' | 'replica' | 'pool' | 'backend';
 
 interface KindFacts {
   resource: ResourceType;
@@ -71,6 +83,16 @@ export const OPERATION_KINDS: Record<OperationKind, KindFacts> = {
   verifyBackup: { resource: 'backup', title: 'verify backup', actionId: '005', cancellable: true },
   restoreBackup: { resource: 'share', title: 'restore backup', actionId: '028', cancellable: true },
   runSchedule: { resource: 'share', title: 'run schedule', actionId: '002', cancellable: true },
+  createReplica: { resource: 'replica', title: 'create replica', actionId: '002' },
+  deleteReplica: { resource: 'replica', title: 'delete replica', actionId: '007' },
+  replicate: { resource: 'replica', title: 'replicate', actionId: '005' },
+  resyncReplica: { resource: 'replica', title: 'resync replica', actionId: '005' },
+  promoteReplica: { resource: 'share', title: 'promote replica', actionId: '004' },
+  manageShare: { resource: 'share', title: 'manage share', actionId: '002' },
+  unmanageShare: { resource: 'share', title: 'unmanage share', actionId: '007' },
+  manageSnapshot: { resource: 'snapshot', title: 'manage snapshot', actionId: '002' },
+  unmanageSnapshot: { resource: 'snapshot', title: 'unmanage snapshot', actionId: '007' },
+  ensureShares: { resource: 'backend', title: 'ensure shares', actionId: '005' },
   deleteShare: { resource: 'share', title: 'delete share', actionId: '007' },
   extendShare: { resource: 'share', title: 'extend share', actionId: '008' },
   shrinkShare: { resource: 'share', title: 'shrink share', actionId: '009' },
@@ -126,6 +148,9 @@ export interface Verdict {
   /** It is being rolled back, for this reason. */
   failure: Failure | null;
 }
+
+/** The deadline of an operation that runs until its resource is taken from it. */
+export const NEVER = new Date('9999-01-01');
 
 export const CONTROL_QUEUE = 'shareflow';
 

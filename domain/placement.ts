@@ -1,4 +1,4 @@
-import { booleanSpec, type Capabilities, unmetSpec, zonesOf } from './extra-specs.js';
+import { type Capabilities, isThin, unmetSpec, zonesOf } from './extra-specs.js';
 import { type FailureReason, StepFailed } from './failures.js';
 import type { Metadata } from './values.js';
 
@@ -25,13 +25,14 @@ export interface Demand {
   zone?: string | null;
   /** The pool of the snapshot that the share starts from. */
   origin?: Candidate;
+  /** For a replica: the pools that hold one already. */
+  avoid?: string[];
 }
 
 /** How many more GiB of shares the pool can take. */
 export function headroom({ capacity, provisionedGb }: Candidate, specs: Metadata): number {
   const reserved = (capacity.totalGb * capacity.reservedPercentage) / 100;
-  const thin = booleanSpec(specs.thin_provisioning ?? specs['capabilities:thin_provisioning']) ?? true;
-  const ratio = thin ? capacity.maxOverSubscriptionRatio : 1;
+  const ratio = isThin(specs) ? capacity.maxOverSubscriptionRatio : 1;
   return Math.min((capacity.freeGb - reserved) * ratio, (capacity.totalGb - reserved) * ratio - provisionedGb);
 }
 
@@ -46,6 +47,10 @@ type Filter = (pool: Candidate, demand: Demand) => boolean;
 const FILTERS: [FailureReason, Filter][] = [
   ['no_pool', (pool) => pool.open],
   ['zone_filter', (pool, { zone, specs }) => (zone ? [zone] : (zonesOf(specs) ?? [pool.zone])).includes(pool.zone)],
+  [
+    'replication_filter',
+    (pool, { origin, avoid }) => !avoid || (!avoid.includes(pool.name) && !!origin && canCopyFrom(pool, origin)),
+  ],
   ['snapshot_filter', (pool, { origin }) => !origin || canCopyFrom(pool, origin)],
   ['capabilities_filter', (pool, { specs }) => unmetSpec(specs, pool.capabilities) === undefined],
   ['capacity_filter', (pool, { specs, sizeGb }) => headroom(pool, specs) >= sizeGb],
@@ -55,7 +60,7 @@ function explain(reason: FailureReason, pool: Candidate, { specs }: Demand): str
   if (reason === 'no_pool') return `${pool.name} is down or closed`;
   if (reason === 'capabilities_filter') return `${pool.name} lacks ${unmetSpec(specs, pool.capabilities) ?? ''}`;
   if (reason === 'capacity_filter') return `${pool.name} has room for ${Math.floor(headroom(pool, specs))} GiB`;
-  return `${pool.name} is in zone ${pool.zone}`;
+  return reason === 'zone_filter' ? `${pool.name} is in zone ${pool.zone}` : `${pool.name} is ruled out`;
 }
 
 /** Picks the origin's pool if it passes every filter, else the passing pool with the most headroom. */

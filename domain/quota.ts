@@ -70,10 +70,16 @@ export interface Standing {
   reserved: number;
 }
 
-export function shareEntries(account: Account, size: number, replicated: boolean): Entry[] {
+export function shareEntries(account: Account, size: number, replicas: number): Entry[] {
   const entry = (resource: QuotaResource, amount: number): Entry => ({ ...account, resource, amount });
-  const asReplica = replicated ? [entry('share_replicas', 1), entry('replica_gigabytes', size)] : [];
-  return [entry('shares', 1), entry('gigabytes', size), ...asReplica];
+  // A share that is being taken over has no size, and counts for nothing, until its storage has been found.
+  if (size === 0) return [];
+  return [
+    entry('shares', 1),
+    entry('gigabytes', size),
+    entry('share_replicas', replicas),
+    entry('replica_gigabytes', replicas * size),
+  ];
 }
 
 export function snapshotEntries(account: Account, size: number): Entry[] {

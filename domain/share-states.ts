@@ -23,6 +23,9 @@ export const TRANSITIONAL_STATUSES = [
   'backup_creating',
   'backup_restoring',
   'restoring',
+  'manage_starting',
+  'unmanage_starting',
+  'replication_change',
 ] as const;
 
 export const SHARE_STATUSES = [
@@ -31,12 +34,9 @@ export const SHARE_STATUSES = [
   'error',
   'error_deleting',
   'inactive',
-  // An administrator can reset a share to any status that Manila knows.
-  'manage_starting',
   'manage_error',
-  'unmanage_starting',
   'unmanage_error',
-  'replication_change',
+  // An administrator can reset a share to any status that Manila knows.
   'server_migrating',
   'backup_restoring_error',
 ] as const;
@@ -50,8 +50,15 @@ export const SNAPSHOT_STATUSES = [
   'error_deleting',
   'migrating',
   'restoring',
+  'manage_starting',
+  'manage_error',
+  'unmanage_starting',
+  'unmanage_error',
 ] as const;
 export type SnapshotStatus = (typeof SNAPSHOT_STATUSES)[number];
+
+export const REPLICA_STATES = ['active', 'in_sync', 'out_of_sync', 'error'] as const;
+export type ReplicaState = (typeof REPLICA_STATES)[number];
 
 export const BUSY_TASK_STATES = [
   'migration_starting',
@@ -101,6 +108,13 @@ export const SHARE_INTENTS = {
     ),
   },
   migrate: { from: USABLE },
+  replicate: { from: USABLE },
+  // A resize or a backup may be waiting for the very host that is down. The promotion cancels it.
+  'promote a replica of': { from: [...USABLE, 'error', 'extending', 'shrinking', 'backup_creating'] },
+  unmanage: {
+    from: [...USABLE, 'error', 'error_deleting', 'inactive', 'manage_error', 'unmanage_error'],
+    refusal: Forbidden,
+  },
   revert: { from: USABLE, refusal: Conflict },
   'back up': { from: USABLE },
   'restore into': { from: USABLE },

@@ -15,6 +15,7 @@ export interface Site {
   transferSeconds: number;
   recycleBinSeconds: number;
   migrationSyncSeconds: number;
+  replicaSyncSeconds: number;
   /** A backend that has not reported for this long is down. */
   serviceDownSeconds: number;
 }

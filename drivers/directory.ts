@@ -122,6 +122,10 @@ export class DirectoryDriver implements ShareDriver {
     }
   }
 
+  snapshotsOf(volume: Volume): Promise<string[]> {
+    return readdir(this.existing(volume.id, 'snapshots'));
+  }
+
   ensureView(volume: Volume, snapshotName: string): Promise<string> {
     return Promise.resolve().then(() => this.existing(volume.id, 'snapshots', snapshotName));
   }
@@ -147,7 +151,7 @@ export class DirectoryDriver implements ShareDriver {
   }
 
   /** It mirrors to nothing, so nothing is left behind. */
-  ensureMirrorForgotten(): Promise<void> {
+  ensureMirrorsForgotten(): Promise<void> {
     return Promise.resolve();
   }
 

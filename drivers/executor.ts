@@ -72,8 +72,13 @@ export abstract class Executor {
 
   /** Starts a long command, which dies with this process. */
   start(argv: string[]): Streaming {
+    return this.startExactly(this.wrap(argv), argv);
+  }
+
+  /** `argv` is how the command is named in the log and in errors. */
+  protected startExactly(commandLine: string[], argv: string[]): Streaming {
     const startedAt = performance.now();
-    const child = execa('setpriv', ['--pdeathsig', 'KILL', ...this.wrap(argv)], {
+    const child = execa('setpriv', ['--pdeathsig', 'KILL', ...commandLine], {
       reject: false,
       env: { LC_ALL: 'C' },
       buffer: { stdout: false },

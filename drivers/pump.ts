@@ -1,3 +1,4 @@
+import { createInterface } from 'node:readline';
 import { Transform } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { StepFailed } from '../domain/failures.js';
@@ -33,4 +34,20 @@ export async function pump(from: Streaming, to: Streaming, control: CopyControl)
   // When one end fails the other does too. A verdict tells more than a broken pipe.
   const errors = outcomes.flatMap((outcome): unknown[] => (outcome.status === 'rejected' ? [outcome.reason] : []));
   if (errors.length > 0) throw errors.find((error) => error instanceof StepFailed) ?? errors[0];
+}
+
+/** Hands each line of a command's output to `onLine`, and stops the command if `signal` fires. */
+export async function follow(command: Streaming, signal: AbortSignal, onLine: (line: string) => void): Promise<void> {
+  const stop = (): void => command.stop();
+  signal.addEventListener('abort', stop);
+  command.stdin.end();
+  createInterface({ input: command.stdout }).on('line', onLine).on('error', stop);
+  try {
+    await command.exited;
+  } catch (error) {
+    signal.throwIfAborted();
+    throw error;
+  } finally {
+    signal.removeEventListener('abort', stop);
+  }
 }

@@ -25,6 +25,8 @@ export interface CopyControl {
   /** Called once, before any bytes move, with an estimate of all that there is and of what has arrived earlier. */
   onEstimate?: (totalBytes: number, arrivedBytes: number) => void;
   onBytes?: (count: number) => void;
+  /** With this, a mounted target stays mounted where it can. Where it cannot, this is called to unmount it. */
+  beforeUnmount?: () => Promise<unknown>;
 }
 
 export interface DriverPool {
@@ -43,7 +45,7 @@ export interface StoredVolume {
   /** The size that is enforced, if the driver enforces one. */
   sizeBytes?: number;
   mounted: boolean;
-  snapshots: { name: string; held: boolean; viewDirectory?: string }[];
+  snapshots: { name: string; held: boolean; released?: boolean; viewDirectory?: string }[];
 }
 
 /** A driver's own way to copy volumes to another backend, with their snapshots and while they are written to. */
@@ -51,10 +53,29 @@ export interface Mirror {
   ensureTarget(target: Volume): Promise<void>;
   /** Makes the target equal to the source as it is now, sending only what the target lacks. */
   sync(source: Volume, target: Volume, control: CopyControl): Promise<void>;
+  /** For a volume of the target backend, which is not mounted. */
+  ensureWritable(target: Volume, writable: boolean): Promise<void>;
+  /** Moves a volume of the target backend out of the way for good, with all that it holds. Returns where to. */
+  ensureSetAside(target: Volume): Promise<string | undefined>;
   /** Removes what only the passes before the last one needed. */
   prune(source: Volume, target: Volume): Promise<void>;
   /** Keeps this process's other changes to the storage waiting, so that `work` is not queued behind them. */
   exclusively<Result>(work: () => Promise<Result>): Promise<Result>;
+}
+
+export type MirrorPurpose = 'migration' | 'replication';
+
+/** Taking over storage that exists already, and letting go of it. */
+export interface Adoption {
+  /** Marks what is at `location` as this volume, changes nothing else, and returns its size in GiB. */
+  claim(volume: Volume, location: string): Promise<number>;
+  /** Undoes whatever its former manager had set that would get in the way. */
+  takeOver(volume: Volume): Promise<void>;
+  /** Removes the mark. It can be claimed again by `formerLocation`. */
+  release(volume: Volume, formerLocation?: string): Promise<void>;
+  /** Returns the snapshot's name. */
+  claimSnapshot(volume: Volume, location: string): Promise<string>;
+  releaseSnapshot(volume: Volume, snapshotName: string): Promise<void>;
 }
 
 /** Every `ensure` can be repeated, and finishes what an interrupted call began. */
@@ -90,9 +111,12 @@ export interface ShareDriver {
   /** Makes the volume equal to its latest snapshot. Nothing may have the volume open. */
   ensureReverted(volume: Volume, snapshotName: string): Promise<void>;
 
-  mirrorTo(other: ShareDriver): Mirror | undefined;
-  /** Removes what mirroring to the volume `targetId` left on this one, be it the source or that target. */
-  ensureMirrorForgotten(volume: Volume, targetId: string): Promise<void>;
+  snapshotsOf(volume: Volume): Promise<string[]>;
+
+  readonly adoption?: Adoption;
+  mirrorTo(other: ShareDriver, purpose: MirrorPurpose): Mirror | undefined;
+  /** Removes what mirroring to some volumes left on this one, be it their source or one of them. */
+  ensureMirrorsForgotten(volume: Volume, spent: (targetId: string) => boolean): Promise<void>;
 }
 
 export interface Origin {

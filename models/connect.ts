@@ -7,6 +7,7 @@ import { Message } from './message.js';
 import { Operation } from './operation.js';
 import { AvailabilityZone, Pool } from './pool.js';
 import { Schedule } from './schedule.js';
+import { Service } from './service.js';
 import { ShareInstance } from './share-instance.js';
 import { ShareType } from './share-type.js';
 import { Share } from './share.js';
@@ -18,6 +19,7 @@ const MODELS = [
   AvailabilityZone,
   Backup,
   Schedule,
+  Service,
   ExportLocation,
   Membership,
   Message,

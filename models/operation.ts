@@ -94,6 +94,14 @@ export function claimDueOperations(limit: number, leaseSeconds: number): Promise
   );
 }
 
+export async function recheckAllIfNew(namespaceId: string): Promise<void> {
+  await query(
+    `WITH changed AS (UPDATE temporal_namespace SET id = $1 WHERE id <> $1 RETURNING id)
+     UPDATE operations SET relay_at = now() WHERE relay_at IS NOT NULL AND EXISTS (SELECT FROM changed)`,
+    [namespaceId],
+  );
+}
+
 /** Records that the workflow runs and knows of the request, unless another request has come since. */
 export async function markRelayed({ id, request }: Operation, nextCheck: Date): Promise<void> {
   await query(

@@ -1,7 +1,7 @@
 import { type InferAttributes, type InferCreationAttributes, Model, type Sequelize } from 'sequelize';
 import type { Capabilities } from '../domain/extra-specs.js';
 import type { Candidate, Capacity } from '../domain/placement.js';
-import { DATE, JSONB, key, Resource, resourceColumns, TEXT } from './columns.js';
+import { JSONB, key, Resource, resourceColumns, TEXT } from './columns.js';
 import { query } from './database.js';
 
 /** A pool as its backend's worker last reported it. */
@@ -13,7 +13,6 @@ export class Pool extends Model<InferAttributes<Pool>, InferCreationAttributes<P
   declare capabilities: Capabilities;
   /** The evacuation that closed it to new shares. */
   declare closedBy: string | null;
-  declare reportedAt: Date;
 
   static define(sequelize: Sequelize): void {
     Pool.init(
@@ -24,7 +23,6 @@ export class Pool extends Model<InferAttributes<Pool>, InferCreationAttributes<P
         capacity: JSONB,
         capabilities: JSONB,
         closedBy: TEXT,
-        reportedAt: DATE,
       },
       { sequelize, timestamps: false },
     );
@@ -43,9 +41,10 @@ export type PoolStanding = Candidate & { up: boolean; reportedAt: Date };
 
 export function readPools(downAfterSeconds: number): Promise<PoolStanding[]> {
   return query<PoolStanding>(
-    `SELECT name, zone, capacity, capabilities, reported_at AS "reportedAt", up, up AND closed_by IS NULL AS open,
+    `SELECT name, pools.zone, capacity, capabilities, reported_at AS "reportedAt", up,
+            up AND NOT disabled AND closed_by IS NULL AS open,
             (SELECT coalesce(sum(claimed_gb), 0)::float8 FROM share_instances WHERE pool = name) AS "provisionedGb"
-       FROM pools, LATERAL (SELECT reported_at > now() - make_interval(secs => $1) AS up) AS liveness
+       FROM pools JOIN services USING (backend), LATERAL (SELECT reported_at > now() - make_interval(secs => $1) AS up) AS liveness
       ORDER BY name`,
     [downAfterSeconds],
   );

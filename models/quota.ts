@@ -47,9 +47,11 @@ export async function dropReservation(operationId: string): Promise<void> {
 const RECOUNT = `
   SELECT project_id, user_id, share_type_id::text, resource, amount
     FROM shares JOIN share_instances ON share_id = shares.id AND active,
-         LATERAL (SELECT (features->>'replicationType' IS NOT NULL)::int AS copies) AS replicas,
+         LATERAL (SELECT (features->>'replicationType' IS NOT NULL)::int
+                         * (SELECT count(*) FROM share_instances WHERE share_id = shares.id AND replica_state IS NOT NULL) AS copies) AS replicas,
          LATERAL (VALUES ('shares', 1), ('gigabytes', size),
                          ('share_replicas', copies), ('replica_gigabytes', copies * size)) AS held (resource, amount)
+   WHERE size > 0
   UNION ALL
   SELECT project_id, user_id, share_type_id::text, resource, amount
     FROM snapshots JOIN share_instances ON share_instances.share_id = snapshots.share_id AND active,

@@ -2,8 +2,20 @@ import type { CreationOptional, NonAttribute, Sequelize } from 'sequelize';
 import { Invalid } from '../domain/errors.js';
 import { backendOf } from '../domain/hosts.js';
 import type { InstanceRef } from '../domain/operations.js';
-import type { ShareStatus } from '../domain/share-states.js';
-import { BOOLEAN, DATE, defaulting, INTEGER, nullable, Resource, resourceColumns, TEXT, UUID } from './columns.js';
+import type { ReplicaState, ShareStatus } from '../domain/share-states.js';
+import type { Metadata } from '../domain/values.js';
+import {
+  BOOLEAN,
+  DATE,
+  defaulting,
+  INTEGER,
+  JSONB,
+  nullable,
+  Resource,
+  resourceColumns,
+  TEXT,
+  UUID,
+} from './columns.js';
 import type { ExportLocation } from './export-location.js';
 import type { ShareType } from './share-type.js';
 import type { Share } from './share.js';
@@ -11,7 +23,12 @@ import type { Share } from './share.js';
 /** The value of `fence` once all that was written before the fence has reached the destination. */
 export const DRAINED = 'drained';
 
-/** One copy of a share's data, in one pool. A migrating share has two, and exactly one is active. */
+/** The fence of a former active replica, until it has been made read-only. */
+export const DEMOTED = 'demoted';
+/** The fence of a passive replica that is being mounted afresh. */
+export const RECEIVING = 'receiving';
+
+/** One copy of a share's data, in one pool: the active one, a passive replica, or a migration's destination. */
 export class ShareInstance extends Resource<ShareInstance> {
   declare shareId: string;
   declare shareTypeId: string;
@@ -28,10 +45,24 @@ export class ShareInstance extends Resource<ShareInstance> {
   /** While set, it is exported to nobody. Holds the token of the cutover attempt that set it, and then DRAINED. */
   declare fence: string | null;
   declare fencedAt: Date | null;
+  /** The end of the path that clients mount. A migration hands it on, so within one NFS server the path stays. */
+  declare exportName: string;
+  declare replicaState: ReplicaState | null;
+  /** A passive replica has all that was written before this. */
+  declare lastSyncedAt: Date | null;
+  /** It was the active replica when its host was lost, and may hold writes that no other has. */
+  declare diverged: CreationOptional<boolean>;
+  declare metadata: CreationOptional<Metadata>;
+  /** The one operation that may change a passive replica's state. */
+  declare operationId: string | null;
 
   declare share: NonAttribute<Share>;
   declare shareType: NonAttribute<ShareType>;
   declare exportLocations?: NonAttribute<ExportLocation[]>;
+
+  get projectId(): NonAttribute<string> {
+    return this.share.projectId;
+  }
 
   get ref(): NonAttribute<InstanceRef> {
     if (this.pool === null) throw new Invalid(`Share ${this.shareId} was never placed on a backend.`);
@@ -53,6 +84,12 @@ export class ShareInstance extends Resource<ShareInstance> {
         readOnly: defaulting(BOOLEAN, false),
         fence: nullable(TEXT),
         fencedAt: nullable(DATE),
+        exportName: TEXT,
+        replicaState: nullable(TEXT),
+        lastSyncedAt: nullable(DATE),
+        diverged: defaulting(BOOLEAN, false),
+        metadata: defaulting(JSONB, {}),
+        operationId: nullable(TEXT),
       },
       { sequelize },
     );

@@ -1,6 +1,7 @@
 import type { CreationOptional, IncludeOptions, NonAttribute, Sequelize } from 'sequelize';
 import type { RulesStatus } from '../domain/access-rules.js';
 import type { ShareFeatures } from '../domain/extra-specs.js';
+import type { InstanceRef } from '../domain/operations.js';
 import type { ShareStatus, TaskState } from '../domain/share-states.js';
 import { isUuid, type Metadata } from '../domain/values.js';
 import {
@@ -32,6 +33,10 @@ export class Share extends Resource<Share> {
   declare features: ShareFeatures;
   declare snapshotId: string | null;
   declare backupId: string | null;
+  /** Its passive replicas. */
+  declare replicaCount: CreationOptional<number>;
+  /** Its storage was taken over, and so may have snapshots that are not ours. */
+  declare adopted: CreationOptional<boolean>;
   declare rulesStatus: CreationOptional<RulesStatus>;
   declare taskState: TaskState | null;
   /** Set while the share is in the recycle bin. */
@@ -43,6 +48,10 @@ export class Share extends Resource<Share> {
 
   get status(): NonAttribute<ShareStatus> {
     return this.instance.status;
+  }
+
+  get ref(): NonAttribute<InstanceRef> {
+    return { ...this.instance.ref, replicated: this.replicaCount > 0 };
   }
 
   get fenced(): NonAttribute<boolean> {
@@ -68,6 +77,8 @@ export class Share extends Resource<Share> {
         features: JSONB,
         snapshotId: nullable(UUID),
         backupId: nullable(UUID),
+        replicaCount: defaulting(INTEGER, 0),
+        adopted: defaulting(BOOLEAN, false),
         rulesStatus: defaulting(TEXT, 'active'),
         taskState: nullable(TEXT),
         purgeAt: nullable(DATE),

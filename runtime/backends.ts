@@ -10,10 +10,12 @@ import { ZfsBackups } from '../drivers/backup/zfs.js';
 import { DirectoryDriver } from '../drivers/directory.js';
 import type { Executor } from '../drivers/executor.js';
 import { GaneshaExporter } from '../drivers/exporters/ganesha.js';
+import { KernelExporter } from '../drivers/exporters/kernel.js';
 import { Unexported } from '../drivers/exporters/unexported.js';
 import { LocalExecutor } from '../drivers/local-executor.js';
 import type { MoverOptions } from '../drivers/mover/mounts.js';
 import type { Backend, Exporter, ShareDriver } from '../drivers/share-driver.js';
+import { SshExecutor } from '../drivers/ssh-executor.js';
 import { ZfsDriver } from '../drivers/zfs/driver.js';
 import { ZfsName } from '../drivers/zfs/names.js';
 import { Zfs } from '../drivers/zfs/zfs.js';
@@ -35,7 +37,7 @@ function zfsRoots(section: BackendSection): ZfsName[] {
 
 function namePrefix(
   section: BackendSection,
-  option: 'zfs_dataset_name_prefix' | 'zfs_dataset_snapshot_name_prefix',
+  option: `zfs_${'dataset_name' | 'dataset_snapshot_name' | 'replica_snapshot' | 'migration_snapshot'}_prefix`,
 ): string {
   const prefix = section.get(option);
   return /^[\w.:-]{0,100}$/.test(prefix)
@@ -43,7 +45,25 @@ function namePrefix(
     : section.refuse(option, 'expected up to 100 letters, digits and _.:-');
 }
 
-function exporterOf(section: BackendSection, executor: Executor): Exporter {
+function executorOf(section: BackendSection, log: Log): Executor {
+  if (!section.get('zfs_use_ssh')) return new LocalExecutor(log, section.get('mount_namespace'));
+  if (section.get('share_driver') !== 'zfs') section.refuse('zfs_use_ssh', 'only the zfs driver works over SSH');
+  return new SshExecutor(log, {
+    host: section.get('zfs_service_ip'),
+    port: section.get('zfs_ssh_port'),
+    user: section.get('zfs_ssh_username'),
+    password: section.get('zfs_ssh_user_password'),
+    keyFile: section.get('zfs_ssh_private_key_path'),
+    knownHostsFile: section.get('zfs_ssh_known_hosts_file'),
+  });
+}
+
+function exporterOf(section: BackendSection, executor: Executor, driver: ShareDriver): Exporter {
+  if (section.get('nfs_exporter') === 'kernel') {
+    return driver instanceof ZfsDriver
+      ? new KernelExporter(driver, section.get('zfs_share_export_ip'))
+      : section.refuse('nfs_exporter', 'this driver needs ganesha or none');
+  }
   if (section.get('nfs_exporter') === 'none') return new Unexported();
   return new GaneshaExporter(executor, {
     exportIp: section.get('zfs_share_export_ip'),
@@ -88,6 +108,10 @@ export function createDrivers(config: Config, store: PrivateDataStore, log: Log)
       roots: zfsRoots(section),
       namePrefix: namePrefix(section, 'zfs_dataset_name_prefix'),
       snapshotPrefix: namePrefix(section, 'zfs_dataset_snapshot_name_prefix'),
+      mirrorPrefixes: {
+        replication: namePrefix(section, 'zfs_replica_snapshot_prefix'),
+        migration: namePrefix(section, 'zfs_migration_snapshot_prefix'),
+      },
       creationOptions: section.get('zfs_dataset_creation_options'),
       backingPath: section.get('zfs_backing_path'),
     });
@@ -96,14 +120,14 @@ export function createDrivers(config: Config, store: PrivateDataStore, log: Log)
   function backendOf(section: BackendSection): Backend {
     if (section.get('driver_handles_share_servers'))
       section.refuse('driver_handles_share_servers', 'no driver has share servers');
-    const executor = new LocalExecutor(log, section.get('mount_namespace'));
+    const executor = executorOf(section, log);
     const driver = driverOf(section, executor);
     return {
       name: section.name,
       zone: section.get('backend_availability_zone') ?? section.get('storage_availability_zone'),
       executor,
       driver,
-      exporter: exporterOf(section, executor),
+      exporter: exporterOf(section, executor, driver),
       capabilities: {
         share_backend_name: section.get('share_backend_name') ?? section.name,
         vendor_name: 'Shareflow',
@@ -113,6 +137,8 @@ export function createDrivers(config: Config, store: PrivateDataStore, log: Log)
         driver_handles_share_servers: false,
         replication_domain: section.get('replication_domain') ?? null,
         ...(section.get('nfs_exporter') !== 'ganesha' && { mount_snapshot_support: false }),
+        replication_type:
+          section.isSet('replication_domain') && driver.mirrorTo(driver, 'replication') ? 'readable' : null,
         ipv4_support: true,
         ipv6_support: section.get('zfs_share_export_ip').includes(':'),
       },

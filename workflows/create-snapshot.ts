@@ -1,5 +1,6 @@
 import type { Job } from '../domain/operations.js';
 import { on, records } from './proxies.js';
+import { tellReplicas } from './replica-steps.js';
 import { Saga } from './saga.js';
 
 export function createSnapshot(job: Job<'createSnapshot'>): Promise<void> {
@@ -12,6 +13,7 @@ export function createSnapshot(job: Job<'createSnapshot'>): Promise<void> {
         run: async () => (taken = await backend.takeSnapshot(job)),
         undo: () => backend.untakeSnapshot(job),
       },
+      ...tellReplicas(job.input),
       { name: 'Make the snapshot available', run: () => records.finishSnapshotCreation(job, taken) },
     ],
     failed: () => records.leaveSnapshotIn(job, 'error'),

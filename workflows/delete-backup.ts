@@ -17,7 +17,7 @@ export function deleteBackup(job: Job<'deleteBackup'>): Promise<void> {
     failed: () => records.leaveBackupIn(job, 'error_deleting'),
     afterwards: [
       { name: "Remove the backup's snapshot from its share", run: pruneBases },
-      { name: 'Record the outcome', run: () => records.leaveBackupIn(job, 'deleting') },
+      { name: 'Record the outcome', run: () => records.endUnowned(job) },
     ],
   });
 }

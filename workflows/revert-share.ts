@@ -1,5 +1,6 @@
 import type { Job } from '../domain/operations.js';
 import { on, records } from './proxies.js';
+import { tellReplicas } from './replica-steps.js';
 import { Saga } from './saga.js';
 
 export function revertShare(job: Job<'revertShare'>): Promise<void> {
@@ -16,6 +17,7 @@ export function revertShare(job: Job<'revertShare'>): Promise<void> {
     afterwards: [
       { name: 'Set the size', run: () => backend.restoreSettings(instanceId) },
       { name: 'Let the clients back in', run: readmitClients },
+      ...tellReplicas(job.input),
       { name: 'Make the share available', run: () => records.leaveShareIn(job, 'available') },
     ],
   });

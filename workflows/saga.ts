@@ -105,6 +105,14 @@ export class Saga {
     return (await this.verdict()).request === request;
   }
 
+  /** Repeats `round`, with the pause in seconds that it returns, until the operation is cancelled. */
+  async forever(round: () => Promise<number>, summary: string): Promise<never> {
+    for (;;) {
+      await sleep((await this.retrying(round)) * 1000, { summary });
+      await this.checkpoint();
+    }
+  }
+
   /** Polls something that other operations bring about: quickly at first, and then every few seconds. */
   async repeatUntil(done: () => Promise<boolean>, summary: string): Promise<void> {
     for (let pause = 100; !(await done()); pause = Math.min(pause * 1.5, 2000)) {

@@ -5,7 +5,7 @@ import type { MigrationMethod } from '../../domain/operations.js';
 import { mountShare, moverIdentities, unmountShare } from '../../drivers/mover/mounts.js';
 import { copyTree, type TreeOptions, verifyTree } from '../../drivers/mover/rsync.js';
 import type { CopyControl } from '../../drivers/share-driver.js';
-import { convergeExport, exportNameOf } from '../exports.js';
+import { convergeExport } from '../exports.js';
 import type { Storage, Stored } from '../storage.js';
 
 export interface Pair {
@@ -27,7 +27,7 @@ export interface Copier {
 }
 
 function driverCopier({ source, destination }: Pair): Copier {
-  const mirror = source.backend.driver.mirrorTo(destination.backend.driver);
+  const mirror = source.backend.driver.mirrorTo(destination.backend.driver, 'migration');
   if (!mirror) throw new StepFailed('refused', { message: 'The backends can no longer copy to each other.' });
   return {
     prepare: () => mirror.ensureTarget(destination.volume),
@@ -68,7 +68,7 @@ function hostCopier(storage: Storage, { source, destination }: Pair): Copier {
       mover,
       backend.mover,
       instance.id,
-      backend.exporter.locationOf({ name: exportNameOf(end), directory }),
+      backend.exporter.locationOf({ name: instance.exportName, directory }),
     );
   }
 

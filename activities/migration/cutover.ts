@@ -37,7 +37,7 @@ export async function cutOver(storage: Storage, { job, pair, copier, signal, bud
       await copier.lastPass(deadline ? AbortSignal.any([signal, deadline]) : signal);
       await markDrained(job, token);
     }
-    switched = await switchInstances(job, await clientLocationOf(pair.destination));
+    switched = await switchInstances(job, await clientLocationOf(pair.destination, pair.source.instance.exportName));
   } catch (error) {
     if (!(deadline?.aborted || error instanceof VolumeInUse) || signal.aborted) throw error;
   } finally {

@@ -80,7 +80,7 @@ export function createMigrationActivities(storage: Storage) {
       const [source, destination] = await Promise.all(
         [job.input.source, job.input.destination].map(({ instanceId }) => storage.require(instanceId)),
       );
-      const mirror = source && destination && source.backend.driver.mirrorTo(destination.backend.driver);
+      const mirror = source && destination && source.backend.driver.mirrorTo(destination.backend.driver, 'migration');
       return chooseMethod(
         job.input,
         mirror !== undefined,
@@ -136,7 +136,7 @@ export function createMigrationActivities(storage: Storage) {
 
     forgetMirror: step((job: Migration, instanceId: string) =>
       storage.ifPresent(instanceId, ({ backend, volume }) =>
-        backend.driver.ensureMirrorForgotten(volume, job.input.destination.instanceId),
+        backend.driver.ensureMirrorsForgotten(volume, (targetId) => targetId === job.input.destination.instanceId),
       ),
     ),
   };

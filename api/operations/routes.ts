@@ -1,7 +1,7 @@
 import Joi from 'joi';
 import { getOperation, listOperations, type OperationQuery } from '../../commands/operations/queries.js';
 import { requestOfOperation } from '../../commands/operations/requests.js';
-import { OPERATION_STATES } from '../../domain/operations.js';
+import { NEVER, OPERATION_STATES } from '../../domain/operations.js';
 import type { Operation } from '../../models/operation.js';
 import { noArguments, text } from '../http/fields.js';
 import { listQuery, listRoutes, scopeFilters } from '../http/lists.js';
@@ -25,7 +25,7 @@ function operationView(operation: Operation, { actor, temporalUrl }: Viewer): ob
       message: failure.message,
       ...when(actor.isAdmin, { cause: failure.cause ?? null }),
     },
-    deadline: timestamp(operation.deadline),
+    deadline: timestamp(operation.deadline && operation.deadline < NEVER ? operation.deadline : null),
     created_at: timestamp(operation.createdAt),
     finished_at: timestamp(operation.finishedAt),
     ...when(actor.isAdmin, { temporal_url: temporalUrl(operation.id) }),

@@ -17,7 +17,7 @@ export function instanceView(instance: ShareInstance, viewer: Viewer): object {
     ...exportPathFields(instance, viewer),
     ...rulesStatusField(instance.share, viewer),
     ...progressField(instance, viewer),
-    ...when(version >= 11, { replica_state: null }),
+    ...when(version >= 11, { replica_state: instance.replicaState }),
     ...when(version >= 22, { share_type_id: instance.shareTypeId }),
     ...when(version >= 30, { cast_rules_to_readonly: instance.readOnly }),
     ...when(version >= 71, { updated_at: timestamp(instance.updatedAt) }),

@@ -31,7 +31,7 @@ export function shareView(share: Share, viewer: Viewer): object {
   return {
     ...shareSummary(share, viewer),
     description: share.description,
-    size: share.size,
+    size: share.size || null,
     status: share.status,
     share_proto: share.protocol,
     availability_zone: instance.zone,
@@ -50,7 +50,7 @@ export function shareView(share: Share, viewer: Viewer): object {
     ...when(version >= 2, { snapshot_support: features.snapshots }),
     ...when(version >= 5, { task_state: share.taskState }),
     ...when(version >= 6, { share_type_name: shareType.name }),
-    ...when(version >= 11, { replication_type: features.replicationType, has_replicas: false }),
+    ...when(version >= 11, { replication_type: features.replicationType, has_replicas: share.replicaCount > 0 }),
     ...when(version >= 16, { user_id: share.userId }),
     ...when(version >= 24, { create_share_from_snapshot_support: features.createFromSnapshot }),
     ...when(version >= 27, { revert_to_snapshot_support: features.revertToSnapshot }),

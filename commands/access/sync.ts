@@ -2,19 +2,31 @@
 import { QUEUED_STATES, rulesStatusOf } from '../../domain/access-rules.js';
 import type { Requester } from '../../domain/actor.js';
 import { failure } from '../../domain/failures.js';
-import type { Job } from '../../domain/operations.js';
+import type { InstanceRef, Job } from '../../domain/operations.js';
 import type { Site } from '../../domain/site.js';
 import { AccessRule } from '../../models/access-rule.js';
 import { transaction } from '../../models/database.js';
 import { Operation } from '../../models/operation.js';
 import { lockShare, type Share } from '../../models/share.js';
-import { endOperation, leaveMessage, requesterOf, startOperation } from '../operations/lifecycle.js';
+import { endOperation, leaveMessage, requesterOf, startOperation, steer } from '../operations/lifecycle.js';
 import { lockOperation } from '../operations/ownership.js';
 
 export async function queueSync(requester: Requester, share: Share): Promise<void> {
   await share.update({ rulesStatus: 'syncing' });
   const running = await Operation.findOne({ where: { resourceId: share.id, kind: 'syncAccess', finishedAt: null } });
   requester.operationId = (running ?? (await startOperation(requester, 'syncAccess', share, share.instance.ref))).id;
+}
+
+/** A sync that was on its way to a former active replica would wait for that one's host, and change the wrong export. */
+export async function redirectSync(requester: Requester, share: Share, active: InstanceRef): Promise<void> {
+  const running = await Operation.findOne({
+    where: { resourceId: share.id, kind: 'syncAccess', finishedAt: null },
+    lock: true,
+  });
+  if (!running) return;
+  await steer(running, { request: 'cancel', failure: failure('cancelled') });
+  await endOperation(requester.site, running);
+  await startOperation(requester, 'syncAccess', share, active);
 }
 
 export async function refreshRulesStatus(share: Share): Promise<void> {
@@ -62,6 +74,7 @@ export function recordSync(site: Site, job: Job, { applied, rejected, removed }:
 }
 
 export async function rejectQueuedRules(job: Job): Promise<void> {
+  if ((await Operation.findByPk(job.id))?.finishedAt) return;
   await AccessRule.update({ state: 'error' }, { where: { shareId: job.resourceId, state: 'queued_to_apply' } });
 }
 

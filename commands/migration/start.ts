@@ -13,6 +13,7 @@ import { startOwning } from '../operations/ownership.js';
 import { effectOf } from '../quota/holdings.js';
 import { reserve } from '../quota/ledger.js';
 import { resolveShareType } from '../share-types.js';
+import { requireNoReplicas } from '../shares/delete.js';
 import { changeShare } from '../shares/load.js';
 import { requireNoCopyUnderWay } from '../snapshots/lifecycle.js';
 
@@ -34,6 +35,7 @@ export interface Move {
 
 /** Refuses while other work on the share, which needs it to stay where it is, has yet to end. */
 export async function requireSettled(share: Share): Promise<void> {
+  requireNoReplicas(share);
   const snapshots = await Snapshot.findAll({ where: { shareId: share.id } });
   if (share.rulesStatus === 'syncing' || snapshots.some(({ operationId }) => operationId !== null)) {
     throw new Busy(`Share ${share.id} has access rules or snapshots that are changing.`);
@@ -62,6 +64,7 @@ export async function beginMigration(requester: Requester, share: Share, move: M
     id: input.destination.instanceId,
     shareId: share.id,
     shareTypeId,
+    exportName: input.destination.instanceId,
     active: false,
     status: 'migrating_to',
   });

@@ -102,7 +102,13 @@ export function switchInstances(job: Migration, exportPath: string): Promise<boo
     const { shareTypeId } = destination;
     const features = shareTypeId === source.shareTypeId ? share.features : featuresOf(destination.shareType.extraSpecs);
     const change = await effectOf(share, { shareTypeId, features });
-    await source.update({ active: false, status: 'inactive' });
+    await source.update({ active: false, status: 'inactive', replicaState: null });
+
+    await destination.update({
+      exportName: source.exportName,
+      active: true,
+      replicaState: features.replicationType === null ? null : 'active',
+    });
     await publishInstance(destination, exportPath, 'migrating');
     await share.update({ features });
     await operation.update({ committed: true });

@@ -47,6 +47,14 @@ export function lockOperation(id: string): Promise<Operation> {
   return Operation.findByPk(id, { lock: true, rejectOnEmpty: new StepFailed('cancelled') });
 }
 
+/** The last step of an operation that owns nothing, or nothing any more. */
+export function endUnowned(site: Site, job: Job): Promise<void> {
+  return transaction(async () => {
+    const operation = await lockOperation(job.id);
+    if (!operation.finishedAt) await endOperation(site, operation);
+  });
+}
+
 export type Change<Resource, Result = unknown> = (resource: Resource, operation: Operation) => Promise<Result>;
 
 export interface OwnerSteps<Resource> {

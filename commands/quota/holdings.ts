@@ -4,7 +4,7 @@ import type { Share } from '../../models/share.js';
 import { Snapshot } from '../../models/snapshot.js';
 import type { QuotaChange } from './ledger.js';
 
-type Alteration = Partial<Account & { size: number; features: ShareFeatures }>;
+type Alteration = Partial<Account & { size: number; features: ShareFeatures; replicaCount: number }>;
 
 /** A share's account and size, as they are or would be after an alteration. */
 export function accountOf(share: Share, altered: Alteration = {}): Account & { size: number } {
@@ -14,7 +14,9 @@ export function accountOf(share: Share, altered: Alteration = {}): Account & { s
 
 export function heldByShare(share: Share, altered: Alteration = {}): Entry[] {
   const { size, ...account } = accountOf(share, altered);
-  return shareEntries(account, size, (altered.features ?? share.features).replicationType !== null);
+  // The active instance of a replicated share counts as a replica too.
+  const replicated = (altered.features ?? share.features).replicationType !== null;
+  return shareEntries(account, size, replicated ? 1 + (altered.replicaCount ?? share.replicaCount) : 0);
 }
 
 /** A snapshot counts against whoever took it, under its share's type. */

@@ -1,5 +1,6 @@
 // One run of a schedule: wait until the share is free, take a snapshot or a backup, and prune.
 import { Op } from 'sequelize';
+import { systemRequester } from '../../domain/actor.js';
 import { Refusal } from '../../domain/errors.js';
 import { StepFailed } from '../../domain/failures.js';
 import type { Job } from '../../domain/operations.js';
@@ -39,7 +40,7 @@ export function openRun(site: Site, scheduleId: string, workflowId: string): Pro
     const opened = await Operation.findByPk(workflowId);
     if (opened) return opened.finishedAt ? null : runOf(opened, true);
     if (!schedule?.enabled || running) return null;
-    const requester = { site, userId: schedule.share.userId, requestId: `req-${crypto.randomUUID()}` };
+    const requester = systemRequester(site, schedule.share.userId);
     return runOf(
       await startOperation(requester, 'runSchedule', schedule.share, { scheduleId }, { id: workflowId }),
       false,

@@ -1,3 +1,4 @@
+import type { CreationAttributes } from 'sequelize';
 import type { Actor } from '../../domain/actor.js';
 import { Invalid, NotFound } from '../../domain/errors.js';
 import { booleanSpec, featuresOf, requireSizeAllowed, requireZoneAllowed } from '../../domain/extra-specs.js';
@@ -62,12 +63,40 @@ async function lockOrigin(actor: Actor, snapshotId: string, size: number | undef
   return { snapshot, share };
 }
 
+export function requireProtocol({ protocols }: Site, asked: string): string {
+  const protocol = asked.toUpperCase();
+  if (!protocols.includes(protocol))
+    throw new Invalid(`The protocol ${protocol} is not enabled. Use ${protocols.join(' or ')}.`);
+  return protocol;
+}
+
+type ShareFields = Omit<CreationAttributes<Share>, 'projectId' | 'userId' | 'features'>;
+type InstanceFields = Pick<CreationAttributes<ShareInstance>, 'status' | 'pool' | 'zone'>;
+
+export async function insertShare(
+  { projectId, userId }: Actor,
+  shareType: ShareType,
+  fields: ShareFields,
+  where: InstanceFields,
+): Promise<Share> {
+  const features = featuresOf(shareType.extraSpecs);
+  const share = await Share.create({ ...fields, projectId, userId, features });
+  const replicaState = features.replicationType === null ? null : 'active';
+  share.instance = await ShareInstance.create({
+    ...where,
+    shareId: share.id,
+    exportName: share.id,
+    shareTypeId: shareType.id,
+    active: true,
+    replicaState,
+  });
+  share.instance.shareType = shareType;
+  return share;
+}
+
 export function createShare(actor: Actor, request: NewShare): Promise<Share> {
   return transaction(async () => {
-    const protocol = request.share_proto.toUpperCase();
-    if (!actor.site.protocols.includes(protocol)) {
-      throw new Invalid(`The protocol ${protocol} is not enabled. Use ${actor.site.protocols.join(' or ')}.`);
-    }
+    const protocol = requireProtocol(actor.site, request.share_proto);
     if (request.is_public) actor.require('share:create_public_share');
     if (request.share_network_id) throw new NotFound('Share network', request.share_network_id);
     if (request.share_group_id) throw new NotFound('Share group', request.share_group_id);
@@ -89,27 +118,18 @@ export function createShare(actor: Actor, request: NewShare): Promise<Share> {
     const zone = request.availability_zone ? await resolveZone(request.availability_zone) : null;
     if (zone) requireZoneAllowed(shareType.extraSpecs, zone);
 
-    const share = await Share.create({
-      projectId: actor.projectId,
-      userId: actor.userId,
-      name: request.name,
-      description: request.description,
+    const { name, description, is_public: isPublic = false, metadata = {} } = request;
+    const fields = {
+      name,
+      description,
       size,
       protocol,
-      isPublic: request.is_public ?? false,
-      metadata: request.metadata ?? {},
-      features: featuresOf(shareType.extraSpecs),
+      isPublic,
+      metadata,
       snapshotId: origin?.snapshot.id,
       backupId: backup?.id,
-    });
-    share.instance = await ShareInstance.create({
-      shareId: share.id,
-      shareTypeId: shareType.id,
-      active: true,
-      status: 'creating',
-      zone,
-    });
-    share.instance.shareType = shareType;
+    };
+    const share = await insertShare(actor, shareType, fields, { status: 'creating', zone });
     const operation = await startOwning(actor, 'createShare', share, {
       instanceId: share.instance.id,
       restoration: backup && restorationOf(backup),

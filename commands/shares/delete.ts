@@ -1,5 +1,5 @@
 import type { Actor, Requester } from '../../domain/actor.js';
-import { Forbidden } from '../../domain/errors.js';
+import { Conflict, Forbidden, Refusal } from '../../domain/errors.js';
 import type { InstanceRef, Job } from '../../domain/operations.js';
 import type { Site } from '../../domain/site.js';
 import { ShareInstance } from '../../models/share-instance.js';
@@ -11,6 +11,19 @@ import { heldByShare } from '../quota/holdings.js';
 import { settle } from '../quota/ledger.js';
 import { changeShare, concludeShare } from './load.js';
 
+export function requireNoReplicas({ id, replicaCount }: Share): void {
+  if (replicaCount > 0) throw new Conflict(`Share ${id} still has ${replicaCount} replicas. Delete them first.`);
+}
+
+export async function requireNoDependants(
+  share: Share,
+  refusal: new (message: string) => Refusal = Forbidden,
+): Promise<void> {
+  requireNoReplicas(share);
+  const snapshots = await Snapshot.count({ where: { shareId: share.id } });
+  if (snapshots > 0) throw new refusal(`Share ${share.id} still has ${snapshots} snapshots. Delete them first.`);
+}
+
 export async function beginDeletion(requester: Requester, share: Share): Promise<void> {
   await share.instance.update({ status: 'deleting' });
   await startOwning(requester, 'deleteShare', share, {});
@@ -18,8 +31,7 @@ export async function beginDeletion(requester: Requester, share: Share): Promise
 
 export function deleteShare(actor: Actor, id: string, { force = false } = {}): Promise<void> {
   return changeShare(actor, id, force ? 'in any state' : 'delete', async (share) => {
-    const snapshots = await Snapshot.count({ where: { shareId: id } });
-    if (snapshots > 0) throw new Forbidden(`Share ${id} still has ${snapshots} snapshots. Delete them first.`);
+    await requireNoDependants(share);
     if (force) await Transfer.destroy({ where: { shareId: id } });
     await beginDeletion(actor, share);
   });

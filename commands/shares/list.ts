@@ -134,8 +134,8 @@ export async function getInstance(actor: Actor, id: string): Promise<ShareInstan
   return instance;
 }
 
-export function exportLocationsOf(instance: ShareInstance): Promise<ExportLocation[]> {
-  return ExportLocation.findAll({ where: { instanceId: instance.id }, order: ['path'] });
+export function exportLocationsOf(...instances: ShareInstance[]): Promise<ExportLocation[]> {
+  return ExportLocation.findAll({ where: { instanceId: instances.map(({ id }) => id) }, order: ['path'] });
 }
 
 export async function getExportLocation(instance: ShareInstance, id: string): Promise<ExportLocation> {

@@ -4,18 +4,16 @@ import type { Job } from '../../domain/operations.js';
 import { requireShareAllows } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
 import { secondsFromNow } from '../../domain/values.js';
-import { Snapshot } from '../../models/snapshot.js';
 import { requesterOf } from '../operations/lifecycle.js';
 import { disown, startOwning } from '../operations/ownership.js';
-import { beginDeletion } from './delete.js';
+import { beginDeletion, requireNoDependants } from './delete.js';
 import { changeShare, concludeShare } from './load.js';
 
 export function softDeleteShare(actor: Actor, id: string): Promise<void> {
   return changeShare(actor, id, 'in any state', async (share) => {
     if (share.inRecycleBin) throw new Conflict(`Share ${id} is in the recycle bin already.`);
     requireShareAllows(share, 'soft delete');
-    const snapshots = await Snapshot.count({ where: { shareId: id } });
-    if (snapshots > 0) throw new Invalid(`Share ${id} still has ${snapshots} snapshots. Delete them first.`);
+    await requireNoDependants(share, Invalid);
     const deadline = secondsFromNow(actor.site.recycleBinSeconds);
     await share.update({ purgeAt: deadline });
     await startOwning(actor, 'purgeShare', share, {}, { deadline });

@@ -26,7 +26,7 @@ export function revertShare(actor: Actor, id: string, snapshotId: string): Promi
 
     const { size, providerLocation: snapshotName } = snapshot;
     await share.instance.update({ status: 'reverting' });
-    const operation = await startOwning(actor, 'revertShare', share, { ...share.instance.ref, snapshotName, size });
+    const operation = await startOwning(actor, 'revertShare', share, { ...share.ref, snapshotName, size });
     await borrow(actor.site, operation, snapshot);
     await snapshot.update({ status: 'restoring' });
     const growing = size > share.size ? accountOf(share, { size }) : undefined;

@@ -49,7 +49,7 @@ export async function beginSnapshot(
     protocol,
     status: 'creating',
   });
-  await startOwning(requester, 'createSnapshot', snapshot, share.instance.ref, options);
+  await startOwning(requester, 'createSnapshot', snapshot, share.ref, options);
   await charge(requester, { after: heldBySnapshot(share, snapshot) });
   return snapshot;
 }
@@ -87,7 +87,7 @@ export async function beginSnapshotDeletion(
   if (!force || share.status.includes('migrating')) requireShareAllows(share, 'delete a snapshot of');
   await requireNoCopyUnderWay([snapshot.id]);
   await snapshot.update({ status: 'deleting' });
-  await startOwning(requester, 'deleteSnapshot', snapshot, share.instance.ref);
+  await startOwning(requester, 'deleteSnapshot', snapshot, share.ref);
 }
 
 export function deleteSnapshot(actor: Actor, id: string, { force = false } = {}): Promise<void> {

@@ -20,6 +20,7 @@ import { lockShare, type Share } from '../../models/share.js';
 import { Snapshot } from '../../models/snapshot.js';
 import { Transfer } from '../../models/transfer.js';
 import { disown, startOwning } from '../operations/ownership.js';
+import { passiveReplicasOf } from '../replicas/load.js';
 import { projectScope, type ScopeQuery } from '../scope.js';
 import { hashSecret, randomSecret } from '../secrets.js';
 import { changeShare, concludeShare } from '../shares/load.js';
@@ -37,6 +38,8 @@ export async function requireSnapshotsAvailable(share: Share): Promise<void> {
   const unready = (await Snapshot.findAll({ where: { shareId: share.id } })).find(
     ({ status }) => status !== 'available',
   );
+  const replica = (await passiveReplicasOf(share.id)).find(({ status }) => status !== 'available');
+  if (replica) throw new Invalid(`Replica ${replica.id} of share ${share.id} is ${replica.status}, not available.`);
   if (unready) throw new Invalid(`Snapshot ${unready.id} of share ${share.id} is ${unready.status}, not available.`);
 }
 

@@ -24,6 +24,9 @@ export interface GaneshaOptions {
 
 /** One file per export, named `EXPORT_ID-INSTANCE.conf`, and a SIGHUP that is confirmed in the log. */
 export class GaneshaExporter implements Exporter {
+  private lastReload: Promise<unknown> = Promise.resolve();
+  private nextReload?: Promise<string[]>;
+
   constructor(
     private readonly executor: Executor,
     private readonly options: GaneshaOptions,
@@ -79,7 +82,7 @@ export class GaneshaExporter implements Exporter {
   async inventory(): Promise<Map<string, string>> {
     const bodies = new Map<string, string>();
     for (const [id, { path }] of await this.files()) {
-      bodies.set(id, (await this.executor.files.read(path)).split('\n').slice(1, -2).join('\n'));
+      bodies.set(id, (await this.executor.files.read(path)).trimEnd().split('\n').slice(1, -1).join('\n'));
     }
     return bodies;
   }
@@ -110,7 +113,17 @@ export class GaneshaExporter implements Exporter {
   }
 
   /** Waits for a reload that began after this call did, and returns what it logged. */
-  private async reload(): Promise<string[]> {
+  private reload(): Promise<string[]> {
+    // All who ask while one reload runs share the next.
+    this.nextReload ??= this.lastReload.then(() => {
+      this.nextReload = undefined;
+      return this.reloadNow();
+    });
+    this.lastReload = this.nextReload.catch(() => undefined);
+    return this.nextReload;
+  }
+
+  private async reloadNow(): Promise<string[]> {
     const { files } = this.executor;
     const { pidFile, logFile } = this.options;
     try {

@@ -1,6 +1,6 @@
-import { createInterface } from 'node:readline';
 import { StepFailed } from '../../domain/failures.js';
 import { CommandFailed, type Executor } from '../executor.js';
+import { follow } from '../pump.js';
 import type { CopyControl } from '../share-driver.js';
 
 const FILES_VANISHED = 24;
@@ -40,20 +40,10 @@ async function runRsync(
   onLine: (line: string) => void,
 ): Promise<void> {
   signal.throwIfAborted();
-  const rsync = executor.start(argv);
-  const stop = (): void => rsync.stop();
-  signal.addEventListener('abort', stop);
-  rsync.stdin.end();
-  createInterface({ input: rsync.stdout }).on('line', onLine).on('error', stop);
-  try {
-    await rsync.exited;
-  } catch (error) {
-    signal.throwIfAborted();
+  await follow(executor.start(argv), signal, onLine).catch((error: unknown) => {
     const full = error instanceof CommandFailed && /No space left|quota exceeded/i.test(error.stderr);
     throw full ? new StepFailed('storage_full', { cause: error.message }) : error;
-  } finally {
-    signal.removeEventListener('abort', stop);
-  }
+  });
 }
 
 /** Makes one folder equal to another. Symlinks are copied as they are and never followed, on either side. */

@@ -1,3 +1,4 @@
+import { booleanSpec } from '../../domain/extra-specs.js';
 import { StepFailed } from '../../domain/failures.js';
 import type { PrivateData } from '../../domain/private-data.js';
 import type { Volume } from '../share-driver.js';
@@ -29,9 +30,30 @@ export class Datasets {
   async locate(volume: Volume): Promise<Endpoint> {
     const remembered = await this.privateData.get(volume.id, DATASET_NAME);
     if (remembered !== undefined) return { zfs: this.zfs, name: ZfsName.parse(remembered) };
+    return {
+      zfs: this.zfs,
+      name: this.parentOf(volume).child(this.options.namePrefix + volume.id.replaceAll('-', '_')),
+    };
+  }
+
+  parentOf(volume: Volume): ZfsName {
     const root = this.options.roots.find(({ pool }) => pool === volume.pool);
     if (!root) throw new StepFailed('storage_missing', { cause: `The pool ${volume.pool} is not in zfs_zpool_list.` });
-    return { zfs: this.zfs, name: root.child(this.options.namePrefix + volume.id.replaceAll('-', '_')) };
+    return root;
+  }
+
+  remember({ id }: Volume, name: ZfsName): Promise<void> {
+    return this.privateData.update(id, { [DATASET_NAME]: name.text });
+  }
+
+  forget({ id }: Volume): Promise<void> {
+    return this.privateData.delete(id);
+  }
+
+  async findById(id: string): Promise<DatasetInfo | undefined> {
+    const name = await this.privateData.get(id, DATASET_NAME);
+    const dataset = name === undefined ? undefined : await this.zfs.find(ZfsName.parse(name));
+    return dataset?.instanceId === id ? dataset : undefined;
   }
 
   /** A dataset under the volume's name that lacks its mark is someone else's, and is never touched. */
@@ -49,7 +71,7 @@ export class Datasets {
   /** The dataset is marked as it is made, so there is no moment at which it could be mistaken for a stranger's. */
   async ensure(volume: Volume, properties: Record<string, string>): Promise<void> {
     const { name } = await this.locate(volume);
-    await this.privateData.update(volume.id, { [DATASET_NAME]: name.text });
+    await this.remember(volume, name);
     const marks = { [INSTANCE_MARK]: volume.id, [PROJECT_MARK]: volume.projectId };
     await this.zfs
       .create(name, { ...this.propertiesFor(volume), ...properties, ...marks })
@@ -68,15 +90,22 @@ export class Datasets {
   async ensureGone(volume: Volume): Promise<void> {
     const dataset = await this.find(volume);
     if (dataset) await this.zfs.destroy(dataset);
-    await this.privateData.delete(volume.id);
+    await this.forget(volume);
   }
 
   private propertiesFor({ specs }: Volume): Record<string, string> {
     const configured = Object.entries(this.options.creationOptions).filter(
       ([key]) => !RESERVED_PROPERTIES.includes(key),
     );
+    const asked = (name: string): string | undefined =>
+      ({ true: 'on', false: 'off', undefined })[`${booleanSpec(specs[name] ?? specs[`capabilities:${name}`])}`];
+    const { compression: standard, dedup: standardDedup } = this.options.creationOptions;
     const compression =
-      this.options.creationOptions.compression === 'off' ? undefined : specs['zfsonlinux:compression'];
-    return { ...Object.fromEntries(configured), ...(compression && { compression }) };
+      standard === 'off'
+        ? undefined
+        : (specs['zfsonlinux:compression'] ??
+          (asked('compression') === 'on' && standard ? standard : asked('compression')));
+    const dedup = standardDedup === undefined ? asked('dedupe') : undefined;
+    return { ...Object.fromEntries(configured), ...(compression && { compression }), ...(dedup && { dedup }) };
   }
 }

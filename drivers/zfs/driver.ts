@@ -1,20 +1,38 @@
-import { INTERNAL_SNAPSHOT } from '../../domain/backups.js';
+import { isInternalSnapshot } from '../../domain/backups.js';
+import { isThin } from '../../domain/extra-specs.js';
 import { StepFailed } from '../../domain/failures.js';
 import type { PrivateData } from '../../domain/private-data.js';
 import { GIB } from '../../domain/values.js';
 import { diskSpace } from '../disk-space.js';
-import type { CopyControl, DriverPool, Mirror, Origin, ShareDriver, StoredVolume, Volume } from '../share-driver.js';
+import type {
+  Adoption,
+  CopyControl,
+  DriverPool,
+  Mirror,
+  MirrorPurpose,
+  Origin,
+  ShareDriver,
+  StoredVolume,
+  Volume,
+} from '../share-driver.js';
+import { ZfsAdoption } from './adoption.js';
 import { type DatasetOptions, Datasets } from './datasets.js';
 import { isZfsError } from './errors.js';
 import { PROJECT_MARK } from './listing.js';
-import { isMirrorSnapshot, ZfsMirror } from './mirror.js';
+import { mirrorTargetOf, ZfsMirror } from './mirror.js';
 import { syncDataset } from './sync.js';
-import type { Zfs } from './zfs.js';
+import { MAX_DEPTH, type Zfs } from './zfs.js';
 
 export interface ZfsOptions extends DatasetOptions {
   snapshotPrefix: string;
+  mirrorPrefixes: Record<MirrorPurpose, string>;
   /** Where the pools' files are, if they are sparse files: they cannot grow beyond that disk. */
   backingPath?: string;
+}
+
+/** refquota, not quota: snapshots then cannot fill the share. A thick share also has its space set aside. */
+function limitsOf({ specs, sizeGb }: Volume): string[] {
+  return isThin(specs) || !Number.isFinite(sizeGb) ? ['refquota'] : ['refquota', 'refreservation'];
 }
 
 const limitOf = (bytes: number): string => (Number.isFinite(bytes) ? String(bytes) : 'none');
@@ -22,6 +40,7 @@ const limitOf = (bytes: number): string => (Number.isFinite(bytes) ? String(byte
 export class ZfsDriver implements ShareDriver {
   readonly name = 'ZFS';
   readonly datasets: Datasets;
+  readonly adoption: Adoption;
 
   constructor(
     private readonly zfs: Zfs,
@@ -29,14 +48,15 @@ export class ZfsDriver implements ShareDriver {
     private readonly options: ZfsOptions,
   ) {
     this.datasets = new Datasets(zfs, privateData, options);
+    this.adoption = new ZfsAdoption(this.datasets);
   }
 
   async reportPools(): Promise<DriverPool[]> {
     const { roots, backingPath, creationOptions } = this.options;
     const diskFree = backingPath ? (await diskSpace(backingPath)).freeBytes : Infinity;
+    for (const root of roots) if (root.text !== root.pool) await this.zfs.ensureContainer(root);
     const listed = await Promise.all(roots.map((root) => this.zfs.list(root, 0)));
-    const chosen = (property: string, inherited: boolean): boolean =>
-      (creationOptions[property] ?? (inherited ? 'on' : 'off')) !== 'off';
+    const { compression, dedup } = creationOptions;
     return listed.flat().map((root) => ({
       name: root.name.pool,
       totalBytes: root.usedBytes + root.availableBytes,
@@ -46,15 +66,17 @@ export class ZfsDriver implements ShareDriver {
         create_share_from_snapshot_support: true,
         revert_to_snapshot_support: true,
         mount_snapshot_support: true,
-        thin_provisioning: [true],
-        compression: [chosen('compression', root.compression)],
-        dedupe: [chosen('dedup', root.dedupe)],
+        manage_support: true,
+        // Space cannot be set aside in a sparse file.
+        thin_provisioning: backingPath ? [true] : [true, false],
+        compression: compression === 'off' ? [false] : [true, false],
+        dedupe: dedup === undefined ? [true, false] : [dedup !== 'off'],
       },
     }));
   }
 
   async inventory(): Promise<StoredVolume[]> {
-    const listed = await Promise.all(this.options.roots.map((root) => this.zfs.list(root, 2)));
+    const listed = await Promise.all(this.options.roots.map((root) => this.zfs.list(root, MAX_DEPTH)));
     const byName = new Map(listed.flat().map((dataset) => [dataset.name.text, dataset]));
     const views = new Set(
       listed.flat().flatMap(({ snapshots }) => snapshots.map(({ name }) => name.text.includes('/') && name.view.text)),
@@ -62,9 +84,9 @@ export class ZfsDriver implements ShareDriver {
     return listed
       .flat()
       .filter(({ name }) => !views.has(name.text))
-      .flatMap(({ name, instanceId, refquota, mounted, mountpoint, snapshots }) => {
-        const namedLikeOurs = name.text.includes(`/${this.options.namePrefix}`);
-        if (instanceId === undefined && !namedLikeOurs && !this.options.backingPath) return [];
+      .flatMap(({ name, releasedAs, instanceId, refquota, mounted, mountpoint, snapshots }) => {
+        // In an operator's pool, what has no mark is the operator's. A pool that we made holds nothing else.
+        if (instanceId === undefined && (releasedAs !== undefined || !this.options.backingPath)) return [];
         if (this.options.roots.some((root) => root.text === name.text)) return [];
         return {
           id: instanceId ?? name.text,
@@ -75,6 +97,7 @@ export class ZfsDriver implements ShareDriver {
           snapshots: snapshots.map((snapshot) => ({
             name: snapshot.name.snapshotName ?? '',
             held: snapshot.held,
+            released: snapshot.released,
             viewDirectory: byName.get(snapshot.name.view.text)?.mountpoint,
           })),
         };
@@ -82,8 +105,10 @@ export class ZfsDriver implements ShareDriver {
   }
 
   async ensureVolume(volume: Volume): Promise<void> {
-    // refquota, not quota: snapshots then cannot fill the share.
-    await this.datasets.ensure(volume, { refquota: limitOf(volume.sizeGb * GIB) });
+    await this.datasets.ensure(
+      volume,
+      Object.fromEntries(limitsOf(volume).map((limit) => [limit, limitOf(volume.sizeGb * GIB)])),
+    );
     await this.zfs.executor.run(['chmod', '777', await this.ensureMounted(volume)]);
   }
 
@@ -104,11 +129,15 @@ export class ZfsDriver implements ShareDriver {
   async ensureSize(volume: Volume, { atLeastData } = { atLeastData: false }): Promise<void> {
     // ZFS compares the limit with what has reached the disk, not with writes that are still in memory.
     await this.flush(volume);
-    const { name, referencedBytes } = await this.datasets.require(volume);
+    const { name, referencedBytes, refquota } = await this.datasets.require(volume);
     const bytes = Math.max(volume.sizeGb * GIB, atLeastData ? referencedBytes : 0);
-    await this.zfs.set(name, 'refquota', limitOf(bytes)).catch((error: unknown) => {
-      throw isZfsError(error, 'too_small') && !atLeastData ? new StepFailed('data_loss') : error;
-    });
+    if (!atLeastData && referencedBytes > bytes) throw new StepFailed('data_loss');
+    // A reservation can never be above the limit, so their order depends on the direction.
+    for (const limit of bytes < refquota ? limitsOf(volume).reverse() : limitsOf(volume)) {
+      await this.zfs.set(name, limit, limitOf(bytes)).catch((error: unknown) => {
+        throw isZfsError(error, 'too_small') && !atLeastData ? new StepFailed('data_loss') : error;
+      });
+    }
   }
 
   async ensureOwner(volume: Volume): Promise<void> {
@@ -157,19 +186,27 @@ export class ZfsDriver implements ShareDriver {
     const index = snapshots.findIndex((snapshot) => snapshot.name.snapshotName === snapshotName);
     if (index < 0) throw new StepFailed('storage_missing', { cause: `${name.text} has no snapshot ${snapshotName}.` });
     const later = snapshots.slice(index + 1);
-    const foreign = later.find((snapshot) => !snapshot.name.snapshotName?.startsWith(INTERNAL_SNAPSHOT));
+    const foreign = later.find((snapshot) => !isInternalSnapshot(snapshot.name.snapshotName ?? ''));
     if (foreign) throw new StepFailed('refused', { cause: `The later snapshot ${foreign.name.text} is in the way.` });
     for (const snapshot of later) await this.zfs.destroySnapshot(snapshot);
     await this.zfs.unmount(name);
     await this.zfs.rollback(name.snapshot(snapshotName));
   }
 
-  mirrorTo(other: ShareDriver): Mirror | undefined {
-    return other instanceof ZfsDriver ? new ZfsMirror(this.datasets, other.datasets) : undefined;
+  async snapshotsOf(volume: Volume): Promise<string[]> {
+    return (await this.datasets.require(volume)).snapshots.flatMap(({ name }) => name.snapshotName ?? []);
   }
 
-  ensureMirrorForgotten(volume: Volume, targetId: string): Promise<void> {
-    return this.ensureSnapshotsGone(volume, (name) => isMirrorSnapshot(name, targetId));
+  mirrorTo(other: ShareDriver, purpose: MirrorPurpose): Mirror | undefined {
+    return other instanceof ZfsDriver
+      ? new ZfsMirror(this.datasets, other.datasets, this.options.mirrorPrefixes[purpose])
+      : undefined;
+  }
+
+  ensureMirrorsForgotten(volume: Volume, spent: (targetId: string) => boolean): Promise<void> {
+    return this.ensureSnapshotsGone(volume, (name) =>
+      [mirrorTargetOf(name)].some((id) => id !== undefined && spent(id)),
+    );
   }
 
   async ensureSnapshotsGone(volume: Volume, doomed: (snapshotName: string) => boolean): Promise<void> {

@@ -4,8 +4,8 @@ import { StepFailed } from '../../domain/failures.js';
 import { CommandFailed } from '../executor.js';
 
 const MESSAGES = {
-  down: /zfs-fuse daemon is running|failed to initialize ZFS library|modules are not loaded|I\/O is currently suspended|no such pool/i,
-  full: /out of space|no space left|quota exceeded/i,
+  down: /zfs-fuse daemon is running|failed to initialize ZFS library|The ZFS modules|\/dev\/zfs and|I\/O is currently suspended|no such pool/i,
+  full: /out of space|greater than available space|no space left|quota exceeded/i,
   missing: /dataset does not exist|could not find any snapshots/,
   held: /tag already exists/,
   not_held: /no such tag/,

@@ -4,8 +4,11 @@ import { ZfsName } from './names.js';
 export const INSTANCE_MARK = 'shareflow:instance';
 export const PROJECT_MARK = 'shareflow:project';
 
+/** On what we have let go of, or set aside. On a share's dataset, its value is the path that it was exported at. */
+export const RELEASED_MARK = 'shareflow:released';
+
 export const LISTED_PROPERTIES = [
-  INSTANCE_MARK,
+  ...[INSTANCE_MARK, RELEASED_MARK, 'quota', 'readonly', 'sharenfs'],
   ...['guid', 'createtxg', 'userrefs', 'used', 'referenced', 'available', 'compressratio', 'refquota'],
   ...['mounted', 'mountpoint', 'canmount', 'compression', 'dedup'],
 ];
@@ -15,12 +18,18 @@ export interface SnapshotInfo {
   /** A snapshot's identity: it is the same wherever the snapshot is received. */
   guid: string;
   held: boolean;
+  released: boolean;
 }
 
 export interface DatasetInfo {
   name: ZfsName;
   /** The instance that it is marked with. A mark that is only inherited does not count. */
   instanceId: string | undefined;
+  releasedAs: string | undefined;
+  resumeToken: string | undefined;
+  readOnly: boolean;
+  sharedByZfs: boolean;
+  quota: number;
   mounted: boolean;
   mountpoint: string;
   mountsItself: boolean;
@@ -68,6 +77,11 @@ export function parseListing(output: string): DatasetInfo[] {
       datasets.set(text, {
         name,
         instanceId: properties.get(INSTANCE_MARK),
+        releasedAs: properties.get(RELEASED_MARK),
+        resumeToken: /^\w[\w-]+$/.exec(properties.get('receive_resume_token') ?? '')?.[0],
+        readOnly: properties.get('readonly') === 'on',
+        sharedByZfs: properties.get('sharenfs') !== 'off',
+        quota: numberIn(properties, 'quota'),
         mounted: properties.get('mounted') === 'yes',
         mountpoint: properties.get('mountpoint') ?? '',
         mountsItself: properties.get('canmount') === 'on',
@@ -85,7 +99,12 @@ export function parseListing(output: string): DatasetInfo[] {
   }
   for (const [text, properties] of entries) {
     for (const name of text.includes('@') ? nameOf(text) : []) {
-      const snapshot = { name, guid: properties.get('guid') ?? '', held: numberIn(properties, 'userrefs') > 0 };
+      const snapshot = {
+        name,
+        guid: properties.get('guid') ?? '',
+        held: numberIn(properties, 'userrefs') > 0,
+        released: properties.has(RELEASED_MARK),
+      };
       datasets.get(text.replace(/@.*/, ''))?.snapshots.push(snapshot);
     }
   }

@@ -2,28 +2,54 @@ import { randomBytes } from 'node:crypto';
 import { INTERNAL_SNAPSHOT } from '../../domain/backups.js';
 import type { CopyControl, Mirror, Volume } from '../share-driver.js';
 import type { Datasets } from './datasets.js';
+import { INSTANCE_MARK, RELEASED_MARK } from './listing.js';
+import { ZfsName } from './names.js';
 import { commonBase, describe, syncDataset } from './sync.js';
 
-/** The start of the names of the snapshots that mirroring takes for itself. The target's id follows. */
-const MIRROR_PREFIX = `${INTERNAL_SNAPSHOT}sync_`;
+/** The snapshots that mirroring takes for itself are named `PREFIXshareflow_sync_TARGET_RANDOM`. */
+const MIRROR_INFIX = `${INTERNAL_SNAPSHOT}sync_`;
 
-export function isMirrorSnapshot(snapshotName: string | undefined, targetId = ''): boolean {
-  return snapshotName?.startsWith(MIRROR_PREFIX + targetId) ?? false;
+export function mirrorTargetOf(snapshotName: string | undefined): string | undefined {
+  return snapshotName?.split(MIRROR_INFIX)[1]?.split('_')[0];
 }
+
+const isMirrorSnapshot = (snapshotName: string | undefined, targetId: string): boolean =>
+  mirrorTargetOf(snapshotName) === targetId;
 
 export class ZfsMirror implements Mirror {
   constructor(
     private readonly sources: Datasets,
     private readonly targets: Datasets,
+    private readonly snapshotPrefix: string,
   ) {}
 
-  ensureTarget(target: Volume): Promise<void> {
-    return this.targets.ensureReceiver(target);
+  async ensureTarget(target: Volume): Promise<void> {
+    if (!(await this.targets.find(target))) await this.targets.ensureReceiver(target);
+  }
+
+  async ensureWritable(target: Volume, writable: boolean): Promise<void> {
+    const { name, readOnly, refquota } = await this.targets.require(target);
+    if (readOnly === writable) await this.targets.zfs.set(name, 'readonly', writable ? 'off' : 'on');
+    // A replica must be able to receive whatever the active one has grown to.
+    if (!writable && refquota > 0) await this.targets.zfs.set(name, 'refquota', 'none');
+  }
+
+  async ensureSetAside(target: Volume): Promise<string | undefined> {
+    const { zfs } = this.targets;
+    const dataset = await this.targets.find(target);
+    if (!dataset) return undefined;
+    const aside = ZfsName.parse(`${dataset.name.text}_set_aside_${Date.now()}`);
+    for (const snapshot of dataset.snapshots) await zfs.release(snapshot);
+    await zfs.set(dataset.name, 'readonly', 'on');
+    await zfs.set(dataset.name, RELEASED_MARK, 'set aside');
+    await zfs.rename(dataset.name, aside);
+    await zfs.inherit(aside, INSTANCE_MARK);
+    return aside.text;
   }
 
   async sync(source: Volume, target: Volume, control: CopyControl): Promise<void> {
     const [from, to] = await Promise.all([this.sources.locate(source), this.targets.locate(target)]);
-    const latest = `${MIRROR_PREFIX}${target.id}_${randomBytes(4).toString('hex')}`;
+    const latest = `${this.snapshotPrefix}${MIRROR_INFIX}${target.id}_${randomBytes(4).toString('hex')}`;
     await from.zfs.snapshot(from.name.snapshot(latest));
     await syncDataset(
       from,
@@ -39,15 +65,13 @@ export class ZfsMirror implements Mirror {
     const [ours, theirs] = await Promise.all([describe(from), describe(to)]);
     const base = commonBase(ours, theirs);
     if (base && isMirrorSnapshot(base.name.snapshotName, target.id)) await from.zfs.hold(base.name);
-    for (const [{ zfs }, { snapshots }] of [
-      [from, ours],
-      [to, theirs],
-    ] as const) {
-      const spent = snapshots.filter(
-        ({ name, guid }) => guid !== base?.guid && isMirrorSnapshot(name.snapshotName, target.id),
-      );
-      for (const snapshot of spent) await zfs.destroySnapshot(snapshot);
-    }
+    const spent = ours.snapshots.filter(
+      ({ name, guid }) => guid !== base?.guid && isMirrorSnapshot(name.snapshotName, target.id),
+    );
+    for (const snapshot of spent) await from.zfs.destroySnapshot(snapshot);
+    const kept = new Set(ours.snapshots.filter((snapshot) => !spent.includes(snapshot)).map(({ guid }) => guid));
+    for (const snapshot of theirs.snapshots)
+      if (base && !kept.has(snapshot.guid)) await to.zfs.destroySnapshot(snapshot);
   }
 
   exclusively<Result>(work: () => Promise<Result>): Promise<Result> {

@@ -1,5 +1,10 @@
 import { createHash } from 'node:crypto';
 
+/** Views, and the datasets that only hold others. */
+export function isWorkingDataset({ text }: ZfsName): boolean {
+  return /\/shareflow_[^/]*$/.test(text);
+}
+
 /** A name that ZFS reads as one dataset or snapshot, and never as an option, a range or a list. */
 export class ZfsName {
   private constructor(readonly text: string) {}

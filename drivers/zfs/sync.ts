@@ -1,9 +1,10 @@
 // The one routine that copies a dataset: find the common base by GUID, send, receive, confirm.
 import { StepFailed } from '../../domain/failures.js';
-import { pump } from '../pump.js';
 import type { CopyControl } from '../share-driver.js';
+import { ZfsError } from './errors.js';
 import type { DatasetInfo, SnapshotInfo } from './listing.js';
 import type { ZfsName } from './names.js';
+import { transport } from './transport.js';
 import type { Zfs } from './zfs.js';
 
 export interface Endpoint {
@@ -41,29 +42,41 @@ export async function syncDataset(
   { wanted, mayDiscard }: SyncPlan,
   control: CopyControl,
 ): Promise<void> {
+  const resumable = (await Promise.all([from.zfs.edition(), to.zfs.edition()])).every(
+    (edition) => edition === 'openzfs',
+  );
+  const receive = to.zfs.receiveCommand(to.name, resumable);
+  if (resumable) await resume(from, to, receive, control);
+
   const [source, target] = await Promise.all([describe(from), describe(to)]);
   let base = commonBase(source, target);
   const newer = source.snapshots.slice(base ? source.snapshots.indexOf(base) + 1 : 0);
   const missing = newer.filter(({ name }) => wanted(name.snapshotName ?? ''));
   const last = missing.at(-1) ?? base;
   if (!last) throw new StepFailed('storage_missing', { cause: `${from.name.text} lacks the snapshot to send.` });
-
-  if (target.mounted) await to.zfs.unmount(to.name);
   const beyond = target.snapshots.slice(target.snapshots.findIndex(({ guid }) => guid === base?.guid) + 1);
   if (beyond.length > 0 && !mayDiscard) throw new Error(`${to.name.text} has snapshots that ${from.name.text} lacks.`);
+
+  const inPlace = control.beforeUnmount && base && beyond.length === 0;
+  if (target.mounted && !inPlace) await (control.beforeUnmount?.() ?? to.zfs.unmount(to.name));
   for (const snapshot of beyond) await to.zfs.destroySnapshot(snapshot);
   control.onEstimate?.(logicalBytes(source), base ? logicalBytes(target) : 0);
   for (const snapshot of missing) {
-    control.signal.throwIfAborted();
-    await pump(
-      from.zfs.start(from.zfs.sendCommand(snapshot.name, base?.name)),
-      to.zfs.start(to.zfs.receiveCommand(to.name)),
-      control,
-    );
+    await transport(from.zfs, from.zfs.sendCommand(snapshot.name, base?.name), to.zfs, receive, control);
     base = snapshot;
   }
 
   if ((await describe(to)).snapshots.at(-1)?.guid !== last.guid) {
     throw new Error(`${to.name.text} does not end in ${last.name.text} after receiving it.`);
   }
+}
+
+/** OpenZFS keeps the received part of a stream that was cut. If its snapshot is gone, that part is dropped. */
+async function resume(from: Endpoint, to: Endpoint, receive: string[], control: CopyControl): Promise<void> {
+  const token = (await describe(to)).resumeToken;
+  if (token === undefined) return;
+  await transport(from.zfs, ['zfs', 'send', '-t', token], to.zfs, receive, control).catch(async (error: unknown) => {
+    if (!(error instanceof ZfsError)) throw error;
+    await to.zfs.abortReceive(to.name);
+  });
 }

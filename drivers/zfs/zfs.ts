@@ -14,6 +14,9 @@ const FUSE_LOCK_FILE = '/var/lock/zfs/shareflow.lock';
 /** zfs-fuse hangs for good at its 1,001st mount. The margin is for mounts that are under way. */
 export const FUSE_MOUNT_LIMIT = 950;
 
+/** How far below a configured root datasets are looked for. */
+export const MAX_DEPTH = 16;
+
 export type Edition = 'openzfs' | 'zfs-fuse';
 
 /** The `zfs` commands of one host. */
@@ -66,6 +69,23 @@ export class Zfs {
 
   set(name: ZfsName, property: string, value: string): Promise<void> {
     return this.change('set', `${property}=${value}`, name.text);
+  }
+
+  /** Makes a dataset that only holds others, with any parents that it lacks. */
+  async ensureContainer(name: ZfsName): Promise<void> {
+    if (!(await this.find(name))) await this.change('create', '-p', name.text).catch(tolerate('exists'));
+  }
+
+  inherit(name: ZfsName, property: string): Promise<void> {
+    return this.change('inherit', property, name.text);
+  }
+
+  rename(from: ZfsName, to: ZfsName): Promise<void> {
+    return this.change('rename', from.text, to.text);
+  }
+
+  abortReceive(name: ZfsName): Promise<void> {
+    return this.change('receive', '-A', name.text);
   }
 
   mount(name: ZfsName): Promise<void> {
@@ -129,8 +149,8 @@ export class Zfs {
     return ['zfs', 'send', ...(base ? ['-i', base.text] : []), snapshot.text];
   }
 
-  receiveCommand(dataset: ZfsName): string[] {
-    return ['zfs', 'receive', '-u', '-F', dataset.text];
+  receiveCommand(dataset: ZfsName, resumable: boolean): string[] {
+    return ['zfs', 'receive', ...(resumable ? ['-s'] : []), '-u', '-F', dataset.text];
   }
 
   /** Runs `work` while no other change of this process runs, where changes must take turns at all. */
@@ -148,7 +168,7 @@ export class Zfs {
     });
   }
 
-  private async release({ name, held }: SnapshotInfo): Promise<void> {
+  async release({ name, held }: SnapshotInfo): Promise<void> {
     if (held) await this.change('release', HOLD_TAG, name.text).catch(tolerate('not_held'));
   }
 
@@ -162,7 +182,11 @@ export class Zfs {
   }
 
   private async get(options: string[], name: ZfsName): Promise<DatasetInfo[]> {
-    const columns = ['-o', 'name,property,value,source', LISTED_PROPERTIES.join(',')];
+    const properties = [
+      ...LISTED_PROPERTIES,
+      ...((await this.edition()) === 'openzfs' ? ['receive_resume_token'] : []),
+    ];
+    const columns = ['-o', 'name,property,value,source', properties.join(',')];
     return parseListing(await this.run(['zfs', 'get', '-Hp', ...options, ...columns, name.text]));
   }
 

@@ -30,11 +30,24 @@ CREATE INDEX ON operations (parent_id) WHERE parent_id IS NOT NULL;
 CREATE INDEX ON operations (relay_at) WHERE relay_at IS NOT NULL;
 CREATE INDEX ON operations (finished_at);
 
+CREATE TABLE temporal_namespace (id text NOT NULL);
+INSERT INTO temporal_namespace VALUES ('');
+
 CREATE TABLE availability_zones (
   id uuid PRIMARY KEY,
   name text NOT NULL UNIQUE,
   created_at timestamptz NOT NULL,
   updated_at timestamptz NOT NULL
+);
+
+CREATE TABLE services (
+  id serial PRIMARY KEY,
+  backend text NOT NULL UNIQUE,
+  host text NOT NULL,
+  zone text NOT NULL,
+  disabled boolean NOT NULL,
+  disabled_reason text,
+  reported_at timestamptz
 );
 
 CREATE TABLE pools (
@@ -43,8 +56,7 @@ CREATE TABLE pools (
   zone text NOT NULL,
   capacity jsonb NOT NULL,
   capabilities jsonb NOT NULL,
-  closed_by text,
-  reported_at timestamptz NOT NULL
+  closed_by text
 );
 
 CREATE TABLE share_types (
@@ -64,7 +76,9 @@ CREATE TABLE shares (
   user_id text NOT NULL,
   name text,
   description text,
-  size integer NOT NULL CHECK (size > 0),
+  size integer NOT NULL CHECK (size >= 0),
+  replica_count integer NOT NULL,
+  adopted boolean NOT NULL,
   protocol text NOT NULL,
   is_public boolean NOT NULL,
   metadata jsonb NOT NULL,
@@ -99,6 +113,12 @@ CREATE TABLE share_instances (
   claimed_gb integer NOT NULL,
   provisioned boolean NOT NULL,
   read_only boolean NOT NULL,
+  export_name text NOT NULL,
+  replica_state text CHECK ((replica_state = 'active') = active),
+  last_synced_at timestamptz,
+  diverged boolean NOT NULL,
+  metadata jsonb NOT NULL,
+  operation_id text,
   fence text,
   fenced_at timestamptz,
   created_at timestamptz NOT NULL,

@@ -11,7 +11,7 @@ const OWNED = live('operations.id = operation_id');
 const ORPHANS = `
   SELECT format('share %s is %s, but no operation is at work on it', shares.id,
                 CASE WHEN status = ANY($1) THEN status WHEN purge_at IS NULL THEN task_state ELSE 'in the recycle bin' END) AS text
-    FROM shares JOIN share_instances ON share_id = shares.id AND active
+    FROM shares JOIN (SELECT share_id, status FROM share_instances WHERE active) AS instances ON share_id = shares.id
    WHERE (status = ANY($1) OR task_state = ANY($2) OR (purge_at IS NOT NULL AND status <> 'error_deleting')) AND NOT ${OWNED}
   UNION ALL
   SELECT format('share %s is owned by %s, which has ended', id, operation_id) FROM shares WHERE operation_id IS NOT NULL AND NOT ${OWNED}
@@ -22,7 +22,8 @@ const ORPHANS = `
   SELECT format('backup %s is %s, but no operation is at work on it', id, status) FROM backups WHERE status = ANY($1) AND NOT ${OWNED}
   UNION ALL
   SELECT format('instance %s of share %s is left over', id, share_id) FROM share_instances
-   WHERE (NOT active OR fence IS NOT NULL OR read_only) AND NOT ${live('resource_id = share_id::text')}
+   WHERE (NOT active OR fence IS NOT NULL OR read_only) AND NOT ${live('resource_id = share_id::text')} AND NOT ${OWNED}
+     AND NOT (replica_state = 'error' AND NOT active AND status LIKE 'error%') IS TRUE
   UNION ALL
   SELECT format('access rule %s is %s, but no operation is at work on it', id, CASE WHEN for_mover THEN 'the data mover''s' ELSE state END)
     FROM access_rules WHERE (state LIKE 'queued%' OR for_mover) AND NOT ${live('resource_id = share_id::text')}

@@ -1,13 +1,14 @@
 // Promise 4: storage matches the database.
 import { join } from 'node:path';
-import { exportNameOf, grantsOf, snapshotExportId, snapshotGrantsOf } from '../../activities/exports.js';
+import { snapshotExportId, snapshotGrantsOf, wantedExport } from '../../activities/exports.js';
 import { reach, type Stored } from '../../activities/storage.js';
-import { backupOfSnapshot } from '../../domain/backups.js';
+import { backupOfSnapshot, isInternalSnapshot } from '../../domain/backups.js';
 import { messageOf } from '../../domain/errors.js';
 import { backendOf } from '../../domain/hosts.js';
 import { GIB } from '../../domain/values.js';
 import type { MoverOptions } from '../../drivers/mover/mounts.js';
 import type { Backend, StoredVolume } from '../../drivers/share-driver.js';
+import { mirrorTargetOf } from '../../drivers/zfs/mirror.js';
 import { AccessRule } from '../../models/access-rule.js';
 import { Backup } from '../../models/backup.js';
 import { query } from '../../models/database.js';
@@ -46,15 +47,23 @@ function* compareSnapshots(
   const { instance, backend } = stored;
   const recorded = records.snapshots.filter(({ shareId }) => shareId === instance.shareId);
   for (const { id, status, providerLocation } of recorded) {
-    if (status === 'available' && !volume.snapshots.some(({ name }) => name === providerLocation)) {
+    if (
+      status === 'available' &&
+      instance.replicaState !== 'out_of_sync' &&
+      !volume.snapshots.some(({ name }) => name === providerLocation)
+    ) {
       yield `snapshot ${id} is missing from ${volume.location}`;
     }
   }
-  for (const { name, held, viewDirectory } of volume.snapshots) {
+  // A passive replica has whatever the active one had at its last sync.
+  for (const { name, held, released, viewDirectory } of instance.active ? volume.snapshots : []) {
+    const target = mirrorTargetOf(name);
+    if (instance.share.replicaCount > 0 && records.instances.some(({ id }) => id === target)) continue;
     const snapshot = recorded.find(({ providerLocation }) => providerLocation === name);
     const isBase = records.backups.some(({ id, completedAt }) => id === backupOfSnapshot(name) && completedAt);
-    if (!snapshot && !isBase) yield `${volume.location} has the stray snapshot ${name}`;
-    else if (held) yield `the snapshot ${name} of ${volume.location} has a hold`;
+    const isTheirs = released === true || (instance.share.adopted && !isInternalSnapshot(name));
+    if (!snapshot && !isBase && !isTheirs) yield `${volume.location} has the stray snapshot ${name}`;
+    else if (held && !isTheirs) yield `the snapshot ${name} of ${volume.location} has a hold`;
     if (!snapshot || snapshot.status === 'error_deleting') continue;
     const grants = snapshotGrantsOf(
       stored,
@@ -79,6 +88,7 @@ function* compareInstance(
   records: Records,
 ): Generator<string> {
   const what = `share ${instance.shareId}`;
+  if (!instance.active && instance.fence !== null) return;
   if (!instance.provisioned) {
     if (volume) yield `${what} was never made, but ${volume.location} exists`;
     return;
@@ -90,21 +100,18 @@ function* compareInstance(
     return;
   }
   if (!volume.mounted) yield `${volume.location} of ${what} is not mounted`;
-  if (volume.sizeBytes !== undefined && Math.floor(volume.sizeBytes / GIB) !== instance.share.size) {
+  if (instance.active && volume.sizeBytes !== undefined && Math.floor(volume.sizeBytes / GIB) !== instance.share.size) {
     yield `${what} has ${instance.share.size} GiB, but ${volume.location} is limited to ${volume.sizeBytes} bytes`;
   }
   const stored = reach(instance, backend);
   yield* compareSnapshots(stored, volume, exports, records);
 
   const exported = exports.get(instance.id);
-  const grants = grantsOf(
+  const wanted = wantedExport(
     stored,
-    records.rules.filter(({ shareId, snapshotId }) => shareId === instance.shareId && snapshotId === null),
+    volume.directory,
+    records.rules.filter(({ shareId }) => shareId === instance.shareId),
   );
-  const wanted =
-    grants.length === 0
-      ? undefined
-      : backend.exporter.describe({ id: instance.id, name: exportNameOf(stored), directory: volume.directory, grants });
   if (wanted !== exported)
     yield `the export of ${what} ${exported === undefined ? 'is missing' : 'differs from its access rules'}`;
 }

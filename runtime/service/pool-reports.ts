@@ -1,22 +1,41 @@
 import { recordPools } from '../../commands/pools.js';
+import { ensureShares, registerService } from '../../commands/services.js';
+import { systemRequester } from '../../domain/actor.js';
 import { formatPoolName } from '../../domain/hosts.js';
+import type { Site } from '../../domain/site.js';
 import { GIB } from '../../domain/values.js';
 import type { Backend } from '../../drivers/share-driver.js';
 
 const gibibytes = (bytes: number): number => Math.floor((100 * bytes) / GIB) / 100;
 
-/** A backend that fails to report is soon counted as down. */
-export async function reportPools(host: string, backend: Backend): Promise<void> {
-  const { reservedPercentage, maxOverSubscriptionRatio } = backend;
-  const reports = (await backend.driver.reportPools()).map((pool) => ({
-    name: formatPoolName({ host, backend: backend.name, pool: pool.name }),
-    capacity: {
-      totalGb: gibibytes(pool.totalBytes),
-      freeGb: gibibytes(pool.freeBytes),
-      reservedPercentage,
-      maxOverSubscriptionRatio,
-    },
-    capabilities: { ...pool.capabilities, ...backend.capabilities },
-  }));
-  await recordPools(backend.name, backend.zone, reports);
+/** Reports a backend's pools. One that fails to is soon counted as down. */
+export class BackendReporter {
+  private wasUp = false;
+
+  constructor(
+    private readonly host: string,
+    private readonly backend: Backend,
+    private readonly site: Site,
+  ) {}
+
+  async report(): Promise<void> {
+    const { host, backend, site, wasUp } = this;
+    const { name, zone, reservedPercentage, maxOverSubscriptionRatio } = backend;
+    this.wasUp = false;
+    if (!wasUp) await registerService(name, `${host}@${name}`, zone);
+    const reports = (await backend.driver.reportPools()).map((pool) => ({
+      name: formatPoolName({ host, backend: name, pool: pool.name }),
+      capacity: {
+        totalGb: gibibytes(pool.totalBytes),
+        freeGb: gibibytes(pool.freeBytes),
+        reservedPercentage,
+        maxOverSubscriptionRatio,
+      },
+      capabilities: { ...pool.capabilities, ...backend.capabilities },
+    }));
+    await recordPools(name, zone, reports);
+    // At start, and after an outage, the host may have been rebooted.
+    if (!wasUp) await ensureShares(systemRequester(site), name);
+    this.wasUp = true;
+  }
 }

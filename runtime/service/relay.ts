@@ -4,8 +4,8 @@ import PQueue from 'p-queue';
 import { jobOf } from '../../commands/operations/lifecycle.js';
 import { messageOf } from '../../domain/errors.js';
 import type { Log } from '../../domain/log.js';
-import { CONTROL_QUEUE, OPERATION_KINDS } from '../../domain/operations.js';
-import { claimDueOperations, markRelayed, Operation } from '../../models/operation.js';
+import { CONTROL_QUEUE, NEVER, OPERATION_KINDS } from '../../domain/operations.js';
+import { claimDueOperations, markRelayed, Operation, recheckAllIfNew } from '../../models/operation.js';
 import { PROJECT_ID, RESOURCE_ID } from './temporal.js';
 
 const RECHECK_SECONDS = 3;
@@ -17,7 +17,7 @@ function nextCheck({ deadline, createdAt }: Operation): Date {
   const now = Date.now();
   const soon = now + RECHECK_SECONDS * 1000;
   if (!deadline) return new Date(soon);
-  const byAge = Math.max(soon, now + Math.min(now - createdAt.getTime(), 3_600_000));
+  const byAge = Math.max(soon, now + Math.min(now - createdAt.getTime(), deadline < NEVER ? 3_600_000 : 30_000));
   return new Date(deadline.getTime() > now ? Math.min(byAge, deadline.getTime() + 500) : soon);
 }
 
@@ -40,6 +40,15 @@ export class Relay {
     await new PQueue({ concurrency: 8 }).addAll(
       due.map((operation) => () => this.inTurn(operation, () => this.reconcile(operation))),
     );
+  }
+
+  /** A namespace with a new id has lost every workflow, the seldom checked timers too. */
+  async noticeLoss(): Promise<void> {
+    const { namespace } = this.client.options;
+    const described = this.client.withDeadline(Date.now() + CALL_TIMEOUT_MS, () =>
+      this.client.workflowService.describeNamespace({ namespace }),
+    );
+    await recheckAllIfNew((await described).namespaceInfo?.id ?? '');
   }
 
   async idle(): Promise<void> {

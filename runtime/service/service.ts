@@ -15,7 +15,7 @@ import { siteOf } from '../config/site.js';
 import { aborted } from '../signals.js';
 import { startApi } from './api-server.js';
 import { Background } from './background.js';
-import { reportPools } from './pool-reports.js';
+import { BackendReporter } from './pool-reports.js';
 import { Relay } from './relay.js';
 import { ScheduleKeeper } from './schedules.js';
 import { connectTemporal, ensureSearchAttributes, installTemporalRuntime, type Temporal } from './temporal.js';
@@ -23,6 +23,7 @@ import { deliverEvents } from './webhooks.js';
 import { runWorkers } from './workers.js';
 
 const SWEEP_MS = 500;
+const FIRST_REPORT_MS = 6000;
 
 export interface Roles {
   api: boolean;
@@ -39,12 +40,13 @@ export interface Service {
 interface Part {
   /** Runs for as long as the connection to Temporal is used. */
   run(temporal: Temporal, onRunning: () => void): Promise<void>;
-  ready: Promise<unknown>;
+
   close(): Promise<void>;
 }
 
 function workerPart(config: Config, role: NonNullable<Roles['worker']>, background: Background, log: Log): Part {
   const { general } = config;
+  const site = siteOf(config);
   const { backends, backupDrivers, mover } = createDrivers(config, sqlPrivateDataStore, log);
   const served = role.backends.length > 0 ? role.backends : [...backends.keys(), BACKUP_STORE];
   const reported = served
@@ -52,9 +54,11 @@ function workerPart(config: Config, role: NonNullable<Roles['worker']>, backgrou
     .map((name) => {
       const backend = backends.get(name);
       if (!backend) throw new SetupError(`The backend ${name} is not in enabled_share_backends.`);
+      const reporter = new BackendReporter(general.get('host'), backend, site);
       return new Promise<void>((tried) => {
+        setTimeout(tried, FIRST_REPORT_MS).unref();
         background.repeat(`report backend ${name}`, general.get('report_interval') * 1000, () =>
-          reportPools(general.get('host'), backend).finally(tried),
+          reporter.report().finally(tried),
         );
       });
     });
@@ -64,14 +68,15 @@ function workerPart(config: Config, role: NonNullable<Roles['worker']>, backgrou
   );
   const locks = new Locks(config.database.require('connection'));
   const setup = {
-    site: siteOf(config),
-    storage: new Storage(backends, backupDrivers, mover, locks),
+    site,
+    storage: new Storage(backends, backupDrivers, mover, site, log, locks),
     served,
     interceptors: role.interceptors ?? [],
   };
   return {
-    run: (temporal, onRunning) => runWorkers(temporal, setup, background.signal, onRunning),
-    ready: Promise.all(reported),
+    // After a long stop every backend looks down until it has reported, and no step should act on that.
+    run: (temporal, onRunning) =>
+      Promise.all(reported).then(() => runWorkers(temporal, setup, background.signal, onRunning)),
     close: () => locks.close(),
   };
 }
@@ -87,6 +92,7 @@ export async function startService(config: Config, roles: Roles, log: Log): Prom
   let relay: Relay | undefined;
   let schedules: ScheduleKeeper | undefined;
   background.repeat('sweep the operations', SWEEP_MS, () => relay?.sweep());
+  background.repeat('check that Temporal has kept its data', 2000, () => relay?.noticeLoss());
   if (worker) background.repeat('keep the schedules', 1000, () => schedules?.reconcile());
   const connected = new Promise<void>((onRunning) => {
     background.repeat('work with Temporal', 250, async () => {
@@ -117,7 +123,7 @@ export async function startService(config: Config, roles: Roles, log: Log): Prom
   });
 
   return {
-    ready: Promise.all([connected, worker?.ready]).then(() => undefined),
+    ready: connected,
     async stop() {
       await closeApi?.();
       await background.stop();

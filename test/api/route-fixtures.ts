@@ -23,7 +23,11 @@ export async function createVictims(stack: Stack, owner: Client) {
     `UPDATE snapshots SET export_path = 'host:/path' WHERE id = $1 RETURNING instance_id`,
     [snapshot.id],
   );
+  // Folders are not replicated either, so the share's one instance is declared its active replica.
+  await stack.sql(`UPDATE share_instances SET replica_state = 'active', metadata = '{"a": "b"}' WHERE share_id = $1`, [share.id]);
   const ids: Record<string, string> = {
+    'share-replicas': location.share_instance_id,
+    'share-unmanage': share.id,
     'share-backups': backup.id,
     schedules: schedule.id,
     shares: share.id,
@@ -39,7 +43,7 @@ export async function createVictims(stack: Stack, owner: Client) {
   return {
     secrets: Object.values(ids),
     ids: { ...ids, 'quota-sets': owner.projectId, 'quota-class-sets': 'default' } as Record<string, string>,
-    keys: { snapshots: instance_id, shares: location.id, share_instances: location.id } as Record<string, string>,
+    keys: { 'share-replicas': location.id, snapshots: instance_id, shares: location.id, share_instances: location.id } as Record<string, string>,
     /** Routes that make something of the caller's own, and take no id of another's. */
     createsOwn: [] as string[],
   };
@@ -67,6 +71,7 @@ export const BODIES: Record<string, (victims: Victims) => unknown> = {
     schedule: { share_id: ids.shares, kind: 'snapshot', cron: '@daily', keep: { last: 1 } },
   }),
   'PUT /schedules/:id': () => ({ schedule: { enabled: false } }),
+  'POST /share-replicas': ({ ids }) => ({ share_replica: { share_id: ids.shares } }),
   revert: ({ ids }) => ({ snapshot_id: ids.snapshots }),
   extend: () => ({ new_size: 2 }),
   shrink: () => ({ new_size: 1 }),

@@ -25,7 +25,7 @@ describe('quota', () => {
   });
   const holding = fc
     .tuple(account, fc.integer({ min: 1, max: 9 }))
-    .map(([whose, size]) => shareEntries(whose, size, false));
+    .map(([whose, size]) => shareEntries(whose, size, 0));
   const defaults: any = Object.fromEntries(
     QUOTA_RESOURCES.map((resource) => [resource, resource === 'gigabytes' ? 20 : -1]),
   );

@@ -100,9 +100,15 @@ export class HarnessStack extends Stack {
 
   /** Deletes everything, which also shows that whatever state a fault left can be deleted. */
   async tidy() {
+    const passive = (await this.admin.get('share-replicas?all_tenants=1')).share_replicas.filter(({ replica_state }) => replica_state !== 'active');
+    await Promise.all(passive.map(({ id }) => this.admin.remove(`share-replicas/${id}`)));
     for (const collection of ['share-backups', 'snapshots', 'shares']) {
       const rows = (await this.admin.get(`${collection}?all_tenants=1`))[collection.replaceAll('-', '_')];
-      await Promise.all(rows.map(({ id }) => this.admin.remove(`${collection}/${id}`)));
+      const remove = async (path: string) => {
+        const reply = await this.admin.call('DELETE', path);
+        await this.admin.succeed(reply.status < 300 ? reply : this.admin.ok('POST', `${path}/action`, { unmanage: null }));
+      };
+      await Promise.all(rows.map(({ id }) => remove(`${collection}/${id}`)));
     }
   }
 

@@ -98,6 +98,25 @@ const migration =
     };
   };
 
+async function replicatedShare(stack: Stack, user: Client) {
+  return shareWithData(stack, user, { share_type: (await stack.admin.createType({ replication_type: 'readable' })).id });
+}
+
+const onReplica =
+  (act: (admin: Client, id: string) => Promise<{ operationId: string }>, check: (replica: any, succeeded: boolean) => unknown): Scenario =>
+  async (stack, user) => {
+    const share = await replicatedShare(stack, user);
+    const { id } = await user.createReplica(share.id);
+    return {
+      act: () => act(stack.admin, id),
+      async check(succeeded) {
+        check((await user.call('GET', `share-replicas/${id}`)).body.share_replica, succeeded);
+        const path = await user.exportPath(share.id);
+        expect([await stack.nfs.read(path, 'data'), await stack.nfs.access(path)]).toEqual([share.id, 'rw']);
+      },
+    };
+  };
+
 export const SCENARIOS: Record<OperationKind, Record<string, Scenario>> = {
   createShare: {
     empty: creation(async () => ({ availability_zone: 'nova' })),
@@ -258,6 +277,110 @@ export const SCENARIOS: Record<OperationKind, Record<string, Scenario>> = {
           expect((await user.get(`schedules/${schedule.id}`)).schedule.last_run.result).toBe(
             succeeded ? 'succeeded' : 'failed',
           ),
+      };
+    },
+  },
+  createReplica: {
+    async readable(stack, user) {
+      const share = await replicatedShare(stack, user);
+      let id: string;
+      return {
+        act: () => user.ok('POST', 'share-replicas', { share_replica: { share_id: share.id } }).then((reply) => ((id = reply.body.share_replica.id), reply)),
+        check: async (succeeded) => expect(await user.replica(id)).toMatchObject(succeeded ? { status: 'available', replica_state: 'in_sync' } : { status: 'error' }),
+      };
+    },
+  },
+  deleteReplica: {
+    passive: onReplica(
+      (admin, id) => admin.ok('DELETE', `share-replicas/${id}`),
+      (replica, succeeded) => expect(replica?.status).toBe(succeeded ? undefined : 'error_deleting'),
+    ),
+  },
+  resyncReplica: {
+    passive: onReplica(
+      (admin, id) => admin.ok('POST', `share-replicas/${id}/action`, { resync: null }),
+      (replica) => expect(replica.replica_state).toBe('in_sync'),
+    ),
+  },
+  promoteReplica: {
+    planned: onReplica(
+      (admin, id) => admin.promote(id),
+      (replica, succeeded) => expect(replica).toMatchObject({ status: 'available', replica_state: succeeded ? 'active' : 'in_sync' }),
+    ),
+  },
+  replicate: {
+    async 'until its replica is deleted'(stack, user) {
+      const share = await replicatedShare(stack, user);
+      return {
+        async act() {
+          const { id } = await user.createReplica(share.id);
+          const [loop] = (await user.get(`operations?resource_id=${id}&kind=replicate`)).operations;
+          await until(() => user.get(`share-replicas/${id}/sync`), ({ sync }) => sync.last_synced_at > loop.created_at);
+          await user.remove(`share-replicas/${id}`);
+          return { operationId: loop.id };
+        },
+        check: share.expectIntact,
+      };
+    },
+  },
+  manageShare: {
+    async 'that was let go'(stack, user) {
+      const { admin } = stack;
+      const share = await shareWithData(stack, user);
+      const { directory } = await stack.storageOf(share.id);
+      await admin.succeed(admin.act(share.id, 'unmanage'));
+      let id: string;
+      const request = { share: { service_host: share.host, protocol: 'NFS', export_path: share.path } };
+      return {
+        act: () => admin.ok('POST', 'shares/manage', request).then((reply) => ((id = reply.body.share.id), reply)),
+        check: async (succeeded) =>
+          expect([await status(admin, `shares/${id}`), await stack.inside('cat', `${directory}/data`)]).toEqual([succeeded ? 'available' : 'manage_error', share.id]),
+      };
+    },
+  },
+  unmanageShare: {
+    async exported(stack, user) {
+      const share = await shareWithData(stack, user);
+      const { directory } = await stack.storageOf(share.id);
+      return {
+        act: () => stack.admin.act(share.id, 'unmanage'),
+        check: async () => expect([await status(user, `shares/${share.id}`), await stack.inside('cat', `${directory}/data`)]).toEqual(['gone', share.id]),
+      };
+    },
+  },
+  manageSnapshot: {
+    async 'that was let go'(stack, user) {
+      const { admin } = stack;
+      const { id: released, share_id, provider_location } = await admin.createSnapshot((await user.createShare({ availability_zone: 'nova' })).id);
+      await admin.succeed(admin.ok('POST', `snapshots/${released}/action`, { unmanage: null }));
+      let id: string;
+      return {
+        act: () => admin.ok('POST', 'snapshots/manage', { snapshot: { share_id, provider_location } }).then((reply) => ((id = reply.body.snapshot.id), reply)),
+        check: async (succeeded) => expect(await status(user, `snapshots/${id}`)).toBe(succeeded ? 'available' : 'manage_error'),
+      };
+    },
+  },
+  unmanageSnapshot: {
+    async plain(stack, user) {
+      const { id } = await user.createSnapshot((await user.createShare({ availability_zone: 'nova' })).id);
+      return {
+        act: () => stack.admin.ok('POST', `snapshots/${id}/action`, { unmanage: null }),
+        check: async () => expect(await status(user, `snapshots/${id}`)).toBe('gone'),
+      };
+    },
+  },
+  ensureShares: {
+    async 'with a share unmounted'(stack, user) {
+      const share = await stack.admin.share((await user.createShare({ availability_zone: 'nova' })).id);
+      const { dataset } = await stack.storageOf(share.id);
+      await stack.zfs('unmount', dataset);
+      const ensure = () => stack.admin.ok('POST', 'services/ensure-shares', { ensure_shares: { host: share.host.split('#')[0] } });
+      return {
+        act: ensure,
+        async check(succeeded) {
+          if (!succeeded) await stack.admin.succeed(ensure());
+          expect(await stack.zfs('get', '-H', '-o', 'value', 'mounted', dataset)).toBe('yes');
+        },
       };
     },
   },

@@ -31,7 +31,7 @@ export function sagaSuite(part: number, of: number) {
         return result;
       };
 
-    test.each(cases)('$kind: $name', { timeout: 900_000 }, async ({ kind, scenario }) => {
+    test.each(cases)('$kind: $name', { timeout: 900_000 }, async ({ kind, name, scenario }) => {
       const user = await stack.tenant();
       async function run(what: string, fault: Fault) {
         const { act, check } = await scenario(stack, user);
@@ -53,7 +53,7 @@ export function sagaSuite(part: number, of: number) {
       expect(clean.steps.length).toBeGreaterThan(0);
       expect((await run('every step twice', runTwice)).state).toBe(clean.state);
       expect((await run('every reply lost', loseEveryReply)).state).toBe(clean.state);
-      const shared = clean.state === 'cancelled' ? clean.steps.indexOf('beginRollback#1') : 0;
+      const shared = clean.state === 'cancelled' && name === 'cancelled' ? clean.steps.indexOf('beginRollback#1') : 0;
       // Up to its rollback, a cancelled run takes the same steps as one that is left alone.
       for (const step of clean.steps
         .slice(shared)

@@ -149,6 +149,26 @@ export class Client {
     return { ...(await this.backup(reply.body.share_backup.id)), bytesCopied: progress.bytes_copied };
   }
 
+  async replica(id: string) {
+    return (await this.get(`share-replicas/${id}`)).share_replica;
+  }
+
+  async replicas(shareId: string) {
+    return (await this.get(`share-replicas/detail?share_id=${shareId}`)).share_replicas;
+  }
+
+  /** A replica with its export `path`. */
+  async createReplica(share_id: string, fields: object = {}) {
+    const reply = await this.ok('POST', 'share-replicas', { share_replica: { share_id, ...fields } });
+    await this.succeed(reply);
+    const { id } = reply.body.share_replica;
+    return { ...(await this.replica(id)), path: (await this.get(`share-replicas/${id}/export-locations`)).export_locations[0].path };
+  }
+
+  promote(replicaId: string) {
+    return this.ok('POST', `share-replicas/${replicaId}/action`, { promote: null });
+  }
+
   async backup(id: string) {
     return (await this.get(`share-backups/${id}`)).share_backup;
   }

@@ -1,0 +1,73 @@
+import PQueue from 'p-queue';
+import { groupBy } from '../domain/values.js';
+import { AccessRule } from '../models/access-rule.js';
+import { ExportLocation } from '../models/export-location.js';
+import { Pool } from '../models/pool.js';
+import { ShareInstance } from '../models/share-instance.js';
+import {
+  clientLocationOf,
+  convergeExport,
+  convergeSnapshotExport,
+  exportedSnapshots,
+  unlessMissing,
+  wantedExport,
+} from './exports.js';
+import { step } from './step.js';
+import { reach, Storage } from './storage.js';
+
+const AT_ONCE = 16;
+
+export function createEnsureActivities(storage: Storage) {
+  function restore(instanceId: string): Promise<unknown> {
+    return storage.ifPresent(instanceId, async (held) => {
+      const { instance, backend, volume } = held;
+      if (instance.fence !== null || !instance.provisioned || /delet|unmanage/.test(instance.status)) return;
+      const location = await clientLocationOf(held).catch(unlessMissing);
+      if (location) await ExportLocation.update({ path: location }, { where: { instanceId } });
+      await convergeExport(held);
+      for (const snapshot of await exportedSnapshots(held)) await convergeSnapshotExport(held, snapshot);
+      storage.log.info({ instanceId: volume.id, backend: backend.name }, 'A mount or an export was restored');
+    });
+  }
+
+  return {
+    /** Reads the whole backend in a few commands, and touches only the shares that differ. */
+    ensureShares: step(async (name: string) => {
+      const backend = storage.backend(name);
+      const [volumes, exports] = await Promise.all([backend.driver.inventory(), backend.exporter.inventory()]);
+      const byId = new Map(volumes.map((volume) => [volume.id, volume]));
+      const pools = (await Pool.findAll({ where: { backend: name } })).map((pool) => pool.name);
+      const instances = await ShareInstance.findAll({
+        where: { pool: pools, provisioned: true },
+        include: ['share', 'shareType', 'exportLocations'],
+      });
+      const rules = groupBy(
+        await AccessRule.findAll({ where: { shareId: instances.map(({ shareId }) => shareId) } }),
+        ({ shareId }) => shareId,
+      );
+      const differing = instances.filter((instance) => {
+        const [volume, stored, own] = [
+          byId.get(instance.id),
+          reach(instance, backend),
+          rules.get(instance.shareId) ?? [],
+        ];
+        if (!volume) return false;
+        const location = backend.exporter.locationOf({ name: instance.exportName, directory: volume.directory });
+        const exported = wantedExport(stored, volume.directory, own) === exports.get(instance.id);
+        return (
+          !volume.mounted ||
+          !exported ||
+          instance.exportLocations?.[0]?.path !== location ||
+          own.some(({ snapshotId }) => snapshotId !== null)
+        );
+      });
+      await new PQueue({ concurrency: AT_ONCE }).addAll(
+        differing.map(
+          ({ id }) =>
+            () =>
+              restore(id),
+        ),
+      );
+    }),
+  };
+}

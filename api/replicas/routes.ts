@@ -1,0 +1,154 @@
+import Joi from 'joi';
+import {
+  createReplica,
+  deleteReplica,
+  type NewReplica,
+  resetReplicaState,
+  resetReplicaStatus,
+  resyncReplica,
+} from '../../commands/replicas/lifecycle.js';
+import { getReplica, listReplicas, type ReplicaQuery } from '../../commands/replicas/load.js';
+import { promoteReplica } from '../../commands/replicas/promote.js';
+import { REPLICA_STATES, type ReplicaState, SHARE_STATUSES } from '../../domain/share-states.js';
+import { ShareInstance } from '../../models/share-instance.js';
+import {
+  count,
+  metadata,
+  noArguments,
+  pairsFilter,
+  reference,
+  since,
+  statusBody,
+  text,
+  wrapped,
+} from '../http/fields.js';
+import { listQuery, listRoutes, scopeFilters } from '../http/lists.js';
+import { metadataRoutes } from '../http/metadata-routes.js';
+import { action, type Call, type Route, route } from '../http/route.js';
+import { timestamp } from '../http/view.js';
+import { exportLocationRoutes } from '../share-instances/export-location-routes.js';
+import { replicaLocationFields, replicaSummary, replicaView } from './views.js';
+
+const versions = { since: 11, experimentalUntil: 55 };
+
+const createBody = wrapped(
+  'share_replica',
+  Joi.object<NewReplica>({
+    share_id: text().required(),
+    availability_zone: reference,
+    share_network_id: reference,
+    metadata: since(95, metadata.empty(null)),
+    scheduler_hints: since(67, Joi.object({ only_host: reference }).empty(null)),
+  }),
+);
+
+// A promotion fences the old replica itself, so there is nothing to wait for.
+const promoteBody = Joi.alternatives(
+  Joi.valid(null),
+  Joi.object({ quiesce_wait_time: since(75, count.min(1).empty(null)) }),
+);
+
+const load = ({ actor, id }: Call): Promise<ShareInstance> => getReplica(actor, id);
+
+export const replicaRoutes: Route[] = [
+  ...listRoutes({
+    ...versions,
+    path: '/share-replicas',
+    key: 'share_replicas',
+    policy: 'share_replica:get_all',
+    query: listQuery<ReplicaQuery>({ ...scopeFilters, share_id: text(), metadata: pairsFilter }),
+    list: listReplicas,
+    view: replicaSummary,
+    detail: replicaView,
+  }),
+  route({
+    ...versions,
+    method: 'POST',
+    path: '/share-replicas',
+    policy: 'share_replica:create',
+    status: 202,
+    body: createBody,
+    handle: async (call) => ({
+      share_replica: replicaView(await createReplica(call.actor, call.body.share_replica), call),
+    }),
+  }),
+  route({
+    ...versions,
+    method: 'GET',
+    path: '/share-replicas/:id',
+    policy: 'share_replica:show',
+    handle: async (call) => ({ share_replica: replicaView(await load(call), call) }),
+  }),
+  route({
+    method: 'GET',
+    path: '/share-replicas/:id/sync',
+    policy: 'share_replica:show',
+    async handle(call) {
+      const { replicaState, lastSyncedAt, active } = await load(call);
+      return { sync: { replica_state: replicaState, last_synced_at: timestamp(active ? null : lastSyncedAt) } };
+    },
+  }),
+  route({
+    ...versions,
+    method: 'DELETE',
+    path: '/share-replicas/:id',
+    policy: 'share_replica:delete',
+    status: 202,
+    handle: ({ actor, id }) => deleteReplica(actor, id),
+  }),
+  action('share-replicas', 'force_delete', {
+    ...versions,
+    policy: 'share_replica:force_delete',
+    body: noArguments,
+    handle: ({ actor, id }) => deleteReplica(actor, id),
+  }),
+  action('share-replicas', 'promote', {
+    ...versions,
+    policy: 'share_replica:promote',
+    body: promoteBody,
+    async handle(call) {
+      const { replica, started } = await promoteReplica(call.actor, call.id);
+      if (!started) call.setStatus(200);
+      return started ? { share_replica: replicaView(replica, call) } : undefined;
+    },
+  }),
+  action('share-replicas', 'resync', {
+    ...versions,
+    policy: 'share_replica:resync',
+    body: noArguments,
+    async handle({ actor, id, setStatus }) {
+      await resyncReplica(actor, id);
+      if (!actor.operationId) setStatus(200);
+    },
+  }),
+  action('share-replicas', 'reset_status', {
+    ...versions,
+    policy: 'share_replica:reset_status',
+    body: statusBody(SHARE_STATUSES),
+    handle: ({ actor, id, body }) => resetReplicaStatus(actor, id, body.status),
+  }),
+  action('share-replicas', 'reset_replica_state', {
+    ...versions,
+    policy: 'share_replica:reset_replica_state',
+    body: wrapped('replica_state', Joi.string<ReplicaState>().valid(...REPLICA_STATES)),
+    handle: ({ actor, id, body }) => resetReplicaState(actor, id, body.replica_state),
+  }),
+  ...exportLocationRoutes({
+    ...versions,
+    since: 47,
+    path: '/share-replicas/:id/export-locations',
+    rules: 'share_replica',
+    load,
+    more: replicaLocationFields,
+  }),
+  ...metadataRoutes({
+    path: '/share-replicas/:id',
+    since: 95,
+    policies: {
+      get: 'share_replica:get_metadata',
+      update: 'share_replica:update_metadata',
+      delete: 'share_replica:delete_metadata',
+    },
+    load: ({ actor, id }, forUpdate) => getReplica(actor, id, forUpdate),
+  }),
+];

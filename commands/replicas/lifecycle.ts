@@ -1,0 +1,146 @@
+import { randomUUID } from 'node:crypto';
+import { Actor, type Requester } from '../../domain/actor.js';
+import { asInvalid, Busy, Invalid } from '../../domain/errors.js';
+import { requireZoneAllowed } from '../../domain/extra-specs.js';
+import { type InstanceRef, type Job, NEVER } from '../../domain/operations.js';
+import type { ReplicaState, ShareStatus } from '../../domain/share-states.js';
+import type { Site } from '../../domain/site.js';
+import type { Metadata } from '../../domain/values.js';
+import { transaction } from '../../models/database.js';
+import { ExportLocation } from '../../models/export-location.js';
+import { Operation } from '../../models/operation.js';
+import { ShareInstance } from '../../models/share-instance.js';
+import { requesterOf, startOperation } from '../operations/lifecycle.js';
+import { disown, startOwning } from '../operations/ownership.js';
+import { claimRoom, resolveZone } from '../pools.js';
+import { heldByShare } from '../quota/holdings.js';
+import { charge, settle } from '../quota/ledger.js';
+import { changeShare } from '../shares/load.js';
+import { resetShareStatus } from '../shares/update.js';
+import { advanceReplica, changeReplica, concludeReplica } from './load.js';
+
+export interface NewReplica {
+  share_id: string;
+  availability_zone?: string;
+  share_network_id?: string;
+  metadata?: Metadata;
+  scheduler_hints?: { only_host?: string };
+}
+
+export function createReplica(actor: Actor, request: NewReplica): Promise<ShareInstance> {
+  return changeShare(actor, request.share_id, 'replicate', async (share) => {
+    const { shareType } = share.instance;
+    if (share.features.replicationType === null)
+      throw new Invalid(`Share ${share.id} is of a type without a replication_type.`);
+    if (request.share_network_id) throw new Invalid(`Share network ${request.share_network_id} could not be found.`);
+    const only = request.scheduler_hints?.only_host;
+    if (only) actor.require('share:list_by_host');
+    const zone = request.availability_zone ? await resolveZone(request.availability_zone).catch(asInvalid) : null;
+    if (zone) requireZoneAllowed(shareType.extraSpecs, zone);
+    const id = randomUUID();
+    const replica = await ShareInstance.create({
+      ...{ id, exportName: id, shareId: share.id, shareTypeId: shareType.id, zone, metadata: request.metadata },
+      ...({ active: false, readOnly: true, status: 'creating', replicaState: 'out_of_sync' } as const),
+    });
+    replica.share = share;
+    await startOwning(actor, 'createReplica', replica, { shareId: share.id, only });
+    const replicaCount = share.replicaCount + 1;
+    await charge(actor, { before: heldByShare(share), after: heldByShare(share, { replicaCount }) });
+    await share.update({ replicaCount });
+    return replica;
+  }).catch(asInvalid);
+}
+
+export function placeReplica(site: Site, job: Job<'createReplica'>): Promise<InstanceRef> {
+  return advanceReplica(job, async (replica) => {
+    const { share, shareType, zone } = replica;
+    if (replica.pool === null) {
+      const taken = (await ShareInstance.findAll({ where: { shareId: share.id } })).flatMap(({ pool }) => pool ?? []);
+      await claimRoom(site, replica, {
+        sizeGb: share.size,
+        specs: shareType.extraSpecs,
+        zone,
+        only: job.input.only,
+        originPool: share.instance.pool,
+        avoid: taken,
+      });
+    }
+    return replica.ref;
+  });
+}
+
+/** The operation that keeps a passive replica in sync owns it, until it is promoted or deleted. */
+export async function startReplicating(requester: Requester, replica: ShareInstance): Promise<void> {
+  const { operationId } = requester;
+  await startOwning(
+    requester,
+    'replicate',
+    replica,
+    { ...replica.ref, everySeconds: requester.site.replicaSyncSeconds },
+    { deadline: NEVER },
+  );
+  requester.operationId = operationId;
+}
+
+export function finishReplicaCreation(site: Site, job: Job, exportPath: string): Promise<void> {
+  return concludeReplica(site, job, async (replica, operation) => {
+    await ExportLocation.create({ instanceId: replica.id, path: exportPath });
+    await replica.update({ status: 'available', provisioned: true });
+    await startReplicating(requesterOf(operation, site), replica);
+  });
+}
+
+export function failReplica(site: Site, job: Job, status: 'error' | 'error_deleting'): Promise<void> {
+  return concludeReplica(site, job, (replica) => replica.update({ status, replicaState: 'error' }));
+}
+
+export function deleteReplica(actor: Actor, id: string): Promise<void> {
+  return changeReplica(actor, id, async (replica) => {
+    if (replica.active)
+      throw new Invalid(`Replica ${id} is the active one. Promote another first, or delete the share.`);
+    if (replica.share.status === 'replication_change')
+      throw new Busy(`A replica of share ${replica.shareId} is being promoted.`);
+    await replica.update({ status: 'deleting' });
+    await startOwning(actor, 'deleteReplica', replica, { shareId: replica.shareId });
+  });
+}
+
+export function forgetReplica(job: Job): Promise<void> {
+  return transaction(async () => {
+    if ((await Operation.findByPk(job.id))?.committed) return;
+    await advanceReplica(job, async (replica, operation) => {
+      const { share } = replica;
+      const replicaCount = share.replicaCount - 1;
+      await replica.destroy();
+      await settle({ before: heldByShare(share), after: heldByShare(share, { replicaCount }) });
+      await share.update({ replicaCount });
+      await operation.update({ committed: true });
+    });
+  });
+}
+
+export function resyncReplica(actor: Actor, id: string): Promise<void> {
+  return changeReplica(actor, id, async (replica) => {
+    if (replica.active) return;
+    if (!replica.provisioned)
+      throw new Invalid(`Replica ${id} is ${replica.status}, and has no data to bring up to date.`);
+    await startOperation(actor, 'resyncReplica', replica, replica.ref);
+  });
+}
+
+export function resetReplicaStatus(actor: Actor, id: string, status: ShareStatus): Promise<void> {
+  return changeReplica(actor, id, async (replica) => {
+    if (replica.active) return resetShareStatus(actor, replica.shareId, status);
+    await (replica.provisioned ? startReplicating(actor, replica) : disown(actor.site, replica));
+    await replica.update({ status });
+  });
+}
+
+/** Only a promotion changes which replica is the active one. */
+export function resetReplicaState(actor: Actor, id: string, replicaState: ReplicaState): Promise<void> {
+  return changeReplica(actor, id, async (replica) => {
+    if (replica.active || replicaState === 'active')
+      throw new Invalid('A replica becomes, and stops being, the active one only by a promotion.');
+    await replica.update({ replicaState });
+  });
+}

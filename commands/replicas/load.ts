@@ -1,0 +1,61 @@
+import { Op } from 'sequelize';
+import { Actor } from '../../domain/actor.js';
+import { NotFound } from '../../domain/errors.js';
+import type { Metadata } from '../../domain/values.js';
+import { findByUuid } from '../../models/columns.js';
+import { transaction } from '../../models/database.js';
+import { findPage, holds, type Listing, type Page, type PageRequest } from '../../models/listing.js';
+import { findInstance, ShareInstance } from '../../models/share-instance.js';
+import { lockShare } from '../../models/share.js';
+import { ownerSteps } from '../operations/ownership.js';
+import { projectScope, type ScopeQuery } from '../scope.js';
+import { getShare } from '../shares/load.js';
+
+export interface ReplicaQuery extends ScopeQuery, PageRequest {
+  share_id?: string;
+  metadata?: Metadata;
+}
+
+/** A replica is locked through its share. */
+export async function lockReplica(id: string): Promise<ShareInstance | null> {
+  const unlocked = await findByUuid(ShareInstance, id);
+  const share = unlocked && (await lockShare(unlocked.shareId));
+  const replica = share && (await findInstance(id));
+  if (replica) replica.share = share;
+  return replica;
+}
+
+export async function getReplica(actor: Actor, id: string, forUpdate = false): Promise<ShareInstance> {
+  const replica = await (forUpdate ? lockReplica(id) : findByUuid(ShareInstance, id, { include: ['share'] }));
+  if (!replica?.replicaState) throw new NotFound('Share replica', id);
+  actor.authorize({ projectId: replica.projectId, userId: replica.share.userId }, 'Share replica', id);
+  return replica;
+}
+
+export function changeReplica<Result>(
+  actor: Actor,
+  id: string,
+  change: (replica: ShareInstance) => Promise<Result>,
+): Promise<Result> {
+  return transaction(async () => change(await getReplica(actor, id, true)));
+}
+
+export function passiveReplicasOf(shareId: string): Promise<ShareInstance[]> {
+  return ShareInstance.findAll({
+    where: { shareId, active: false, replicaState: { [Op.not]: null } },
+    order: ['createdAt'],
+  });
+}
+
+export async function listReplicas(actor: Actor, query: ReplicaQuery): Promise<Page<ShareInstance>> {
+  const share = query.share_id === undefined ? undefined : await getShare(actor, query.share_id);
+  const filters = [
+    share ? { shareId: share.id } : projectScope(actor, query, 'share:list_all_projects', '$share.project_id$'),
+    { replicaState: { [Op.not]: null } },
+    holds('metadata', query.metadata),
+  ];
+  const sortKeys: Listing['sortKeys'] = { status: ['status'], share_id: ['shareId'], replica_state: ['replicaState'] };
+  return findPage(ShareInstance, { filters, sortKeys, include: ['share'] }, query);
+}
+
+export const { advance: advanceReplica, conclude: concludeReplica } = ownerSteps(lockReplica);

@@ -1,0 +1,72 @@
+import { Actor } from '../../domain/actor.js';
+import { Forbidden, Invalid, Unavailable } from '../../domain/errors.js';
+import type { Job } from '../../domain/operations.js';
+import { requireShareAllows } from '../../domain/share-states.js';
+import type { Site } from '../../domain/site.js';
+import { transaction } from '../../models/database.js';
+import { DEMOTED, ShareInstance } from '../../models/share-instance.js';
+import { redirectSync } from '../access/sync.js';
+import { requesterOf } from '../operations/lifecycle.js';
+import { disown, startOwning } from '../operations/ownership.js';
+import { advanceShare } from '../shares/load.js';
+import { leaveShareIn } from '../shares/update.js';
+import { startReplicating } from './lifecycle.js';
+import { changeReplica } from './load.js';
+
+/** Returns the replica, and whether there was anything to do. */
+export function promoteReplica(actor: Actor, id: string): Promise<{ replica: ShareInstance; started: boolean }> {
+  return changeReplica(actor, id, async (replica) => {
+    const { share } = replica;
+    if (replica.active) return { replica, started: false };
+    if (replica.status !== 'available' || !replica.provisioned || replica.diverged) {
+      throw new Invalid(
+        `Replica ${id} is ${replica.diverged ? 'being rebuilt' : replica.status}, so it cannot be promoted.`,
+      );
+    }
+    if (replica.replicaState !== 'in_sync' && !actor.isAdmin)
+      throw new Forbidden('Only an administrator can promote a replica that is not in sync.');
+    requireShareAllows(share, 'promote a replica of');
+
+    await share.instance.update({ status: 'replication_change' });
+    await replica.update({ status: 'replication_change' });
+    await startOwning(actor, 'promoteReplica', share, { from: share.instance.ref, to: replica.ref });
+    return { replica, started: true };
+  });
+}
+
+/**
+ * The point of no return. In a planned promotion the old replica is fenced and has sent everything. Otherwise it may
+ * hold writes that the new one lacks, and is marked as diverged.
+ */
+export function switchReplicas(site: Site, job: Job<'promoteReplica'>, planned: boolean): Promise<void> {
+  return advanceShare(job, async (share, operation) => {
+    const former = share.instance;
+    if (operation.committed) return;
+    if (planned && former.fence !== job.id) throw new Unavailable('The fence was lifted before the switch.');
+    const promoted = await ShareInstance.findByPk(job.input.to.instanceId, { rejectOnEmpty: true });
+    promoted.share = former.share = share;
+    const passive = { active: false, readOnly: true, fence: DEMOTED, status: 'available' } as const;
+    await former.update({ ...passive, replicaState: planned ? 'in_sync' : 'out_of_sync', diverged: !planned });
+    await disown(site, promoted);
+    await promoted.update({
+      active: true,
+      readOnly: false,
+      fence: job.id,
+      replicaState: 'active',
+      claimedGb: share.size,
+    });
+    await operation.update({ committed: true });
+    await startReplicating(requesterOf(operation, site), former);
+    await redirectSync(requesterOf(operation, site), share, promoted.ref);
+  });
+}
+
+export function failPromotion(site: Site, job: Job<'promoteReplica'>): Promise<void> {
+  return transaction(async () => {
+    await leaveShareIn(site, job, 'available');
+    await ShareInstance.update(
+      { status: 'available' },
+      { where: { id: job.input.to.instanceId, status: 'replication_change' } },
+    );
+  });
+}

@@ -1,0 +1,88 @@
+import { Actor } from '../../domain/actor.js';
+import { Conflict, Invalid, NotFound } from '../../domain/errors.js';
+import { unmetSpec } from '../../domain/extra-specs.js';
+import { backendOf } from '../../domain/hosts.js';
+import type { Job } from '../../domain/operations.js';
+import { transaction } from '../../models/database.js';
+import { ExportLocation } from '../../models/export-location.js';
+import { Pool } from '../../models/pool.js';
+import { Share } from '../../models/share.js';
+import { startOwning } from '../operations/ownership.js';
+import { heldByShare } from '../quota/holdings.js';
+import { settle } from '../quota/ledger.js';
+import { defaultShareType, resolveShareType } from '../share-types.js';
+import { insertShare, requireProtocol } from './create.js';
+import { requireNoDependants } from './delete.js';
+import { advanceShare, changeShare } from './load.js';
+
+export interface ManageRequest {
+  service_host: string;
+  protocol: string;
+  export_path: string;
+  share_type?: string;
+  share_server_id?: string;
+  name?: string | null;
+  description?: string | null;
+  is_public?: boolean;
+  driver_options?: { size?: number };
+}
+
+export async function requireManageSupport(poolName: string | null): Promise<void> {
+  const pool = await Pool.findByPk(poolName ?? '');
+  if (pool && !pool.capabilities.manage_support)
+    throw new Invalid("This backend's driver cannot take over or let go of storage.");
+}
+
+/** Its size is 0, and it counts against no quota, until the backend has found it. */
+export function manageShare(actor: Actor, request: ManageRequest): Promise<Share> {
+  return transaction(async () => {
+    const { service_host: host, export_path: location, name, description, is_public: isPublic = false } = request;
+    const protocol = requireProtocol(actor.site, request.protocol);
+    const pools = await Pool.findAll({ where: { backend: backendOf(host) } });
+    const pool = pools.find((one) => one.name === host || (pools.length === 1 && one.name.startsWith(`${host}#`)));
+    if (!pool) throw new NotFound('Pool', host);
+    await requireManageSupport(pool.name);
+    if (request.share_server_id) throw new Invalid(`Share server ${request.share_server_id} could not be found.`);
+    const shareType = await (request.share_type
+      ? resolveShareType(actor, request.share_type)
+      : defaultShareType(actor));
+    const unmet = unmetSpec(shareType.extraSpecs, pool.capabilities);
+    if (unmet) throw new Invalid(`Pool ${pool.name} does not meet the share type's ${unmet}.`);
+    if (await ExportLocation.count({ where: { path: location } }))
+      throw new Conflict(`The share at ${location} is managed already.`);
+
+    const fields = { name, description, protocol, isPublic, size: 0, metadata: {}, adopted: true };
+    const share = await insertShare(actor, shareType, fields, {
+      status: 'manage_starting',
+      pool: pool.name,
+      zone: pool.zone,
+    });
+    await startOwning(actor, 'manageShare', share, {
+      ...share.instance.ref,
+      location,
+      size: request.driver_options?.size ?? 0,
+    });
+    return share;
+  });
+}
+
+/** As in Manila, what exists already is counted even if it goes over the quota. */
+export function markManaged(job: Job<'manageShare'>, foundSize: number): Promise<void> {
+  return advanceShare(job, async (share, operation) => {
+    if (operation.committed) return;
+    const size = Math.max(foundSize, job.input.size);
+    await share.update({ size });
+    await share.instance.update({ claimedGb: size });
+    await operation.update({ committed: true });
+    await settle({ after: heldByShare(share) });
+  });
+}
+
+export function unmanageShare(actor: Actor, id: string): Promise<void> {
+  return changeShare(actor, id, 'unmanage', async (share) => {
+    await requireNoDependants(share);
+    await requireManageSupport(share.instance.pool);
+    await share.instance.update({ status: 'unmanage_starting' });
+    await startOwning(actor, 'unmanageShare', share, {});
+  });
+}

@@ -1,0 +1,129 @@
+// ZFS hosts in network and mount namespaces of their own, each with sshd, zfs-fuse and Ganesha.
+import { randomBytes, randomInt } from 'node:crypto';
+import { chmodSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { execa } from 'execa';
+import { Nfs } from './nfs.js';
+import { until } from './until.js';
+
+export const SSH_PASSWORD = `it's a "secret" $HOME`;
+
+/** Makes the user `storage`, with sudo, for this host alone. Everything dies with the first process of its namespace. */
+const BOOT = String.raw`
+cd "$HOST"
+mount -t tmpfs -o mode=755 tmpfs /run
+mkdir -p /run/lock/zfs /run/zfs /run/rpcbind /run/sshd /run/ganesha /run/exports /run/home/.ssh /run/etc /run/etc.work /run/nfs
+mount -t tmpfs tmpfs /var/lib/zfs
+mount -t overlay overlay -o lowerdir=/etc,upperdir=/run/etc,workdir=/run/etc.work /etc
+useradd --home-dir /run/home --no-log-init --shell /bin/sh storage 2>/dev/null
+echo "storage:$SSH_PASSWORD" | chpasswd -c SHA512
+echo 'storage ALL=(ALL) NOPASSWD: ALL' >/etc/sudoers.d/storage
+echo "127.0.0.1 $(hostname)" >>/etc/hosts
+cp ../key /run/home/.ssh/id_ed25519; cp ../key.pub /run/home/.ssh/authorized_keys; cp ../known_hosts /run/home/.ssh/
+chown -R storage /run/home
+zfs-fuse --no-daemon --no-kstat-mount -a 0 -e 0 &
+until timeout 5 zpool list >/dev/null 2>&1; do sleep 0.05; done
+if [ -e pool.img ]; then timeout 60 zpool import -f -d "$PWD" tank
+else truncate -s 20G pool.img; timeout 60 zpool create -m /run/tank tank "$PWD/pool.img"; mkdir exports; fi
+rpcbind -f &
+until [ -S /run/rpcbind.sock ]; do sleep 0.05; done
+ganesha.nfsd -F -f "$PWD/ganesha.conf" -L /run/ganesha.log -p /run/ganesha/ganesha.pid &
+until grep -qs INITIALIZED /run/ganesha.log; do sleep 0.05; done
+/usr/sbin/sshd -D -e -f /dev/null -h ../key -o UsePAM=no -o MaxSessions=100 -o PidFile=/run/sshd.pid &
+wait`;
+
+export class RemoteHost {
+  readonly nfs = new Nfs({ port: 2049, mount_port: 20_048 });
+  private process?: ReturnType<typeof execa>;
+
+  constructor(
+    readonly name: string,
+    readonly ip: string,
+    readonly folder: string,
+  ) {}
+
+  async boot() {
+    const argv = ['--pdeathsig', 'KILL', 'ip', 'netns', 'exec', this.name, 'unshare', '--mount', '--pid', '--kill-child', '--mount-proc', 'sh', '-ec', BOOT];
+    this.process = execa('setpriv', argv, { env: { HOST: this.folder, SSH_PASSWORD }, reject: false, all: true });
+    const ended = this.process.then(({ all }) => Promise.reject(new Error(`The host ended: ${all}`)));
+    ended.catch(() => undefined);
+    await Promise.race([until(() => this.run('test', '-e', '/run/sshd.pid').then(() => true)), ended]);
+  }
+
+  /** Pulls the plug. */
+  async powerOff() {
+    this.process?.kill('SIGKILL');
+    await this.process;
+  }
+
+  async run(...argv: string[]) {
+    const { stdout: init } = await execa('pgrep', ['--parent', String(this.process!.pid)]);
+    return (await execa('nsenter', ['--target', init, '--mount', '--net', '--pid', 'timeout', '60', ...argv])).stdout;
+  }
+
+  link(state: 'up' | 'down') {
+    return execa('ip', ['link', 'set', this.name, state]);
+  }
+}
+
+export class RemoteSite {
+  home = '';
+  hosts: RemoteHost[] = [];
+  private readonly bridge = `sf${randomBytes(3).toString('hex')}`;
+  /** In the range that is reserved for tests of networks. */
+  readonly subnet = `198.18.${randomInt(1, 255)}`;
+
+  async create(count: number) {
+    const ip = (line: string) => execa('ip', line.split(' '));
+    this.home = mkdtempSync(join(tmpdir(), 'shareflow-hosts-'));
+    chmodSync(this.home, 0o755);
+    await execa('ssh-keygen', ['-q', '-t', 'ed25519', '-N', '', '-f', join(this.home, 'key')]);
+    writeFileSync(join(this.home, 'known_hosts'), `${this.subnet}.* ${readFileSync(join(this.home, 'key.pub'), 'utf8')}`);
+    await ip(`link add ${this.bridge} up type bridge`);
+    await ip(`addr add ${this.subnet}.1/24 dev ${this.bridge}`);
+    for (let n = 0; n < count; n++) {
+      const host = new RemoteHost(`${this.bridge}h${n}`, `${this.subnet}.${n + 2}`, join(this.home, `host${n}`));
+      this.hosts.push(host);
+      mkdirSync(host.folder);
+      const core = 'NFS_Port = 2049; MNT_Port = 20048; Enable_NLM = false; Enable_RQUOTA = false; mount_path_pseudo = true; resolve_fs_retries = 1;';
+      writeFileSync(join(host.folder, 'ganesha.conf'), `NFS_CORE_PARAM { ${core} }\nNFSV4 { Graceless = true; RecoveryRoot = /run/nfs; }\n%dir ${host.folder}/exports\n`);
+      await ip(`netns add ${host.name}`);
+      await ip(`link add ${host.name} up master ${this.bridge} type veth peer name eth0 netns ${host.name}`);
+      for (const line of [`addr add ${host.ip}/24 dev eth0`, 'link set eth0 up', 'link set lo up']) await ip(`-n ${host.name} ${line}`);
+    }
+    await Promise.all(this.hosts.map((host) => host.boot()));
+  }
+
+  /** A backend section as Manila's would be, and what Ganesha needs. */
+  section(name: string, host: RemoteHost, login: 'key' | 'password') {
+    return `
+[${name}]
+share_driver = manila.share.drivers.zfsonlinux.driver.ZFSonLinuxShareDriver
+driver_handles_share_servers = False
+replication_domain = remote
+storage_availability_zone = ${name}
+zfs_zpool_list = tank/nested/shares
+zfs_dataset_creation_options = compression=lzjb,readonly=on
+zfs_dataset_name_prefix = ${name}_
+zfs_share_export_ip = ${host.ip}
+zfs_service_ip = ${host.ip}
+zfs_use_ssh = True
+zfs_ssh_username = storage
+${login === 'key' ? `zfs_ssh_private_key_path = ${this.home}/key` : `zfs_ssh_user_password = ${SSH_PASSWORD}`}
+zfs_ssh_known_hosts_file = ${this.home}/known_hosts
+ganesha_export_dir = ${host.folder}/exports
+ganesha_pid_file = /run/ganesha/ganesha.pid
+ganesha_log_file = /run/ganesha.log
+`;
+  }
+
+  async destroy() {
+    for (const host of this.hosts) {
+      await host.powerOff();
+      await execa('ip', ['netns', 'delete', host.name], { reject: false });
+    }
+    await execa('ip', ['link', 'delete', this.bridge], { reject: false });
+    if (this.home) rmSync(this.home, { recursive: true, force: true });
+  }
+}

@@ -1,0 +1,112 @@
+// The driver alone. To run it on your own ZFS, as root, name two datasets that it may make others in:
+//   SHAREFLOW_TEST_DATASETS=tank/test,other/test npx vitest run test/zfs/driver.test.ts
+import { randomUUID } from 'node:crypto';
+import { join } from 'node:path';
+import { pino } from 'pino';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { PrivateData, type PrivateDataStore } from '../../domain/private-data.js';
+import { KernelExporter, sharenfsFor } from '../../drivers/exporters/kernel.js';
+import { LocalExecutor } from '../../drivers/local-executor.js';
+import type { Volume } from '../../drivers/share-driver.js';
+import { ZfsDriver } from '../../drivers/zfs/driver.js';
+import { ZfsName } from '../../drivers/zfs/names.js';
+import { Zfs } from '../../drivers/zfs/zfs.js';
+import { needing, useStack } from '../support/needs.js';
+
+const ownDatasets = process.env.SHAREFLOW_TEST_DATASETS?.split(',');
+
+const notes = new Map<string, Record<string, string>>();
+const memory: PrivateDataStore = {
+  read: async (backend, id) => notes.get(backend + id) ?? {},
+  write: async (backend, id, details) => void notes.set(backend + id, { ...notes.get(backend + id), ...details }),
+  remove: async (backend, id) => void notes.delete(backend + id),
+};
+
+(ownDatasets ? describe : needing('storage'))('the ZFS driver on real pools', () => {
+  const stack = ownDatasets ? undefined : useStack();
+  const roots = (ownDatasets ?? ['london', 'paris']).map(ZfsName.parse);
+  const control = { signal: new AbortController().signal };
+  const made: [ZfsDriver, Volume][] = [];
+  let zfs: Zfs, here: ZfsDriver, there: ZfsDriver;
+  beforeAll(async () => {
+    zfs = new Zfs(new LocalExecutor(pino({ level: 'silent' }), stack && join(stack.dir, 'run/mount-namespace')));
+    const options = { namePrefix: 'test_', snapshotPrefix: 'test_', creationOptions: {}, mirrorPrefixes: { migration: '', replication: '' } };
+    [here, there] = roots.map((root) => new ZfsDriver(zfs, new PrivateData(memory, root.text), { ...options, roots: [root] }));
+    await Promise.all([here.reportPools(), there.reportPools()]);
+  });
+  afterAll(async () => {
+    for (const [driver, volume] of made) await driver.ensureVolumeGone(volume);
+  });
+
+  function volumeOn(driver: ZfsDriver): Volume {
+    const volume = { id: randomUUID(), projectId: 'test', pool: roots[driver === here ? 0 : 1].pool, sizeGb: 1, specs: {} };
+    made.push([driver, volume]);
+    return volume;
+  }
+  const sh = async (driver: ZfsDriver, volume: Volume, script: string) => zfs.executor.run(['sh', '-ec', `cd "$0"; ${script}`, await driver.ensureMounted(volume)]);
+
+  test('every call can be repeated', async () => {
+    const volume = volumeOn(here);
+    const calls = [
+      () => here.ensureVolume(volume),
+      () => here.ensureSnapshot(volume, 'one'),
+      () => here.ensureView(volume, 'one'),
+      () => here.ensureReverted(volume, 'one'),
+      () => here.ensureUnmounted(volume),
+      () => here.ensureMounted(volume),
+      () => here.ensureSize({ ...volume, sizeGb: 2 }),
+      () => here.ensureSnapshotsGone(volume, () => true),
+    ];
+    for (const call of calls) expect(await call()).toEqual(await call());
+    expect((await here.inventory()).filter(({ id }) => id === volume.id)).toMatchObject([{ sizeBytes: 2 ** 31, mounted: true, snapshots: [] }]);
+  });
+
+  test('a mirror that is cut halfway goes on, and sends only what is new afterwards', async () => {
+    const [source, target] = [volumeOn(here), volumeOn(there)];
+    await here.ensureVolume(source);
+    const digest = await sh(here, source, 'head -c 30M /dev/urandom >file; sha256sum file');
+    const mirror = here.mirrorTo(there, 'migration')!;
+    await mirror.ensureTarget(target);
+    const cut = new AbortController();
+    let bytes = 0;
+    await expect(mirror.sync(source, target, { signal: cut.signal, onBytes: (count) => (bytes += count) > 10 << 20 && cut.abort() })).rejects.toThrow();
+    await mirror.sync(source, target, control);
+    await mirror.prune(source, target);
+    bytes = 0;
+    await mirror.sync(source, target, { ...control, onBytes: (count) => (bytes += count) });
+    expect([bytes < 1 << 20, await sh(there, target, 'sha256sum file')]).toEqual([true, digest]);
+  });
+
+  test('a dataset of the same name without our mark is neither taken nor destroyed', async () => {
+    const volume = volumeOn(here);
+    const { name } = await here.datasets.locate(volume);
+    await zfs.create(name, { canmount: 'off' });
+    await expect(here.ensureVolume(volume)).rejects.toThrow('not ours');
+    await here.ensureVolumeGone(volume);
+    await zfs.destroy((await zfs.find(name))!);
+  });
+
+  test('the kernel exporter makes exportfs show the rules, and no others', async () => {
+    // The embedded stack's exports must not reach this machine's own table.
+    if (stack) await stack.inside('sh', '-ec', 'mount -t tmpfs tmpfs /var/lib/nfs; touch /var/lib/nfs/etab /var/lib/nfs/rmtab');
+    const volume = volumeOn(here);
+    await here.ensureVolume(volume);
+    const exporter = new KernelExporter(here, '127.0.0.1');
+    const served = { id: volume.id, name: '', directory: await here.ensureMounted(volume) };
+    const grants = [
+      { id: 'a', accessTo: '127.0.0.0/24', accessLevel: 'ro' as const },
+      { id: 'b', accessTo: '127.0.0.9/32', accessLevel: 'rw' as const },
+    ];
+    await exporter.ensureExport({ ...served, grants });
+    expect((await exporter.inventory()).get(volume.id)).toBe('127.0.0.0/24(ro) 127.0.0.9(rw)');
+    await exporter.ensureExport({ ...served, grants: [{ ...grants[1], accessLevel: 'ro' }] });
+    expect((await exporter.inventory()).get(volume.id)).toBe('127.0.0.9(ro)');
+    await exporter.ensureNoExport(volume.id);
+    expect(await zfs.executor.run(['exportfs', '-v'])).not.toContain(served.directory);
+  });
+});
+
+test("sharenfs is written in OpenZFS's syntax for OpenZFS", () => {
+  const grants = ['0.0.0.0/0', '10.0.0.1', '2001:db8::/64'].map((accessTo, n) => ({ id: '', accessTo, accessLevel: n ? ('rw' as const) : ('ro' as const) }));
+  expect(sharenfsFor('openzfs', grants)).toBe('rw=[2001:db8::]/64,rw=10.0.0.1,ro=0.0.0.0/1,ro=128.0.0.0/1,no_root_squash');
+});
