@@ -3,9 +3,7 @@ import { passiveReplicasOf } from '../commands/replicas/load.js';
 import { isBackendUp } from '../commands/services.js';
 import type { Job } from '../domain/operations.js';
 import { ShareInstance } from '../models/share-instance.js';
-import { Snapshot } from '../models/snapshot.js';
-import { convergeExport, convergeSnapshotExport, exportedSnapshots, unlessMissing } from './exports.js';
-import { snapshotLocationOf } from './snapshots.js';
+import { convergeExport, convergeSnapshotExport, exportedSnapshots, serveSnapshots, unlessMissing } from './exports.js';
 import { step } from './step.js';
 import { Storage, type Stored } from './storage.js';
 
@@ -52,14 +50,7 @@ export function createAccessActivities(storage: Storage) {
     }),
 
     /** For an instance that has just become the active one. */
-    serveSnapshots: step((instanceId: string) =>
-      storage.ifPresent(instanceId, async (held) => {
-        for (const snapshot of await exportedSnapshots(held)) await convergeSnapshotExport(held, snapshot);
-        for (const snapshot of await Snapshot.findAll({ where: { shareId: held.instance.shareId } })) {
-          await snapshot.update({ exportPath: snapshotLocationOf(held, snapshot.id) });
-        }
-      }),
-    ),
+    serveSnapshots: step((instanceId: string) => storage.ifPresent(instanceId, serveSnapshots)),
 
     /** Ends the export, and unmounts the volume to prove that no writer is left. */
     shutOutClients: step((job: Job, instanceId: string) =>

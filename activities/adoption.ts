@@ -5,8 +5,7 @@ import { StepFailed } from '../domain/failures.js';
 import type { Job } from '../domain/operations.js';
 import type { Adoption } from '../drivers/share-driver.js';
 import { Snapshot } from '../models/snapshot.js';
-import { clientLocationOf, snapshotExportId } from './exports.js';
-import { snapshotLocationOf } from './snapshots.js';
+import { clientLocationOf, snapshotExportId, snapshotLocationOf } from './exports.js';
 import { step } from './step.js';
 import { Storage, type Stored } from './storage.js';
 

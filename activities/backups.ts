@@ -19,6 +19,23 @@ function scratchBeside({ backend, volume }: Stored, { scratchId }: Restoration):
   return { backend, volume: { ...volume, id: scratchId, sizeGb: Infinity, specs: {} } };
 }
 
+export async function pruneBackupBases(
+  storage: Storage,
+  { instance, backend, volume }: Stored,
+  except?: string,
+): Promise<void> {
+  const underWay = await Backup.findAll({
+    where: { shareId: instance.shareId, status: 'creating', completedAt: null },
+  });
+  const types = [...storage.backupDrivers.values()].filter(({ needsBase }) => needsBase);
+  const bases = await Promise.all(types.map(({ type }) => newestBackup(instance.share, type)));
+  const kept = [...underWay.filter(({ id }) => id !== except), ...bases].map((backup) => backup?.id);
+  await backend.driver.ensureSnapshotsGone(volume, (name) => {
+    const backupId = backupOfSnapshot(name);
+    return backupId !== undefined && !kept.includes(backupId);
+  });
+}
+
 export function createBackupActivities(storage: Storage) {
   /** One share's backups may build on each other, so they change one at a time. */
   async function onBackup<Result>(
@@ -79,18 +96,7 @@ export function createBackupActivities(storage: Storage) {
 
     /** Leaves a share only the snapshots that its next backup can build on, and those of backups under way. */
     pruneBackupBases: step((job: Job, instanceId: string) =>
-      storage.ifPresent(instanceId, async ({ instance, backend, volume }) => {
-        const underWay = await Backup.findAll({
-          where: { shareId: instance.shareId, status: 'creating', completedAt: null },
-        });
-        const types = [...storage.backupDrivers.values()].filter(({ needsBase }) => needsBase);
-        const bases = await Promise.all(types.map(({ type }) => newestBackup(instance.share, type)));
-        const kept = [...underWay.filter(({ id }) => id !== job.resourceId), ...bases].map((backup) => backup?.id);
-        await backend.driver.ensureSnapshotsGone(volume, (name) => {
-          const backupId = backupOfSnapshot(name);
-          return backupId !== undefined && !kept.includes(backupId);
-        });
-      }),
+      storage.ifPresent(instanceId, (held) => pruneBackupBases(storage, held, job.resourceId)),
     ),
 
     destroyBackup: step((job: Job<'deleteBackup'>) =>

@@ -4,14 +4,8 @@ import { AccessRule } from '../models/access-rule.js';
 import { ExportLocation } from '../models/export-location.js';
 import { Pool } from '../models/pool.js';
 import { ShareInstance } from '../models/share-instance.js';
-import {
-  clientLocationOf,
-  convergeExport,
-  convergeSnapshotExport,
-  exportedSnapshots,
-  unlessMissing,
-  wantedExport,
-} from './exports.js';
+import { clientLocationOf, convergeExport, serveSnapshots, unlessMissing, wantedExport } from './exports.js';
+import { exportsOf } from './servers.js';
 import { step } from './step.js';
 import { reach, Storage } from './storage.js';
 
@@ -25,7 +19,7 @@ export function createEnsureActivities(storage: Storage) {
       const location = await clientLocationOf(held).catch(unlessMissing);
       if (location) await ExportLocation.update({ path: location }, { where: { instanceId } });
       await convergeExport(held);
-      for (const snapshot of await exportedSnapshots(held)) await convergeSnapshotExport(held, snapshot);
+      await serveSnapshots(held);
       storage.log.info({ instanceId: volume.id, backend: backend.name }, 'A mount or an export was restored');
     });
   }
@@ -34,12 +28,12 @@ export function createEnsureActivities(storage: Storage) {
     /** Reads the whole backend in a few commands, and touches only the shares that differ. */
     ensureShares: step(async (name: string) => {
       const backend = storage.backend(name);
-      const [volumes, exports] = await Promise.all([backend.driver.inventory(), backend.exporter.inventory()]);
+      const [volumes, exports] = await Promise.all([backend.driver.inventory(), exportsOf(backend)]);
       const byId = new Map(volumes.map((volume) => [volume.id, volume]));
       const pools = (await Pool.findAll({ where: { backend: name } })).map((pool) => pool.name);
       const instances = await ShareInstance.findAll({
         where: { pool: pools, provisioned: true },
-        include: ['share', 'shareType', 'exportLocations'],
+        include: ['share', 'shareType', 'server', 'exportLocations'],
       });
       const rules = groupBy(
         await AccessRule.findAll({ where: { shareId: instances.map(({ shareId }) => shareId) } }),
@@ -52,7 +46,7 @@ export function createEnsureActivities(storage: Storage) {
           rules.get(instance.shareId) ?? [],
         ];
         if (!volume) return false;
-        const location = backend.exporter.locationOf({ name: instance.exportName, directory: volume.directory });
+        const location = stored.backend.exporter.locationOf({ name: instance.exportName, directory: volume.directory });
         const exported = wantedExport(stored, volume.directory, own) === exports.get(instance.id);
         return (
           !volume.mounted ||

@@ -1,3 +1,4 @@
+import { Op } from 'sequelize';
 import type { SyncOutcome } from '../commands/access/sync.js';
 import type { Grant } from '../domain/access-rules.js';
 import { failedFor } from '../domain/failures.js';
@@ -112,4 +113,18 @@ function outcomeOf(rules: AccessRule[], served: Export | undefined): SyncOutcome
 export function unlessMissing(error: unknown): undefined {
   if (!failedFor(error, 'storage_missing')) throw error;
   return undefined;
+}
+
+export async function serveSnapshots(stored: Stored): Promise<void> {
+  for (const snapshot of await exportedSnapshots(stored)) await convergeSnapshotExport(stored, snapshot);
+  for (const snapshot of await Snapshot.findAll({
+    where: { shareId: stored.instance.shareId, groupSnapshotId: null, providerLocation: { [Op.not]: null } },
+  })) {
+    await snapshot.update({ exportPath: snapshotLocationOf(stored, snapshot.id) });
+  }
+}
+
+/** Where clients can mount a snapshot, if its share allows that. */
+export function snapshotLocationOf({ instance, backend }: Stored, snapshotId: string): string | null {
+  return instance.share.features.mountSnapshot ? backend.exporter.snapshotLocationOf(snapshotId) : null;
 }

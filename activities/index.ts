@@ -2,8 +2,10 @@ import { createAccessActivities } from './access.js';
 import { createAdoptionActivities } from './adoption.js';
 import { createBackupActivities } from './backups.js';
 import { createEnsureActivities } from './ensure.js';
+import { createGroupActivities } from './groups.js';
 import { createMigrationActivities } from './migration/index.js';
 import { createReplicationActivities } from './replication/index.js';
+import { createServerActivities } from './servers.js';
 import { createShareActivities } from './shares.js';
 import { createSnapshotActivities } from './snapshots.js';
 import type { Storage } from './storage.js';
@@ -18,6 +20,8 @@ export function createBackendActivities(storage: Storage) {
     ...createReplicationActivities(storage),
     ...createAdoptionActivities(storage),
     ...createEnsureActivities(storage),
+    ...createServerActivities(storage),
+    ...createGroupActivities(storage),
     ...createMigrationActivities(storage),
   };
 }

@@ -26,6 +26,7 @@ export async function withProgress(
     return {
       percent: total === 0 ? 0 : Math.min(99, Math.floor((100 * copied) / total)),
       bytes_copied: copied,
+      bytes_sent: sent,
       bytes_total: copied + left,
       bytes_per_second: rate,
       ...(rate > 0 && { seconds_left: Math.ceil(left / rate) }),

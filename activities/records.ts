@@ -2,6 +2,8 @@
 import { failSync, recordSync, rejectQueuedRules } from '../commands/access/sync.js';
 import { endVerification, forgetBackup, leaveBackupIn, markBackupComplete } from '../commands/backups/lifecycle.js';
 import { failRestore, markRestored } from '../commands/backups/restore.js';
+import { areMembersMade, forgetGroup, leaveGroupIn, placeGroup } from '../commands/groups/groups.js';
+import { endGroupSnapshot, forgetGroupSnapshot } from '../commands/groups/snapshots.js';
 import { advanceEvacuation, endEvacuation, recallEvacuation } from '../commands/migration/evacuation.js';
 import { endMigration, enterPhase, placeDestination, postponeCutover } from '../commands/migration/steps.js';
 import { endUnowned } from '../commands/operations/ownership.js';
@@ -9,6 +11,7 @@ import { beginRollback, readVerdict } from '../commands/operations/requests.js';
 import { failReplica, finishReplicaCreation, forgetReplica, placeReplica } from '../commands/replicas/lifecycle.js';
 import { failPromotion } from '../commands/replicas/promote.js';
 import { advanceRun, endRun, openRun, pruneRun } from '../commands/schedules/run.js';
+import { forgetServer, leaveServerIn } from '../commands/servers/lifecycle.js';
 import { failShareCreation, finishShareCreation, placeShare } from '../commands/shares/create.js';
 import { finishShareDeletion, placedInstances } from '../commands/shares/delete.js';
 import { markManaged } from '../commands/shares/manage.js';
@@ -72,6 +75,16 @@ export function createRecordActivities(site: Site) {
     expireTransfer: sited(expireTransfer),
     handOverShare: step(handOverShare),
     failAccept: sited(failAccept),
+
+    leaveServerIn: sited(leaveServerIn),
+    forgetServer: sited(forgetServer),
+
+    placeGroup: sited(placeGroup),
+    areMembersMade: step(areMembersMade),
+    leaveGroupIn: sited(leaveGroupIn),
+    forgetGroup: sited(forgetGroup),
+    endGroupSnapshot: sited(endGroupSnapshot),
+    forgetGroupSnapshot: sited(forgetGroupSnapshot),
 
     placeDestination: sited(placeDestination),
     enterPhase: step(enterPhase),

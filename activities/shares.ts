@@ -3,6 +3,7 @@ import { StepFailed } from '../domain/failures.js';
 import type { Job } from '../domain/operations.js';
 import { Snapshot } from '../models/snapshot.js';
 import { clientLocationOf, exportedSnapshots, snapshotExportId, unlessMissing } from './exports.js';
+import { ensureServerOf } from './servers.js';
 import { step } from './step.js';
 import type { Held, Storage, Stored } from './storage.js';
 
@@ -12,6 +13,12 @@ export async function destroyStorage(stored: Stored): Promise<void> {
     await backend.exporter.ensureNoExport(snapshotExportId(volume.id, id));
   await backend.exporter.ensureNoExport(volume.id);
   await backend.driver.ensureVolumeGone(volume);
+}
+
+/** Sets the size and the owner that the database has. */
+export async function restoreSettings({ backend: { driver }, volume }: Stored): Promise<void> {
+  await driver.ensureSize(volume, { atLeastData: true }).catch(unlessMissing);
+  await driver.ensureOwner(volume).catch(unlessMissing);
 }
 
 export function createShareActivities(storage: Storage) {
@@ -28,15 +35,16 @@ export function createShareActivities(storage: Storage) {
 
   return {
     /** Returns the share's export location. */
-    provisionShare: step((job: Job<'createShare'>) =>
-      storage.forJob(job, job.input.instanceId, async (held) => {
+    provisionShare: step(async (job: Job<'createShare'>) => {
+      await ensureServerOf(storage, job.input.instanceId);
+      return storage.forJob(job, job.input.instanceId, async (held) => {
         const { snapshotId } = held.instance.share;
         await (snapshotId === null
           ? held.backend.driver.ensureVolume(held.volume)
           : fillFromSnapshot(held, snapshotId));
         return clientLocationOf(held);
-      }),
-    ),
+      });
+    }),
 
     /** Storage that has reached its users is never an undo's to destroy. */
     unprovisionShare: step((job: Job<'createShare'>) =>
@@ -61,13 +69,7 @@ export function createShareActivities(storage: Storage) {
       ),
     ),
 
-    /** Sets the size and the owner that the database has. */
-    restoreSettings: step((instanceId: string) =>
-      storage.ifPresent(instanceId, async ({ backend: { driver }, volume }) => {
-        await driver.ensureSize(volume, { atLeastData: true }).catch(unlessMissing);
-        await driver.ensureOwner(volume).catch(unlessMissing);
-      }),
-    ),
+    restoreSettings: step((instanceId: string) => storage.ifPresent(instanceId, restoreSettings)),
 
     changeOwner: step((job: Job<'acceptTransfer'>) =>
       storage.forJob(job, job.input.instanceId, ({ backend, volume }) =>

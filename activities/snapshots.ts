@@ -1,17 +1,12 @@
 import type { TakenSnapshot } from '../commands/snapshots/lifecycle.js';
 import type { Job } from '../domain/operations.js';
 import { Snapshot } from '../models/snapshot.js';
-import { snapshotExportId } from './exports.js';
+import { snapshotExportId, snapshotLocationOf } from './exports.js';
 import { step } from './step.js';
 import { Storage, type Stored } from './storage.js';
 
 const nameOf = ({ backend }: Stored, snapshot: Snapshot): string =>
   snapshot.providerLocation ?? backend.driver.snapshotNameFor(snapshot.id);
-
-/** Where clients can mount a snapshot, if its share allows that. */
-export function snapshotLocationOf({ instance, backend }: Stored, snapshotId: string): string | null {
-  return instance.share.features.mountSnapshot ? backend.exporter.snapshotLocationOf(snapshotId) : null;
-}
 
 export function createSnapshotActivities(storage: Storage) {
   async function destroy(stored: Stored, snapshot: Snapshot): Promise<void> {

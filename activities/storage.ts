@@ -6,10 +6,11 @@ import type { Job } from '../domain/operations.js';
 import type { Site } from '../domain/site.js';
 import type { BackupDriver } from '../drivers/backup/backup-driver.js';
 import type { MoverOptions } from '../drivers/mover/mounts.js';
-import type { Backend, CopyControl, Volume } from '../drivers/share-driver.js';
+import type { Backend, CopyControl, Folder, Volume } from '../drivers/share-driver.js';
 import type { Locks } from '../models/locks.js';
 import { Operation } from '../models/operation.js';
 import { findInstance, ShareInstance } from '../models/share-instance.js';
+import { ShareServer } from '../models/share-server.js';
 import { stepSignal } from './step.js';
 
 /** A share instance with the means to reach it. */
@@ -24,13 +25,20 @@ export interface Held extends Stored {
   signal: AbortSignal;
 }
 
+export const serverFolder = ({ identifier }: ShareServer): Folder => ({ kind: 'server', id: identifier });
+
 export function reach(instance: ShareInstance, backend: Backend): Stored {
-  const { id, share, shareType } = instance;
+  const { id, share, shareType, server } = instance;
+  const folders: Folder[] = [
+    ...(server ? [serverFolder(server)] : []),
+    ...(share.groupId ? [{ kind: 'group', id: share.groupId } as const] : []),
+  ];
+  const exporter = server?.provisioned ? backend.servers?.exporterOf(server) : undefined;
   const { pool } = parsePoolName(instance.pool ?? '');
   return {
     instance,
-    backend,
-    volume: { id, projectId: share.projectId, pool, sizeGb: share.size, specs: shareType.extraSpecs },
+    backend: exporter ? { ...backend, exporter } : backend,
+    volume: { id, projectId: share.projectId, pool, folders, sizeGb: share.size, specs: shareType.extraSpecs },
   };
 }
 
@@ -60,8 +68,8 @@ export class Storage {
     return driver;
   }
 
-  holding<Result>(key: string, work: (signal: AbortSignal) => Promise<Result>): Promise<Result> {
-    return this.locks.holding(key, stepSignal(), work);
+  holding<Result>(key: string, work: (signal: AbortSignal) => Promise<Result>, signal = stepSignal()): Promise<Result> {
+    return this.locks.holding(key, signal, work);
   }
 
   async find(instanceId: string): Promise<Stored | undefined> {
@@ -121,7 +129,7 @@ export class Storage {
   ): Promise<Result> {
     const caps = backends.flatMap(({ copyBytesPerSecond }) => copyBytesPerSecond ?? []);
     const control = { signal, bytesPerSecond: caps.length > 0 ? Math.min(...caps) : undefined };
-    const inSlots = [...new Set(backends)].reduce(
+    const inSlots = [...new Map(backends.map((backend) => [backend.name, backend])).values()].reduce(
       (inner, { name, maxCopies }) =>
         () =>
           this.locks.inSlot(`copies of backend ${name}`, maxCopies, inner),

@@ -2,18 +2,26 @@ import { accessRuleRoutes } from './access-rules/routes.js';
 import { adoptionRoutes } from './adoption/routes.js';
 import { backupRoutes } from './backups/routes.js';
 import { evacuationRoutes } from './evacuations/routes.js';
-import type { Route } from './http/route.js';
+import { groupRoutes } from './groups/routes.js';
+import { groupTypeRoutes } from './groups/type-routes.js';
+import { type Route, route } from './http/route.js';
+import { lockRoutes } from './locks/routes.js';
 import { messageRoutes } from './messages/routes.js';
 import { migrationRoutes } from './migration/routes.js';
+import { networkRoutes } from './networks/routes.js';
+import { securityServiceRoutes } from './networks/security-service-routes.js';
 import { operationRoutes } from './operations/routes.js';
 import { poolRoutes } from './pools/routes.js';
+import { qosTypeRoutes } from './qos-types/routes.js';
 import { quotaRoutes } from './quotas/routes.js';
 import { replicaRoutes } from './replicas/routes.js';
 import { scheduleRoutes } from './schedules/routes.js';
+import { serverRoutes } from './servers/routes.js';
 import { serviceRoutes } from './services/routes.js';
 import { shareInstanceRoutes } from './share-instances/routes.js';
 import { shareTypeRoutes } from './share-types/routes.js';
 import { shareRoutes } from './shares/routes.js';
+import { snapshotInstanceRoutes } from './snapshots/instance-routes.js';
 import { snapshotMountRoutes } from './snapshots/mount-routes.js';
 import { snapshotRoutes } from './snapshots/routes.js';
 import { transferRoutes } from './transfers/routes.js';
@@ -34,6 +42,20 @@ export const ROUTES: Route[] = [
   ...evacuationRoutes,
   ...transferRoutes,
   ...shareTypeRoutes,
+  ...groupTypeRoutes,
+  ...qosTypeRoutes,
+  ...groupRoutes,
+  ...networkRoutes,
+  ...securityServiceRoutes,
+  ...serverRoutes,
+  ...lockRoutes,
+  ...snapshotInstanceRoutes,
+  route({
+    method: 'GET',
+    path: '/extensions',
+    policy: 'extension:index',
+    handle: () => Promise.resolve({ extensions: [] }),
+  }),
   ...poolRoutes,
   ...quotaRoutes,
   ...messageRoutes,

@@ -10,7 +10,8 @@ import { lockUntilCommit, transaction } from '../models/database.js';
 import { AvailabilityZone, Pool, type PoolStanding, readPools } from '../models/pool.js';
 import { Service } from '../models/service.js';
 import type { ShareInstance } from '../models/share-instance.js';
-import { resolveShareType } from './share-types.js';
+import { serverFor, zonesReachedBy } from './servers/attach.js';
+import { shareTypes } from './share-types.js';
 
 export type PoolReport = Pick<Pool, 'name' | 'capacity' | 'capabilities'>;
 
@@ -34,7 +35,7 @@ export interface PoolQuery {
 }
 
 export async function listPools(actor: Actor, query: PoolQuery): Promise<PoolStanding[]> {
-  const specs = query.share_type === undefined ? {} : (await resolveShareType(actor, query.share_type)).extraSpecs;
+  const specs = query.share_type === undefined ? {} : (await shareTypes.resolve(actor, query.share_type)).extraSpecs;
   return (await readPools(actor.site.serviceDownSeconds)).filter(({ name, up, capabilities }) => {
     const parts = parsePoolName(name);
     const named = (['host', 'backend', 'pool'] as const).every((part) => parts[part].startsWith(query[part] ?? ''));
@@ -54,7 +55,7 @@ export async function resolveZone(reference: string): Promise<string> {
 }
 
 export interface Placement extends Omit<Demand, 'origin'> {
-  /** Consider this pool alone. */
+  /** Consider this pool, or this backend's pools, alone. */
   only?: string | null;
   originPool?: string | null;
 }
@@ -68,6 +69,9 @@ export async function claimRoom(
   await lockUntilCommit('placement');
   const pools = await readPools(site.serviceDownSeconds);
   const origin = pools.find(({ name }) => name === originPool);
-  const { name, zone } = choosePool(only ? pools.filter((pool) => pool.name === only) : pools, { ...demand, origin });
-  await instance.update({ pool: name, zone, claimedGb: instance.claimedGb + demand.sizeGb });
+  const { networkId } = instance;
+  const named = pools.filter(({ name }) => !only || name === only || name.startsWith(`${only}#`));
+  const pool = choosePool(named, { ...demand, origin, zones: await zonesReachedBy(networkId) });
+  const serverId = instance.serverId ?? (networkId && (await serverFor(site, networkId, pool)).id);
+  await instance.update({ pool: pool.name, zone: pool.zone, serverId, claimedGb: instance.claimedGb + demand.sizeGb });
 }

@@ -49,7 +49,7 @@ export class Actor implements Requester {
   private readonly credentials: Facts;
 
   constructor(
-    identity: Identity,
+    private readonly identity: Identity,
     private readonly policy: Policy,
     private readonly rule: PolicyRule,
     readonly site: Site,
@@ -66,6 +66,10 @@ export class Actor implements Requester {
     };
     this.isAdmin = policy.allows('context_is_admin', credentials, credentials);
     this.credentials = { ...credentials, is_admin: this.isAdmin };
+  }
+
+  hasRole(role: string): boolean {
+    return this.identity.roles.some((held) => held.toLowerCase() === role);
   }
 
   may(rule: PolicyRule, { projectId, userId }: Owned = this): boolean {

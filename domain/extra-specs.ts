@@ -113,7 +113,7 @@ function satisfies(capability: Capability, requirement: string): boolean {
 export function unmetSpec(specs: Metadata, capabilities: Capabilities): string | undefined {
   return Object.entries(specs).find(([key, requirement]) => {
     const name = key.replace(/^capabilities:/, '');
-    if (name.includes(':') || name === 'availability_zones') return false;
+    if (name.includes(':') || ['availability_zones', 'default_qos_type'].includes(name)) return false;
     // Not needing a feature is no reason to avoid a pool that has it.
     if (name.endsWith('_support') && booleanSpec(requirement) === false) return false;
     return ![own(capabilities, name) ?? null].flat().some((capability) => satisfies(capability, requirement));

@@ -28,6 +28,12 @@ export const FAILURE_REASONS = {
     '014',
     'No valid host. No storage could be allocated for this share request: the ShareReplication filter left no pool.',
   ],
+  no_address: ['004', 'No address is free for a new share server.'],
+  security_service: ['022', 'Share servers cannot join a security service. Use a share network without one.'],
+  affinity_filter: [
+    '002',
+    'No valid host. No storage could be allocated for this share request: the Affinity filter left no pool.',
+  ],
   data_loss: ['018', 'The share holds more data than the new size, so it keeps its old size.'],
   backup_damaged: ['001', 'The backup is damaged: it does not read back as it was written.'],
   beyond_backup_driver: ['032', "The backup's driver cannot restore it to this share."],

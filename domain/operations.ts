@@ -14,16 +14,30 @@ export interface InstanceRef {
   replicated?: boolean;
 }
 
-export interface MigrationInput {
+export interface ServerRef {
+  serverId: string;
+  backend: string;
+}
+
+export interface Move {
+  shareId: string;
   source: InstanceRef;
   destination: InstanceRef;
-  pool: string;
-  shareTypeId: string;
-  flags: MigrationFlags;
-  forceHostAssisted: boolean;
-  autoComplete: boolean;
+}
+
+interface Moves {
+  moves: Move[];
+  autoComplete?: boolean;
   syncSeconds: number;
 }
+
+export interface MigrationInput extends Moves {
+  pool: string;
+  flags: MigrationFlags;
+  forceHostAssisted: boolean;
+}
+
+export type Migration = Job<'migrateShare' | 'migrateServer'>;
 
 export interface Restoration {
   backupId: string;
@@ -33,7 +47,7 @@ export interface Restoration {
 
 /** Each kind of operation is run by the workflow of the same name. Temporal's UI shows inputs: ids, never secrets. */
 export interface OperationInputs {
-  createShare: { instanceId: string; restoration?: Restoration };
+  createShare: { instanceId: string; restoration?: Restoration; only?: string | null };
   revertShare: InstanceRef & { snapshotName: string; size: number };
   createBackup: InstanceRef & { shareId: string };
   deleteBackup: { shareId: string };
@@ -61,10 +75,18 @@ export interface OperationInputs {
   expireTransfer: { transferId: string };
   acceptTransfer: InstanceRef & { projectId: string; userId: string; clearRules: boolean };
   purgeShare: object;
+  migrateServer: Moves & { servers: Record<'source' | 'destination', ServerRef> };
+  manageServer: ServerRef;
+  deleteServer: ServerRef & { keepStorage: boolean };
+  createGroup: object;
+  deleteGroup: { backend: string | null };
+  createGroupSnapshot: { backend: string };
+  deleteGroupSnapshot: { backend: string };
 }
 export type OperationKind = keyof OperationInputs;
 
-export type ResourceType = 'share' | 'snapshot' | 'backup' | 'replica' | 'pool' | 'backend';
+export type ResourceType =
+  'share' | 'snapshot' | 'backup' | 'replica' | 'server' | 'group' | 'group_snapshot' | 'pool' | 'backend';
 
 interface KindFacts {
   resource: ResourceType;
@@ -104,6 +126,13 @@ export const OPERATION_KINDS: Record<OperationKind, KindFacts> = {
   expireTransfer: { resource: 'share', title: 'expire transfer', actionId: '005' },
   acceptTransfer: { resource: 'share', title: 'accept transfer', actionId: '026' },
   purgeShare: { resource: 'share', title: 'purge share', actionId: '007' },
+  migrateServer: { resource: 'server', title: 'migrate server', actionId: '005' },
+  manageServer: { resource: 'server', title: 'manage server', actionId: '002' },
+  deleteServer: { resource: 'server', title: 'delete server', actionId: '007' },
+  createGroup: { resource: 'group', title: 'create group', actionId: '002' },
+  deleteGroup: { resource: 'group', title: 'delete group', actionId: '007' },
+  createGroupSnapshot: { resource: 'group_snapshot', title: 'create group snapshot', actionId: '002' },
+  deleteGroupSnapshot: { resource: 'group_snapshot', title: 'delete group snapshot', actionId: '007' },
 };
 
 export const OPERATION_STATES = ['pending', 'running', 'succeeded', 'failed', 'cancelled'] as const;
@@ -116,6 +145,8 @@ export interface Progress {
   percent?: number;
   method?: MigrationMethod;
   bytes_copied?: number;
+  /** The part of `bytes_copied` that the latest attempt had to send. */
+  bytes_sent?: number;
   bytes_total?: number;
   bytes_per_second?: number;
   seconds_left?: number;

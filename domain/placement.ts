@@ -1,5 +1,6 @@
 import { type Capabilities, isThin, unmetSpec, zonesOf } from './extra-specs.js';
 import { type FailureReason, StepFailed } from './failures.js';
+import { backendOf } from './hosts.js';
 import type { Metadata } from './values.js';
 
 export interface Capacity {
@@ -23,6 +24,11 @@ export interface Demand {
   sizeGb: number;
   specs: Metadata;
   zone?: string | null;
+  /** The zones that its share network reaches, if not all. */
+  zones?: string[];
+  /** The backends that it must be on, and those that it must not. */
+  near?: string[];
+  apart?: string[];
   /** The pool of the snapshot that the share starts from. */
   origin?: Candidate;
   /** For a replica: the pools that hold one already. */
@@ -47,6 +53,12 @@ type Filter = (pool: Candidate, demand: Demand) => boolean;
 const FILTERS: [FailureReason, Filter][] = [
   ['no_pool', (pool) => pool.open],
   ['zone_filter', (pool, { zone, specs }) => (zone ? [zone] : (zonesOf(specs) ?? [pool.zone])).includes(pool.zone)],
+  ['zone_filter', (pool, { zones }) => zones?.includes(pool.zone) ?? true],
+  [
+    'affinity_filter',
+    ({ name }, { near = [], apart = [] }) =>
+      near.every((backend) => backend === backendOf(name)) && !apart.includes(backendOf(name)),
+  ],
   [
     'replication_filter',
     (pool, { origin, avoid }) => !avoid || (!avoid.includes(pool.name) && !!origin && canCopyFrom(pool, origin)),

@@ -82,6 +82,10 @@ export function shareEntries(account: Account, size: number, replicas: number): 
   ];
 }
 
+export function untypedEntry(owner: Omit<Account, 'shareTypeId'>, resource: QuotaResource): Entry {
+  return { ...owner, shareTypeId: '', resource, amount: 1 };
+}
+
 export function snapshotEntries(account: Account, size: number): Entry[] {
   return [
     { ...account, resource: 'snapshots', amount: 1 },
@@ -138,7 +142,7 @@ export function standingOf(books: Books, scope: Scope, resource: QuotaResource):
 }
 
 function scopesOf({ projectId, userId, shareTypeId }: Account): Scope[] {
-  return [{ projectId }, { projectId, userId }, { projectId, shareTypeId }];
+  return [{ projectId }, { projectId, userId }, ...(shareTypeId ? [{ projectId, shareTypeId }] : [])];
 }
 
 function describe({ projectId, userId, shareTypeId }: Scope): string {

@@ -18,6 +18,7 @@ export const TRANSITIONAL_STATUSES = [
   'shrinking',
   'migrating',
   'migrating_to',
+  'server_migrating',
   'awaiting_transfer',
   'reverting',
   'backup_creating',
@@ -37,7 +38,6 @@ export const SHARE_STATUSES = [
   'manage_error',
   'unmanage_error',
   // An administrator can reset a share to any status that Manila knows.
-  'server_migrating',
   'backup_restoring_error',
 ] as const;
 export type ShareStatus = (typeof SHARE_STATUSES)[number];
@@ -49,6 +49,7 @@ export const SNAPSHOT_STATUSES = [
   'error',
   'error_deleting',
   'migrating',
+  'server_migrating',
   'restoring',
   'manage_starting',
   'manage_error',
@@ -56,6 +57,25 @@ export const SNAPSHOT_STATUSES = [
   'unmanage_error',
 ] as const;
 export type SnapshotStatus = (typeof SNAPSHOT_STATUSES)[number];
+
+export const GROUP_STATUSES = ['creating', 'available', 'deleting', 'error', 'error_deleting'] as const;
+export type GroupStatus = (typeof GROUP_STATUSES)[number];
+
+export const SERVER_STATUSES = [
+  'creating',
+  'active',
+  'inactive',
+  'deleting',
+  'error',
+  'manage_starting',
+  'manage_error',
+  'unmanage_starting',
+  'unmanage_error',
+  'server_migrating',
+  'server_migrating_to',
+  'network_change',
+] as const;
+export type ServerStatus = (typeof SERVER_STATUSES)[number];
 
 export const REPLICA_STATES = ['active', 'in_sync', 'out_of_sync', 'error'] as const;
 export type ReplicaState = (typeof REPLICA_STATES)[number];

@@ -1,9 +1,14 @@
+import type { NetworkPlugin } from './addresses.js';
 import type { BackupAbilities } from './backups.js';
 import type { QuotaLimits } from './quota.js';
 
 /** The operator's settings that commands obey. */
 export interface Site {
   defaultShareType: string | undefined;
+  defaultGroupType: string | undefined;
+  /** Absent if no range of addresses is configured. */
+  network: NetworkPlugin | undefined;
+  serverIdleSeconds: number;
   protocols: string[];
   /** The first that can back up a share is its default. */
   backupTypes: BackupAbilities[];

@@ -111,6 +111,10 @@ export class DirectoryDriver implements ShareDriver {
     await rename(snapshot + PARTIAL, snapshot);
   }
 
+  async ensureSnapshotOfAll(volumes: Volume[], snapshotName: string): Promise<void> {
+    for (const volume of volumes) await this.ensureSnapshot(volume, snapshotName);
+  }
+
   async ensureSnapshotsGone(volume: Volume, doomed: (snapshotName: string) => boolean): Promise<void> {
     const folder = this.pathTo(volume.id, 'snapshots');
     for (const entry of existsSync(folder) ? await readdir(folder) : []) {

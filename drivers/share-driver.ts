@@ -3,6 +3,7 @@ import type { Capabilities } from '../domain/extra-specs.js';
 import type { Metadata } from '../domain/values.js';
 import type { Executor } from './executor.js';
 import type { MoverProfile } from './mover/mounts.js';
+import { GaneshaServers } from './servers/ganesha-servers.js';
 
 /** A share instance, as a driver sees it. */
 export interface Volume {
@@ -13,6 +14,22 @@ export interface Volume {
   /** Infinity is no limit. */
   sizeGb: number;
   specs: Metadata;
+  /** What it is kept in, outermost first. */
+  folders: Folder[];
+}
+
+export interface Folder {
+  kind: 'server' | 'group';
+  id: string;
+}
+
+/** The parts of a pool that hold one share server's or one group's volumes. */
+export interface Folders {
+  ensure(folder: Folder): Promise<void>;
+  exists(folder: Folder): Promise<boolean>;
+  /** Leaves it, with all that it holds, to the operator. */
+  release(path: Folder[]): Promise<void>;
+  ensureGone(path: Folder[]): Promise<void>;
 }
 
 /** Something on the storage host still has the volume open. */
@@ -104,6 +121,8 @@ export interface ShareDriver {
   /** A snapshot keeps its name on every volume that it is mirrored to. */
   snapshotNameFor(snapshotId: string): string;
   ensureSnapshot(volume: Volume, snapshotName: string): Promise<void>;
+  /** For the volumes of one group. It is one instant only where the pool reports consistent_snapshot_support. */
+  ensureSnapshotOfAll(volumes: Volume[], snapshotName: string): Promise<void>;
   ensureSnapshotsGone(volume: Volume, doomed: (snapshotName: string) => boolean): Promise<void>;
   /** Returns the path at which the snapshot's files can be read. */
   ensureView(volume: Volume, snapshotName: string): Promise<string>;
@@ -114,6 +133,7 @@ export interface ShareDriver {
   snapshotsOf(volume: Volume): Promise<string[]>;
 
   readonly adoption?: Adoption;
+  readonly folders?: Folders;
   mirrorTo(other: ShareDriver, purpose: MirrorPurpose): Mirror | undefined;
   /** Removes what mirroring to some volumes left on this one, be it their source or one of them. */
   ensureMirrorsForgotten(volume: Volume, spent: (targetId: string) => boolean): Promise<void>;
@@ -155,6 +175,8 @@ export interface Backend {
   executor: Executor;
   driver: ShareDriver;
   exporter: Exporter;
+  /** Present with driver_handles_share_servers. Each server then has an exporter of its own. */
+  servers?: GaneshaServers;
   /** What the configuration adds to each pool's report. */
   capabilities: Capabilities;
   reservedPercentage: number;

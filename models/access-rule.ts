@@ -1,4 +1,4 @@
-import type { CreationOptional, Sequelize } from 'sequelize';
+import type { CreationOptional, NonAttribute, Sequelize } from 'sequelize';
 import type { AccessLevel, RuleState } from '../domain/access-rules.js';
 import type { Metadata } from '../domain/values.js';
 import { BOOLEAN, defaulting, JSONB, nullable, Resource, resourceColumns, TEXT, UUID } from './columns.js';
@@ -16,6 +16,8 @@ export class AccessRule extends Resource<AccessRule> {
   declare metadata: Metadata;
   /** The data mover's own, for as long as it copies. */
   declare forMover: CreationOptional<boolean>;
+
+  declare hidden?: NonAttribute<boolean>;
 
   static define(sequelize: Sequelize): void {
     AccessRule.init(

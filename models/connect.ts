@@ -6,10 +6,15 @@ import { Membership, Project, User } from './identity.js';
 import { Message } from './message.js';
 import { Operation } from './operation.js';
 import { AvailabilityZone, Pool } from './pool.js';
+import { ResourceLock } from './resource-lock.js';
 import { Schedule } from './schedule.js';
+import { SecurityService } from './security-service.js';
 import { Service } from './service.js';
+import { GroupSnapshot, ShareGroup } from './share-group.js';
 import { ShareInstance } from './share-instance.js';
-import { ShareType } from './share-type.js';
+import { ShareNetwork, Subnet } from './share-network.js';
+import { ShareServer } from './share-server.js';
+import { GroupType, QosType, ShareType } from './share-type.js';
 import { Share } from './share.js';
 import { Snapshot } from './snapshot.js';
 import { Transfer } from './transfer.js';
@@ -21,6 +26,15 @@ const MODELS = [
   Schedule,
   Service,
   ExportLocation,
+  GroupSnapshot,
+  GroupType,
+  QosType,
+  ResourceLock,
+  SecurityService,
+  ShareGroup,
+  ShareNetwork,
+  ShareServer,
+  Subnet,
   Membership,
   Message,
   Operation,
@@ -42,6 +56,16 @@ export function connectDatabase(url: string, poolSize: number): { close(): Promi
   ShareInstance.belongsTo(Share, { as: 'share', foreignKey: 'shareId' });
   ShareInstance.belongsTo(ShareType, { as: 'shareType', foreignKey: 'shareTypeId' });
   ShareInstance.hasMany(ExportLocation, { as: 'exportLocations', foreignKey: 'instanceId' });
+  ShareInstance.belongsTo(ShareServer, { as: 'server', foreignKey: 'serverId' });
+  ShareServer.belongsTo(ShareNetwork, { as: 'network', foreignKey: 'networkId' });
+  ShareNetwork.hasMany(Subnet, { as: 'subnets', foreignKey: 'networkId' });
+  GroupSnapshot.hasMany(Snapshot, { as: 'members', foreignKey: 'groupSnapshotId' });
+  Snapshot.hasOne(ShareInstance, {
+    as: 'shareInstance',
+    sourceKey: 'shareId',
+    foreignKey: 'shareId',
+    scope: { active: true },
+  });
   Schedule.belongsTo(Share, { as: 'share', foreignKey: 'shareId' });
   Membership.belongsTo(User, { as: 'user', foreignKey: 'userId' });
   Membership.belongsTo(Project, { as: 'project', foreignKey: 'projectId' });

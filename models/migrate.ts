@@ -2,8 +2,9 @@ import { Umzug, type UmzugStorage } from 'umzug';
 import { SetupError } from '../domain/errors.js';
 import { database, lockUntilCommit, query, transaction } from './database.js';
 import initial from './migrations/0001-initial.js';
+import serversAndGroups from './migrations/0002-servers-and-groups.js';
 
-const MIGRATIONS = { '0001-initial': initial };
+const MIGRATIONS = { '0001-initial': initial, '0002-servers-and-groups': serversAndGroups };
 
 const storage: UmzugStorage = {
   async executed() {

@@ -56,6 +56,10 @@ const RECOUNT = `
   SELECT project_id, user_id, share_type_id::text, resource, amount
     FROM snapshots JOIN share_instances ON share_instances.share_id = snapshots.share_id AND active,
          LATERAL (VALUES ('snapshots', 1), ('snapshot_gigabytes', size)) AS held (resource, amount)
+   WHERE group_snapshot_id IS NULL
+  UNION ALL SELECT project_id, user_id, '', 'share_networks', 1 FROM share_networks
+  UNION ALL SELECT project_id, user_id, '', 'share_groups', 1 FROM share_groups
+  UNION ALL SELECT project_id, user_id, '', 'share_group_snapshots', 1 FROM group_snapshots
   UNION ALL
   SELECT project_id, user_id, share_type_id::text, resource, amount
     FROM backups, LATERAL (VALUES ('backups', 1), ('backup_gigabytes', size)) AS held (resource, amount)`;

@@ -17,6 +17,7 @@ import {
   UUID,
 } from './columns.js';
 import type { ExportLocation } from './export-location.js';
+import { ShareServer } from './share-server.js';
 import type { ShareType } from './share-type.js';
 import type { Share } from './share.js';
 
@@ -36,6 +37,8 @@ export class ShareInstance extends Resource<ShareInstance> {
   declare status: ShareStatus;
   declare pool: string | null;
   declare zone: string | null;
+  declare networkId: string | null;
+  declare serverId: string | null;
   /** The room that placement has set aside for it in its pool. */
   declare claimedGb: CreationOptional<number>;
   /** Its storage has been made and filled. */
@@ -58,6 +61,7 @@ export class ShareInstance extends Resource<ShareInstance> {
 
   declare share: NonAttribute<Share>;
   declare shareType: NonAttribute<ShareType>;
+  declare server?: NonAttribute<ShareServer | null>;
   declare exportLocations?: NonAttribute<ExportLocation[]>;
 
   get projectId(): NonAttribute<string> {
@@ -79,6 +83,8 @@ export class ShareInstance extends Resource<ShareInstance> {
         status: TEXT,
         pool: nullable(TEXT),
         zone: nullable(TEXT),
+        networkId: nullable(UUID),
+        serverId: nullable(UUID),
         claimedGb: defaulting(INTEGER, 0),
         provisioned: defaulting(BOOLEAN, false),
         readOnly: defaulting(BOOLEAN, false),
@@ -97,5 +103,5 @@ export class ShareInstance extends Resource<ShareInstance> {
 }
 
 export function findInstance(id: string): Promise<ShareInstance | null> {
-  return ShareInstance.findByPk(id, { include: ['share', 'shareType'] });
+  return ShareInstance.findByPk(id, { include: ['share', 'shareType', 'server'] });
 }

@@ -32,7 +32,10 @@ export class Share extends Resource<Share> {
   declare metadata: Metadata;
   declare features: ShareFeatures;
   declare snapshotId: string | null;
+  /** Its snapshot is a member of a group snapshot. */
+  declare fromGroupSnapshot: CreationOptional<boolean>;
   declare backupId: string | null;
+  declare groupId: string | null;
   /** Its passive replicas. */
   declare replicaCount: CreationOptional<number>;
   /** Its storage was taken over, and so may have snapshots that are not ours. */
@@ -76,7 +79,9 @@ export class Share extends Resource<Share> {
         metadata: JSONB,
         features: JSONB,
         snapshotId: nullable(UUID),
+        fromGroupSnapshot: defaulting(BOOLEAN, false),
         backupId: nullable(UUID),
+        groupId: nullable(UUID),
         replicaCount: defaulting(INTEGER, 0),
         adopted: defaulting(BOOLEAN, false),
         rulesStatus: defaulting(TEXT, 'active'),

@@ -1,7 +1,8 @@
-import { type CreationOptional, DataTypes, type Sequelize } from 'sequelize';
+import { type CreationOptional, DataTypes, type NonAttribute, type Sequelize } from 'sequelize';
 import type { SnapshotStatus } from '../domain/share-states.js';
 import type { Metadata } from '../domain/values.js';
 import { defaulting, INTEGER, JSONB, nullable, Resource, resourceColumns, TEXT, UUID } from './columns.js';
+import { ShareInstance } from './share-instance.js';
 
 export class Snapshot extends Resource<Snapshot> {
   declare shareId: string;
@@ -10,6 +11,7 @@ export class Snapshot extends Resource<Snapshot> {
   /** Set if it is mountable. */
   declare exportPath: string | null;
   declare scheduleId: string | null;
+  declare groupSnapshotId: string | null;
   declare projectId: string;
   declare userId: string;
   declare name: string | null;
@@ -24,6 +26,8 @@ export class Snapshot extends Resource<Snapshot> {
   /** The one operation that may change the snapshot's state. */
   declare operationId: string | null;
 
+  declare shareInstance?: NonAttribute<ShareInstance>;
+
   static define(sequelize: Sequelize): void {
     Snapshot.init(
       {
@@ -32,6 +36,7 @@ export class Snapshot extends Resource<Snapshot> {
         instanceId: defaulting(UUID, DataTypes.UUIDV4),
         exportPath: nullable(TEXT),
         scheduleId: nullable(UUID),
+        groupSnapshotId: nullable(UUID),
         projectId: TEXT,
         userId: TEXT,
         name: nullable(TEXT),

@@ -1,8 +1,10 @@
 // Builds the backends from their configuration sections.
+import { join } from 'node:path';
 import { BACKUP_STORE, type BackupType } from '../domain/backups.js';
 import { messageOf } from '../domain/errors.js';
 import type { Log } from '../domain/log.js';
 import { PrivateData, type PrivateDataStore } from '../domain/private-data.js';
+import type { Site } from '../domain/site.js';
 import { MIB } from '../domain/values.js';
 import type { BackupDriver } from '../drivers/backup/backup-driver.js';
 import { ResticBackups } from '../drivers/backup/restic.js';
@@ -14,6 +16,7 @@ import { KernelExporter } from '../drivers/exporters/kernel.js';
 import { Unexported } from '../drivers/exporters/unexported.js';
 import { LocalExecutor } from '../drivers/local-executor.js';
 import type { MoverOptions } from '../drivers/mover/mounts.js';
+import { GaneshaServers } from '../drivers/servers/ganesha-servers.js';
 import type { Backend, Exporter, ShareDriver } from '../drivers/share-driver.js';
 import { SshExecutor } from '../drivers/ssh-executor.js';
 import { ZfsDriver } from '../drivers/zfs/driver.js';
@@ -21,6 +24,7 @@ import { ZfsName } from '../drivers/zfs/names.js';
 import { Zfs } from '../drivers/zfs/zfs.js';
 import type { BackendSection, Config } from './config/config.js';
 import { DEFAULT } from './config/ini.js';
+import { siteOf } from './config/site.js';
 
 function zfsRoots(section: BackendSection): ZfsName[] {
   const roots = section.require('zfs_zpool_list').map((root) => {
@@ -59,6 +63,7 @@ function executorOf(section: BackendSection, log: Log): Executor {
 }
 
 function exporterOf(section: BackendSection, executor: Executor, driver: ShareDriver): Exporter {
+  if (section.get('driver_handles_share_servers')) return new Unexported();
   if (section.get('nfs_exporter') === 'kernel') {
     return driver instanceof ZfsDriver
       ? new KernelExporter(driver, section.get('zfs_share_export_ip'))
@@ -70,6 +75,22 @@ function exporterOf(section: BackendSection, executor: Executor, driver: ShareDr
     exportDir: section.get('ganesha_export_dir'),
     pidFile: section.get('ganesha_pid_file'),
     logFile: section.get('ganesha_log_file'),
+  });
+}
+
+function serversOf(section: BackendSection, executor: Executor, { network }: Site): GaneshaServers | undefined {
+  const option = 'driver_handles_share_servers';
+  if (!section.get(option)) return undefined;
+  if (section.get('share_driver') !== 'zfs' || section.get('nfs_exporter') !== 'ganesha')
+    section.refuse(option, 'it needs the zfs driver and nfs_exporter = ganesha');
+  if (!network) return section.refuse(option, 'it needs standalone_network_plugin_gateway');
+  return new GaneshaServers(executor, {
+    stateDir: join(section.get('share_server_state_dir'), section.name),
+    port: section.get('share_server_nfs_port'),
+    mountPort: section.get('share_server_mount_port'),
+    networkInterface: section.get('share_server_interface'),
+    prefix: Number(network.facts.cidr.split('/')[1]),
+    asChildren: section.isSet('mount_namespace'),
   });
 }
 
@@ -118,8 +139,6 @@ export function createDrivers(config: Config, store: PrivateDataStore, log: Log)
   }
 
   function backendOf(section: BackendSection): Backend {
-    if (section.get('driver_handles_share_servers'))
-      section.refuse('driver_handles_share_servers', 'no driver has share servers');
     const executor = executorOf(section, log);
     const driver = driverOf(section, executor);
     return {
@@ -128,13 +147,14 @@ export function createDrivers(config: Config, store: PrivateDataStore, log: Log)
       executor,
       driver,
       exporter: exporterOf(section, executor, driver),
+      servers: serversOf(section, executor, siteOf(config)),
       capabilities: {
         share_backend_name: section.get('share_backend_name') ?? section.name,
         vendor_name: 'Shareflow',
         driver_name: driver.name,
         driver_version: '1.0',
         storage_protocol: 'NFS',
-        driver_handles_share_servers: false,
+        driver_handles_share_servers: section.get('driver_handles_share_servers'),
         replication_domain: section.get('replication_domain') ?? null,
         ...(section.get('nfs_exporter') !== 'ganesha' && { mount_snapshot_support: false }),
         replication_type:

@@ -1,50 +1,64 @@
 import { randomUUID } from 'node:crypto';
 import { lowerFence, markDrained, raiseFence, recordCutover, switchInstances } from '../../commands/migration/steps.js';
-import type { Job } from '../../domain/operations.js';
+import type { Migration, MigrationMethod } from '../../domain/operations.js';
+import { allSettledOrThrow } from '../../domain/settle.js';
 import { VolumeInUse } from '../../drivers/share-driver.js';
 import { clientLocationOf, convergeExport } from '../exports.js';
-import type { Storage } from '../storage.js';
+import { Storage } from '../storage.js';
 import type { Copier, Pair } from './copiers.js';
 
-/** Writes may pause for 2 s. What is left of that after this is for switching, or for giving writes back. */
-export const LAST_PASS_BUDGET_MS = 1200;
+/** Writes to one share may pause for 2 s. What is left of that after this is for switching, or for giving writes back. */
+const LAST_PASS_BUDGET_MS = 1200;
+/** Shares take their last passes one after another. Ten then pause for at most 5 s. */
+const BUDGET_PER_FURTHER_SHARE_MS = 280;
 
-export interface Cutover {
-  job: Job<'migrateShare'>;
-  pair: Pair;
-  copier: Copier;
+export interface Moving {
+  pairs: (Pair & { copier: Copier })[];
   signal: AbortSignal;
-  /** Absent where clients are read-only anyway, so that there is no write to keep waiting. */
-  budgetMs?: number;
 }
 
 /**
  * Fence, last pass, switch, serve. It is one activity so that the pause does not depend on Temporal. Returns false,
- * with the source writable again, if the last pass ran out of time.
+ * with the sources writable again, if the last passes ran out of time. Clients of a host-assisted migration are
+ * read-only anyway, so that one has no deadline.
  */
-export async function cutOver(storage: Storage, { job, pair, copier, signal, budgetMs }: Cutover): Promise<boolean> {
-  const converge = (instanceId: string): Promise<unknown> => storage.ifPresent(instanceId, convergeExport);
-  const { source, destination } = job.input;
+export async function cutOver(
+  storage: Storage,
+  job: Migration,
+  method: MigrationMethod,
+  { pairs, signal }: Moving,
+): Promise<boolean> {
+  const converge = (end: keyof Pair): Promise<unknown> =>
+    allSettledOrThrow(pairs.map((pair) => storage.ifPresent(pair[end].instance.id, convergeExport)));
   const token = randomUUID();
-  const deadline = budgetMs === undefined ? undefined : AbortSignal.timeout(budgetMs);
+  const deadline =
+    method === 'driver'
+      ? AbortSignal.timeout(LAST_PASS_BUDGET_MS + BUDGET_PER_FURTHER_SHARE_MS * (pairs.length - 1))
+      : undefined;
   const fence = await raiseFence(job, token);
   if (!fence) return false;
 
   let switched = false;
   try {
     if (!fence.drained) {
-      await converge(source.instanceId);
-      await copier.lastPass(deadline ? AbortSignal.any([signal, deadline]) : signal);
+      await converge('source');
+      for (const { copier } of pairs) await copier.lastPass(deadline ? AbortSignal.any([signal, deadline]) : signal);
       await markDrained(job, token);
     }
-    switched = await switchInstances(job, await clientLocationOf(pair.destination, pair.source.instance.exportName));
+    const locations: string[] = [];
+    for (const { source, destination } of pairs)
+      locations.push(await clientLocationOf(destination, source.instance.exportName));
+    switched = await switchInstances(job, locations);
   } catch (error) {
     if (!(deadline?.aborted || error instanceof VolumeInUse) || signal.aborted) throw error;
   } finally {
-    // Whatever went wrong, clients should not have to wait for a retry. This does nothing once the share has switched.
-    if (!switched) await lowerFence(job, { writable: false });
-    await converge(switched ? destination.instanceId : source.instanceId);
+    // Whatever went wrong, clients should not have to wait for a retry. This does nothing once the shares have switched.
+    if (!switched) {
+      await lowerFence(job, { writable: false });
+      for (const { source } of pairs) await source.backend.driver.ensureMounted(source.volume).catch(() => undefined);
+    }
+    await converge(switched ? 'destination' : 'source');
   }
-  await recordCutover(job, switched, budgetMs === undefined ? undefined : Date.now() - fence.raisedAt.getTime());
+  await recordCutover(job, switched, deadline && Date.now() - fence.raisedAt.getTime());
   return switched;
 }

@@ -1,30 +1,32 @@
 import { countPass, lowerFence } from '../../commands/migration/steps.js';
 import { StepFailed } from '../../domain/failures.js';
 import { chooseMethod } from '../../domain/migration.js';
-import type { Job, MigrationMethod } from '../../domain/operations.js';
+import type { Job, Migration, MigrationMethod, Move } from '../../domain/operations.js';
+import { sum } from '../../domain/values.js';
 import type { CopyControl } from '../../drivers/share-driver.js';
 import { Snapshot } from '../../models/snapshot.js';
-import { convergeExport, unlessMissing } from '../exports.js';
+import { pruneBackupBases } from '../backups.js';
+import { convergeExport, serveSnapshots, unlessMissing } from '../exports.js';
 import { withProgress } from '../progress.js';
-import { destroyStorage } from '../shares.js';
+import { ensureServerOf } from '../servers.js';
+import { destroyStorage, restoreSettings } from '../shares.js';
 import { step } from '../step.js';
-import type { Storage } from '../storage.js';
-import { type Copier, copierFor, dismissMover, type Pair } from './copiers.js';
-import { cutOver, LAST_PASS_BUDGET_MS } from './cutover.js';
+import { type Held, Storage } from '../storage.js';
+import { copierFor, dismissMover, type Pair } from './copiers.js';
+import { cutOver, type Moving } from './cutover.js';
 
-type Migration = Job<'migrateShare'>;
-
-/** Before the fence, passes are repeated until one is this quick, or there have been this many. */
+/** Before the fence, passes are repeated until one is this quick for each share, or there have been this many. */
 const CAUGHT_UP_MS = 400;
 const MAX_CATCH_UP_PASSES = 5;
 
-interface Moving {
-  pair: Pair;
-  copier: Copier;
-  signal: AbortSignal;
-}
-
 export function createMigrationActivities(storage: Storage) {
+  async function pairOf({ source, destination }: Move): Promise<Pair> {
+    return {
+      source: await storage.require(source.instanceId),
+      destination: await storage.require(destination.instanceId),
+    };
+  }
+
   /** One attempt at a time works on a migration, and none after the switch. */
   function moving<Result>(
     job: Migration,
@@ -32,89 +34,84 @@ export function createMigrationActivities(storage: Storage) {
     work: (moving: Moving) => Promise<Result>,
   ): Promise<Result | undefined> {
     return storage.exclusiveTo(job, async (signal) => {
-      await storage.requireLive(job);
-      const [source, destination] = await Promise.all([
-        storage.require(job.input.source.instanceId),
-        storage.require(job.input.destination.instanceId),
-      ]);
-      const pair = { source, destination };
-      return destination.instance.active ? undefined : work({ pair, copier: copierFor(storage, method, pair), signal });
+      if ((await storage.requireLive(job)).committed) return undefined;
+      const pairs = await Promise.all(job.input.moves.map(pairOf));
+      return work({ pairs: pairs.map((pair) => ({ ...pair, copier: copierFor(storage, method, pair) })), signal });
     });
   }
 
-  function pass(
-    job: Migration,
-    { pair, copier, signal }: Moving,
-    copy: (control: CopyControl) => Promise<void>,
-  ): Promise<void> {
-    return storage.copying([pair.source.backend, pair.destination.backend], signal, async (control) => {
-      await copy(control);
-      await copier.prune();
-      await countPass(job);
-    });
-  }
-
-  async function catchUp(job: Migration, moving: Moving): Promise<void> {
-    for (let passes = 0, took = Infinity; took > CAUGHT_UP_MS && passes < MAX_CATCH_UP_PASSES; passes++) {
-      await pass(job, moving, async (control) => {
+  /** One pass over every share. Returns how long the slowest took. */
+  async function pass(job: Migration, { pairs, signal }: Moving, metered = false): Promise<number> {
+    const backends = pairs.flatMap(({ source, destination }) => [source.backend, destination.backend]);
+    let slowest = 0;
+    async function copyAll(control: CopyControl): Promise<void> {
+      const sizes =
+        metered && pairs.length > 1
+          ? await Promise.all(pairs.map(({ source }) => source.backend.driver.usedBytes(source.volume)))
+          : undefined;
+      if (sizes) control.onEstimate?.(sum(sizes), 0);
+      for (const { copier } of pairs) {
         const startedAt = performance.now();
-        await moving.copier.pass(control);
-        took = performance.now() - startedAt;
-      });
+        await copier.pass(sizes ? { ...control, onEstimate: undefined } : control);
+        slowest = Math.max(slowest, performance.now() - startedAt);
+        await copier.prune();
+      }
     }
+    await storage.copying(backends, signal, (control) =>
+      metered ? withProgress(job, control, copyAll) : copyAll(control),
+    );
+    await countPass(job);
+    return slowest;
   }
 
-  /** Destroys the instance that lost, which is never the active one. */
-  function discard(job: Migration, instanceId: string): Promise<void> {
-    return storage.exclusiveTo(job, async () => {
-      await storage.ifPresent(instanceId, async (held) => {
-        if (held.instance.active) throw new StepFailed('refused', { cause: `Instance ${instanceId} is in use.` });
-        await dismissMover(storage, [held]);
-        await destroyStorage(held);
-      });
-    });
+  async function catchUp(job: Migration, ends: Moving): Promise<void> {
+    for (let passes = 1; (await pass(job, ends)) > CAUGHT_UP_MS && passes < MAX_CATCH_UP_PASSES; passes++);
   }
+
+  async function eachInstance(
+    job: Migration,
+    end: keyof Pair,
+    work: (held: Held, move: Move) => Promise<unknown>,
+  ): Promise<void> {
+    for (const move of job.input.moves) await storage.ifPresent(move[end].instanceId, (held) => work(held, move));
+  }
+
+  const forgetMirror = ({ backend, volume }: Held, move: Move): Promise<void> =>
+    backend.driver.ensureMirrorsForgotten(volume, (targetId) => targetId === move.destination.instanceId);
 
   return {
-    chooseMethod: step(async (job: Migration) => {
-      const [source, destination] = await Promise.all(
-        [job.input.source, job.input.destination].map(({ instanceId }) => storage.require(instanceId)),
+    chooseMethod: step(async (job: Job<'migrateShare'>) => {
+      const pairs = await Promise.all(job.input.moves.map(pairOf));
+      const canMirror = pairs.every(({ source, destination }) =>
+        source.backend.driver.mirrorTo(destination.backend.driver, 'migration'),
       );
-      const mirror = source && destination && source.backend.driver.mirrorTo(destination.backend.driver, 'migration');
-      return chooseMethod(
-        job.input,
-        mirror !== undefined,
-        (await Snapshot.count({ where: { shareId: job.resourceId } })) > 0,
-      );
+      return chooseMethod(job.input, canMirror, (await Snapshot.count({ where: { shareId: job.resourceId } })) > 0);
     }),
 
-    prepareDestination: step((job: Migration, method: MigrationMethod) =>
-      moving(job, method, ({ copier }) => copier.prepare()),
-    ),
+    prepareDestination: step(async (job: Migration, method: MigrationMethod) => {
+      for (const { destination } of job.input.moves) await ensureServerOf(storage, destination.instanceId);
+      await moving(job, method, async ({ pairs }) => {
+        for (const { copier } of pairs) await copier.prepare();
+      });
+    }),
 
-    copyData: step((job: Migration, method: MigrationMethod) =>
-      moving(job, method, (ends) =>
-        pass(job, ends, (control) => withProgress(job, control, (metered) => ends.copier.pass(metered))),
-      ),
-    ),
+    copyData: step((job: Migration, method: MigrationMethod) => moving(job, method, (ends) => pass(job, ends, true))),
 
     verifyCopy: step((job: Migration, method: MigrationMethod) =>
-      moving(job, method, ({ copier, signal }) => copier.verify(signal)),
+      moving(job, method, async ({ pairs, signal }) => {
+        for (const { copier } of pairs) await copier.verify(signal);
+      }),
     ),
 
-    copyChanges: step((job: Migration) =>
-      moving(job, 'driver', (ends) => pass(job, ends, (control) => ends.copier.pass(control))),
-    ),
+    copyChanges: step((job: Migration) => moving(job, 'driver', (ends) => pass(job, ends))),
 
-    /** Returns whether the share has switched. */
+    /** Returns whether the shares have switched. */
     cutOver: step(async (job: Migration, method: MigrationMethod) => {
       const switched = await moving(job, method, async (ends) => {
-        const live = method === 'driver';
+        const [first] = ends.pairs;
         // After a crash the fence may be up already, and then there is nothing to gain by catching up first.
-        if (live && ends.pair.source.instance.fence === null) await catchUp(job, ends);
-        return ends.copier.exclusively(() =>
-          cutOver(storage, { job, ...ends, budgetMs: live ? LAST_PASS_BUDGET_MS : undefined }),
-        );
+        if (method === 'driver' && first?.source.instance.fence === null) await catchUp(job, ends);
+        return first?.copier.exclusively(() => cutOver(storage, job, method, ends));
       });
       return switched ?? true;
     }),
@@ -122,7 +119,7 @@ export function createMigrationActivities(storage: Storage) {
     reopenSource: step((job: Migration, { writable }: { writable: boolean }) =>
       storage.exclusiveTo(job, async () => {
         await lowerFence(job, { writable });
-        await storage.ifPresent(job.input.source.instanceId, async (held) => {
+        await eachInstance(job, 'source', async (held) => {
           await dismissMover(storage, [held]);
           await convergeExport(held);
           if (held.instance.active) await held.backend.driver.ensureMounted(held.volume).catch(unlessMissing);
@@ -130,14 +127,30 @@ export function createMigrationActivities(storage: Storage) {
       }),
     ),
 
-    discardDestination: step((job: Migration) => discard(job, job.input.destination.instanceId)),
-
-    destroySource: step((job: Migration) => discard(job, job.input.source.instanceId)),
-
-    forgetMirror: step((job: Migration, instanceId: string) =>
-      storage.ifPresent(instanceId, ({ backend, volume }) =>
-        backend.driver.ensureMirrorsForgotten(volume, (targetId) => targetId === job.input.destination.instanceId),
+    /** Destroys the instances that lost, which are never the active ones. */
+    discard: step((job: Migration, end: keyof Pair) =>
+      storage.exclusiveTo(job, () =>
+        eachInstance(job, end, async (held) => {
+          if (held.instance.active)
+            throw new StepFailed('refused', { cause: `Instance ${held.instance.id} is in use.` });
+          await dismissMover(storage, [held]);
+          await destroyStorage(held);
+        }),
       ),
     ),
+
+    tidySource: step((job: Migration) => eachInstance(job, 'source', forgetMirror)),
+
+    /** Serving comes first for all: after a crash, clients are waiting for it. */
+    settleDestination: step(async (job: Migration) => {
+      await eachInstance(job, 'destination', convergeExport);
+      await eachInstance(job, 'destination', async (held, move) => {
+        await restoreSettings(held);
+        await forgetMirror(held, move);
+        await pruneBackupBases(storage, held);
+      });
+    }),
+
+    serveMovedSnapshots: step((job: Migration) => eachInstance(job, 'destination', serveSnapshots)),
   };
 }

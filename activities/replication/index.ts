@@ -9,6 +9,7 @@ import type { Job } from '../../domain/operations.js';
 import { Snapshot } from '../../models/snapshot.js';
 import { clientLocationOf, convergeExport } from '../exports.js';
 import { withProgress } from '../progress.js';
+import { ensureServerOf } from '../servers.js';
 import { destroyStorage } from '../shares.js';
 import { step } from '../step.js';
 import { Storage, type Stored } from '../storage.js';
@@ -42,6 +43,7 @@ export function createReplicationActivities(storage: Storage) {
     fillReplica: step((job: Job<'createReplica'>) =>
       inTurn(storage, job.input.shareId, async (signal) => {
         await storage.requireLive(job);
+        await ensureServerOf(storage, job.resourceId);
         const [replica, source] = await Promise.all([
           storage.require(job.resourceId),
           storage.activeOf(job.input.shareId),

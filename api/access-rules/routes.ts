@@ -1,11 +1,18 @@
-import { allowAccess, denyAccess, getRule, listRules } from '../../commands/access/rules.js';
+import { allowAccess, changeRuleLevel, denyAccess, getRule, listRules, masked } from '../../commands/access/rules.js';
 import { asInvalid } from '../../domain/errors.js';
+import { AccessRule } from '../../models/access-rule.js';
 import { noArguments } from '../http/fields.js';
 import { listRoutes } from '../http/lists.js';
 import { metadataRoutes } from '../http/metadata-routes.js';
 import { action, renamedIn27, route, type Route } from '../http/route.js';
-import { allowBody, denyBody, ruleQuery } from './schemas.js';
+import type { Viewer } from '../http/view.js';
+import { allowBody, denyBody, ruleQuery, updateBody } from './schemas.js';
 import { ruleSummary, ruleView } from './views.js';
+
+async function present(rule: AccessRule, viewer: Viewer): Promise<object> {
+  await masked(viewer.actor, [rule]);
+  return { access: ruleView(rule, viewer) };
+}
 
 export const accessRuleRoutes: Route[] = [
   ...[
@@ -18,7 +25,7 @@ export const accessRuleRoutes: Route[] = [
     action('shares', 'deny_access', {
       policy: 'share:deny_access',
       body: denyBody,
-      handle: ({ actor, id, body }) => denyAccess(actor, id, body.access_id),
+      handle: ({ actor, id, body }) => denyAccess(actor, id, body.access_id, body.unrestrict),
     }),
     action('shares', 'access_list', {
       until: 44,
@@ -44,7 +51,16 @@ export const accessRuleRoutes: Route[] = [
     path: '/share-access-rules/:id',
     since: 45,
     policy: 'share_access_rule:get',
-    handle: async (call) => ({ access: ruleView(await getRule(call.actor, call.id), call) }),
+    handle: async (call) => present(await getRule(call.actor, call.id), call),
+  }),
+  route({
+    method: 'PUT',
+    path: '/share-access-rules/:id',
+    since: 88,
+    policy: 'share:allow_access',
+    body: updateBody,
+    handle: async (call) =>
+      present(await changeRuleLevel(call.actor, call.id, call.body.update_access.access_level), call),
   }),
   ...metadataRoutes({
     path: '/share-access-rules/:id',

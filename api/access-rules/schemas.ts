@@ -1,7 +1,7 @@
 import Joi from 'joi';
 import type { NewRule, RuleQuery } from '../../commands/access/rules.js';
-import { parseNetwork } from '../../domain/access-rules.js';
-import { metadata, objectOf, pairsFilter, since, text, unsupported } from '../http/fields.js';
+import { type AccessLevel, parseNetwork } from '../../domain/access-rules.js';
+import { lockReason, metadata, objectOf, optionalFlag, pairsFilter, since, text, wrapped } from '../http/fields.js';
 import { listQuery } from '../http/lists.js';
 
 const IPV6_SINCE = 38;
@@ -37,14 +37,19 @@ export const allowBody = objectOf<NewRule>({
   ...targetFields,
   access_level: Joi.valid('rw', 'ro').empty(null).default('rw'),
   metadata: since(45, metadata.empty(null)),
-  lock_visibility: unsupported('there are no resource locks'),
-  lock_deletion: unsupported('there are no resource locks'),
-  lock_reason: unsupported('there are no resource locks'),
+  lock_visibility: since(82, optionalFlag),
+  lock_deletion: since(82, optionalFlag),
+  lock_reason: since(82, lockReason),
 });
 
-export const denyBody = objectOf<{ access_id: string }>({
+export const updateBody = wrapped(
+  'update_access',
+  wrapped('access_level', Joi.string<AccessLevel>().valid('rw', 'ro')),
+);
+
+export const denyBody = objectOf<{ access_id: string; unrestrict?: boolean }>({
   access_id: text().required(),
-  unrestrict: since(82, Joi.any()),
+  unrestrict: since(82, optionalFlag),
 });
 
 export const ruleQuery = listQuery<RuleQuery>({

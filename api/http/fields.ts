@@ -2,6 +2,7 @@
 import Joi from 'joi';
 import { parse } from 'yaml';
 import { MAX_METADATA_KEYS } from '../../commands/metadata.js';
+import { TASK_STATES, type TaskState } from '../../domain/share-states.js';
 import { FALSE_WORDS, isRecord, type Metadata, TRUE_WORDS } from '../../domain/values.js';
 import type { Version } from './microversion.js';
 import { screen } from './validate.js';
@@ -26,6 +27,8 @@ export const flag = Joi.boolean()
 export const optionalFlag = flag.empty(['', null]);
 export const count = Joi.number().integer().min(0).max(MAX_INTEGER);
 export const gigabytes = count.min(1);
+
+export const lockReason = text(1023).allow('', null);
 
 /** The body of an action that takes no arguments. */
 export const noArguments = Joi.alternatives(Joi.valid(null, ''), Joi.object({}));
@@ -113,3 +116,12 @@ export function labelled<Fields extends Labels>(fields: Joi.SchemaMap): Joi.Obje
 export function statusBody<Status extends string>(statuses: readonly Status[]): Joi.ObjectSchema<{ status: Status }> {
   return wrapped('status', Joi.string<Status>().valid(...statuses));
 }
+
+export const instant = text().custom((value: string, helpers) => {
+  const [, day, time = '00:00', zone = 'Z'] =
+    /^(\d{4}-\d\d-\d\d)(?:[T ]([\d:.]+))?(Z|[+-]\d\d:?\d\d)?$/.exec(value) ?? [];
+  const date = new Date(`${day ?? ''}T${time}${zone}`);
+  return date.getUTCFullYear() > 0 ? date : helpers.message({ custom: 'is not a time in ISO 8601 form' });
+});
+
+export const taskStateBody = wrapped('task_state', Joi.any<TaskState | null>().valid(null, ...TASK_STATES));

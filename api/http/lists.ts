@@ -22,6 +22,12 @@ export function listQuery<Query extends PageRequest>(filters: Joi.SchemaMap = {}
 
 export const scopeFilters = { all_tenants: flag, project_id: text() };
 
+export const publicFilter = Joi.alternatives(Joi.string().lowercase().valid('all'), flag);
+
+export function textFilters(...names: string[]): Joi.SchemaMap {
+  return Object.fromEntries(names.map((name) => [name, text()]));
+}
+
 export function nameFilters(likeSince: Version = 36): Joi.SchemaMap {
   const like = filterSince(likeSince, text());
   return { name: text(), description: text(), 'name~': like, 'description~': like };
@@ -36,6 +42,7 @@ export interface Collection<Row, Query extends PageRequest> {
   since?: Version;
   experimentalUntil?: Version;
   policy: PolicyRule;
+  detailPolicy?: PolicyRule;
   query: Joi.ObjectSchema<Query>;
   list: (actor: Actor, query: Query, call: Call) => Promise<Page<Row>>;
   view: View<Row>;
@@ -55,10 +62,11 @@ function nextLink(url: URL, offset: number, lastId: unknown): object[] {
 export function listRoutes<Row extends { id: string }, Query extends PageRequest>(
   collection: Collection<Row, Query>,
 ): Route[] {
-  const { key, alias, list, view, detail, ...address } = collection;
-  const listing = (path: string, show: View<Row>): Route =>
+  const { key, alias, list, view, detail, detailPolicy, ...address } = collection;
+  const listing = (path: string, show: View<Row>, policy = address.policy): Route =>
     route({
       ...address,
+      policy,
       method: 'GET',
       path,
       async handle(call) {
@@ -74,5 +82,5 @@ export function listRoutes<Row extends { id: string }, Query extends PageRequest
         };
       },
     });
-  return [listing(address.path, view), ...(detail ? [listing(`${address.path}/detail`, detail)] : [])];
+  return [listing(address.path, view), ...(detail ? [listing(`${address.path}/detail`, detail, detailPolicy)] : [])];
 }

@@ -1,6 +1,6 @@
 import { deleteMessage, getMessage, listMessages, type MessageQuery } from '../../commands/messages.js';
 import type { Message } from '../../models/message.js';
-import { filterSince, text } from '../http/fields.js';
+import { filterSince, instant, text } from '../http/fields.js';
 import { listQuery, listRoutes, scopeFilters } from '../http/lists.js';
 import { route, type Route } from '../http/route.js';
 import { links, timestamp, type Viewer } from '../http/view.js';
@@ -8,13 +8,6 @@ import { links, timestamp, type Viewer } from '../http/view.js';
 const since = 37;
 
 /** A time without a zone is UTC, as in every response, whatever the zone of this machine. */
-const instant = text().custom((value: string, helpers) => {
-  const [, day, time = '00:00', zone = 'Z'] =
-    /^(\d{4}-\d\d-\d\d)(?:[T ]([\d:.]+))?(Z|[+-]\d\d:?\d\d)?$/.exec(value) ?? [];
-  const date = new Date(`${day ?? ''}T${time}${zone}`);
-  return date.getUTCFullYear() > 0 ? date : helpers.message({ custom: 'is not a time in ISO 8601 form' });
-});
-
 const query = listQuery<MessageQuery>({
   ...scopeFilters,
   resource_id: text(),

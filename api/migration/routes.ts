@@ -3,8 +3,7 @@ import { getMigrationProgress, requestOfMigration } from '../../commands/migrati
 import { type MigrationRequest, startMigration } from '../../commands/migration/start.js';
 import { resetTaskState } from '../../commands/shares/update.js';
 import { MIGRATION_FLAGS } from '../../domain/operations.js';
-import { TASK_STATES, type TaskState } from '../../domain/share-states.js';
-import { flag, noArguments, optionalFlag, reference, text, wrapped } from '../http/fields.js';
+import { flag, noArguments, optionalFlag, reference, taskStateBody, text } from '../http/fields.js';
 import { action, type Call, route, type Route } from '../http/route.js';
 import { when } from '../http/view.js';
 
@@ -15,8 +14,6 @@ const startBody = Joi.object<MigrationRequest>({
   new_share_type_id: reference,
   new_share_network_id: reference,
 });
-
-const taskStateBody = wrapped('task_state', Joi.any<TaskState | null>().valid(null, ...TASK_STATES));
 
 async function showProgress({ actor, id, version }: Call): Promise<object> {
   const { taskState, progress, error } = await getMigrationProgress(actor, id);

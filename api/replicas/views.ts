@@ -9,10 +9,10 @@ export function replicaView(replica: ShareInstance, { version, actor }: Viewer):
   return {
     ...replicaSummary(replica),
     availability_zone: replica.zone,
-    share_network_id: null,
+    share_network_id: replica.networkId,
     created_at: timestamp(replica.createdAt),
     updated_at: timestamp(replica.updatedAt),
-    ...when(actor.isAdmin, { host: replica.pool ?? '', share_server_id: null }),
+    ...when(actor.isAdmin, { host: replica.pool ?? '', share_server_id: replica.serverId }),
     ...when(actor.isAdmin && version >= 30, { cast_rules_to_readonly: replica.readOnly }),
     ...when(version >= 95, { metadata: replica.metadata }),
   };

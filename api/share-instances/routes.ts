@@ -1,10 +1,19 @@
-import { getInstance, instancesOfShare, listInstances, loadExportLocations } from '../../commands/shares/list.js';
+import {
+  getExportLocation,
+  getInstance,
+  instancesOfShare,
+  listInstances,
+  loadExportLocations,
+} from '../../commands/shares/list.js';
 import { getShare } from '../../commands/shares/load.js';
+import { forceDeleteInstance, resetInstanceStatus } from '../../commands/shares/update.js';
 import type { ShareInstance } from '../../models/share-instance.js';
+import { noArguments } from '../http/fields.js';
 import { listQuery, listRoutes } from '../http/lists.js';
-import { route, type Route } from '../http/route.js';
+import { metadataRoutes } from '../http/metadata-routes.js';
+import { action, renamedIn27, route, type Route } from '../http/route.js';
 import type { Viewer } from '../http/view.js';
-import { locationFilters } from '../shares/schemas.js';
+import { locationFilters, shareStatusBody } from '../shares/schemas.js';
 import { EXPORT_LOCATIONS_API } from '../shares/views.js';
 import { exportLocationRoutes } from './export-location-routes.js';
 import { instanceView } from './views.js';
@@ -45,6 +54,29 @@ export const shareInstanceRoutes: Route[] = [
     since: 3,
     policy: 'share_instance:index',
     handle: async (call) => ({ share_instances: await present(await instancesOfShare(call.actor, call.id), call) }),
+  }),
+  ...[
+    action('share_instances', 'reset_status', {
+      policy: 'share_instance:reset_status',
+      body: shareStatusBody,
+      handle: ({ actor, id, body }) => resetInstanceStatus(actor, id, body.status),
+    }),
+    action('share_instances', 'force_delete', {
+      policy: 'share_instance:force_delete',
+      body: noArguments,
+      handle: ({ actor, id }) => forceDeleteInstance(actor, id),
+    }),
+  ].flatMap((current) => renamedIn27(current)),
+  ...metadataRoutes({
+    path: '/shares/:id/export_locations/:key',
+    since: 87,
+    policies: {
+      get: 'share_export_location:get_metadata',
+      update: 'share_export_location:update_metadata',
+      delete: 'share_export_location:delete_metadata',
+    },
+    load: async ({ actor, id, key }, forUpdate) =>
+      getExportLocation((await getShare(actor, id, forUpdate)).instance, key),
   }),
   ...exportLocationRoutes({
     path: '/shares/:id/export_locations',

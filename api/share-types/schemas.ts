@@ -1,8 +1,8 @@
 import Joi from 'joi';
 import type { ShareTypeQuery } from '../../commands/share-types.js';
 import type { Metadata } from '../../domain/values.js';
-import { filterSince, flag, label, optionalFlag, pairsFilter, since, specs, text, wrapped } from '../http/fields.js';
-import { listQuery } from '../http/lists.js';
+import { filterSince, label, optionalFlag, pairsFilter, since, specs, text, wrapped } from '../http/fields.js';
+import { listQuery, publicFilter } from '../http/lists.js';
 
 interface Fields {
   name?: string;
@@ -25,11 +25,7 @@ export const createBody = typeBody<Fields & { name: string; extra_specs: Metadat
 
 export const updateBody = typeBody<Fields>({ name: text().trim().empty(null) });
 
-export const accessBody = wrapped('project', text());
-export const specsBody = wrapped('extra_specs', specs.min(1));
-export const oneSpecBody = specs.length(1);
-
 export const typeQuery = listQuery<ShareTypeQuery>({
-  is_public: Joi.alternatives(Joi.string().lowercase().valid('all'), flag),
+  is_public: publicFilter,
   extra_specs: filterSince(43, pairsFilter),
 });

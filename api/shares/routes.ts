@@ -9,7 +9,7 @@ import { revertShare } from '../../commands/shares/revert.js';
 import { resetShareStatus, updateShare } from '../../commands/shares/update.js';
 import { requireOutsideRecycleBin } from '../../domain/share-states.js';
 import type { Share } from '../../models/share.js';
-import { noArguments, text, wrapped } from '../http/fields.js';
+import { noArguments, reference, text, wrapped } from '../http/fields.js';
 import { listRoutes } from '../http/lists.js';
 import { metadataRoutes } from '../http/metadata-routes.js';
 import { action, renamedIn27, route, type Route } from '../http/route.js';
@@ -69,7 +69,8 @@ export const shareRoutes: Route[] = [
     path: '/shares/:id',
     policy: 'share:delete',
     status: 202,
-    handle: ({ actor, id }) => deleteShare(actor, id),
+    query: Joi.object<{ share_group_id?: string }>({ share_group_id: reference }),
+    handle: ({ actor, id, query }) => deleteShare(actor, id, { groupId: query.share_group_id }),
   }),
   ...[
     action('shares', 'extend', {

@@ -34,7 +34,10 @@ export const createBody = wrapped(
     is_public: optionalFlag,
     metadata: metadata.empty(null),
     consistency_group_id: unsupported('consistency groups were replaced by share groups'),
-    scheduler_hints: unsupported('placement takes no hints'),
+    scheduler_hints: since(
+      65,
+      Joi.object({ same_host: text(4096), different_host: text(4096), only_host: since(67, text()) }).empty(null),
+    ),
     mount_point_name: unsupported('no backend names its mount points'),
     encryption_key_ref: unsupported('no backend encrypts shares'),
   })

@@ -6,6 +6,7 @@ import { AccessRule } from '../../models/access-rule.js';
 import { findByUuid } from '../../models/columns.js';
 import { equals, findPage, holds, type Page, type PageRequest } from '../../models/listing.js';
 import { findShare, Share } from '../../models/share.js';
+import { hiddenRules, liftRuleLocks, placeLock } from '../locks.js';
 import { changeShare, getShare } from '../shares/load.js';
 import { queueSync } from './sync.js';
 
@@ -14,6 +15,9 @@ export interface NewRule {
   access_to: string;
   access_level: AccessLevel;
   metadata?: Metadata;
+  lock_visibility?: boolean;
+  lock_deletion?: boolean;
+  lock_reason?: string | null;
 }
 
 export interface RuleQuery extends PageRequest {
@@ -59,11 +63,39 @@ export async function removeRule(actor: Actor, share: Share, snapshotId: string 
 }
 
 export function allowAccess(actor: Actor, shareId: string, request: NewRule): Promise<AccessRule> {
-  return changeShare(actor, shareId, 'change the access rules of', (share) => addRule(actor, share, null, request));
+  return changeShare(actor, shareId, 'change the access rules of', async (share) => {
+    const rule = await addRule(actor, share, null, request);
+    if (request.lock_visibility) await placeLock(actor, share, rule.id, 'show', request.lock_reason);
+
+    if (request.lock_deletion) await placeLock(actor, share, rule.id, 'delete', request.lock_reason);
+    return rule;
+  });
 }
 
-export function denyAccess(actor: Actor, shareId: string, ruleId: string): Promise<void> {
-  return changeShare(actor, shareId, 'change the access rules of', (share) => removeRule(actor, share, null, ruleId));
+export function denyAccess(actor: Actor, shareId: string, ruleId: string, unrestrict = false): Promise<void> {
+  return changeShare(actor, shareId, 'change the access rules of', async (share) => {
+    await removeRule(actor, share, null, ruleId);
+    await liftRuleLocks(actor, ruleId, unrestrict);
+  });
+}
+
+export async function changeRuleLevel(actor: Actor, id: string, accessLevel: AccessLevel): Promise<AccessRule> {
+  const { shareId } = await getRule(actor, id);
+  return changeShare(actor, shareId, 'change the access rules of', async (share) => {
+    const rule = await getRule(actor, id);
+    if (rule.snapshotId !== null || rule.state !== 'active')
+      throw new Invalid(`Access rule ${id} is not an active rule of a share.`);
+    if (rule.accessLevel === accessLevel) return rule;
+    await queueSync(actor, share);
+    return rule.update({ accessLevel, state: 'queued_to_apply' });
+  });
+}
+
+/** Marks those of one share's rules whose addresses a lock hides from the actor. */
+export async function masked(actor: Actor, rules: AccessRule[]): Promise<AccessRule[]> {
+  const hidden = rules[0] ? await hiddenRules(actor, rules[0].shareId) : [];
+  for (const rule of rules) rule.hidden = hidden.includes(rule.id);
+  return rules;
 }
 
 export async function getRule(actor: Actor, id: string, lock = false): Promise<AccessRule> {
@@ -84,5 +116,8 @@ export async function listRules(actor: Actor, query: RuleQuery): Promise<Page<Ac
     equals('accessLevel', query.access_level),
     holds('metadata', query.metadata),
   ];
-  return findPage(AccessRule, { filters }, query);
+  const page = await findPage(AccessRule, { filters }, query);
+  // A filter by address would give a hidden one away.
+  const rows = (await masked(actor, page.rows)).filter(({ hidden }) => !hidden || query.access_to === undefined);
+  return { ...page, rows, count: query.access_to === undefined ? page.count : undefined };
 }

@@ -113,6 +113,7 @@ function moveShare(site: Site, job: Evacuation, evacuation: Operation, shareId: 
     await beginMigration(requesterOf(evacuation, site), share, {
       pool,
       shareType,
+      networkId: share.instance.networkId,
       flags,
       autoComplete,
       parentId: job.id,

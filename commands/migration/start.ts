@@ -1,18 +1,22 @@
 import { randomUUID } from 'node:crypto';
+import type { CreationAttributes } from 'sequelize';
 import type { Actor, Requester } from '../../domain/actor.js';
 import { asInvalid, Busy, Conflict, Invalid, NotFound } from '../../domain/errors.js';
-import { booleanSpec, featuresOf, requireSizeAllowed, requireZoneAllowed } from '../../domain/extra-specs.js';
+import { featuresOf, requireSizeAllowed, requireZoneAllowed } from '../../domain/extra-specs.js';
 import { MIGRATION_FLAGS, type MigrationFlags } from '../../domain/operations.js';
 import type { Operation } from '../../models/operation.js';
 import { Pool } from '../../models/pool.js';
 import { ShareInstance } from '../../models/share-instance.js';
+import { ShareNetwork } from '../../models/share-network.js';
 import type { ShareType } from '../../models/share-type.js';
 import type { Share } from '../../models/share.js';
 import { Snapshot } from '../../models/snapshot.js';
+import { requireUngrouped } from '../groups/members.js';
 import { startOwning } from '../operations/ownership.js';
 import { effectOf } from '../quota/holdings.js';
 import { reserve } from '../quota/ledger.js';
-import { resolveShareType } from '../share-types.js';
+import { networkFor, requireZoneReached } from '../servers/attach.js';
+import { shareTypes } from '../share-types.js';
 import { requireNoReplicas } from '../shares/delete.js';
 import { changeShare } from '../shares/load.js';
 import { requireNoCopyUnderWay } from '../snapshots/lifecycle.js';
@@ -24,8 +28,9 @@ export interface MigrationRequest extends MigrationFlags {
   new_share_network_id?: string;
 }
 
-export interface Move {
+export interface Target {
   pool: Pool;
+  networkId: string | null;
   shareType: ShareType;
   flags: MigrationFlags;
   forceHostAssisted?: boolean;
@@ -36,6 +41,7 @@ export interface Move {
 /** Refuses while other work on the share, which needs it to stay where it is, has yet to end. */
 export async function requireSettled(share: Share): Promise<void> {
   requireNoReplicas(share);
+  requireUngrouped(share, 'migrate');
   const snapshots = await Snapshot.findAll({ where: { shareId: share.id } });
   if (share.rulesStatus === 'syncing' || snapshots.some(({ operationId }) => operationId !== null)) {
     throw new Busy(`Share ${share.id} has access rules or snapshots that are changing.`);
@@ -46,31 +52,44 @@ export async function requireSettled(share: Share): Promise<void> {
   await requireNoCopyUnderWay(snapshots.map(({ id }) => id));
 }
 
-export async function beginMigration(requester: Requester, share: Share, move: Move): Promise<Operation> {
-  const { pool, shareType, flags, forceHostAssisted = false, autoComplete = false, parentId } = move;
+type Place = Pick<CreationAttributes<ShareInstance>, 'pool' | 'zone' | 'claimedGb' | 'networkId' | 'serverId'>;
+
+/** Makes the instance that a share will be copied into, and shows the share and its snapshots as moving. */
+export async function insertDestination(
+  share: Share,
+  shareTypeId: string,
+  status: 'migrating' | 'server_migrating',
+  place: Place,
+): Promise<ShareInstance> {
+  const id = randomUUID();
+  await share.instance.update({ status });
+  await Snapshot.update({ status }, { where: { shareId: share.id, status: 'available' } });
+  return ShareInstance.create({
+    ...place,
+    id,
+    exportName: id,
+    shareId: share.id,
+    shareTypeId,
+    active: false,
+    status: 'migrating_to',
+  });
+}
+
+export async function beginMigration(requester: Requester, share: Share, target: Target): Promise<Operation> {
+  const { pool, shareType, networkId, flags, forceHostAssisted = false, autoComplete = false, parentId } = target;
   await requireSettled(share);
+  const { id: shareTypeId } = shareType;
+  const { id: instanceId } = await insertDestination(share, shareTypeId, 'migrating', { networkId });
+  const moves = [{ shareId: share.id, source: share.instance.ref, destination: { instanceId, backend: pool.backend } }];
   const input = {
-    source: share.instance.ref,
-    destination: { instanceId: randomUUID(), backend: pool.backend },
+    moves,
     pool: pool.name,
-    shareTypeId: shareType.id,
     flags,
     forceHostAssisted,
     autoComplete,
     syncSeconds: requester.site.migrationSyncSeconds,
   };
-  const { id: shareTypeId } = shareType;
-  await ShareInstance.create({
-    id: input.destination.instanceId,
-    shareId: share.id,
-    shareTypeId,
-    exportName: input.destination.instanceId,
-    active: false,
-    status: 'migrating_to',
-  });
-  await share.instance.update({ status: 'migrating' });
   await share.update({ taskState: 'migration_starting' });
-  await Snapshot.update({ status: 'migrating' }, { where: { shareId: share.id, status: 'available' } });
   const operation = await startOwning(requester, 'migrateShare', share, input, { parentId });
   if (shareTypeId !== share.instance.shareTypeId) {
     await reserve(
@@ -84,7 +103,7 @@ export async function beginMigration(requester: Requester, share: Share, move: M
 
 async function chooseType(actor: Actor, share: Share, reference: string | undefined): Promise<ShareType> {
   if (reference === undefined) return share.instance.shareType;
-  const type = await resolveShareType(actor, reference).catch(asInvalid);
+  const type = await shareTypes.resolve(actor, reference).catch(asInvalid);
   if (!type.isOpenTo(share.projectId))
     throw new Invalid(`Share type ${reference} is private, and not open to the share's project.`);
   if (
@@ -94,9 +113,7 @@ async function chooseType(actor: Actor, share: Share, reference: string | undefi
   ) {
     throw new Invalid(`Share ${share.id} has snapshots, which share type ${reference} does not support.`);
   }
-  if (booleanSpec(type.extraSpecs.driver_handles_share_servers)) {
-    throw new Invalid('A share of a type with driver_handles_share_servers needs a share network.');
-  }
+
   requireSizeAllowed(type.extraSpecs, share.size);
   return type;
 }
@@ -111,7 +128,6 @@ export function startMigration(actor: Actor, id: string, request: MigrationReque
     ...flags
   } = request;
   return changeShare(actor, id, 'migrate', async (share) => {
-    if (new_share_network_id) throw new Invalid(`Share network ${new_share_network_id} could not be found.`);
     const demanded = MIGRATION_FLAGS.filter((flag) => flags[flag]);
     if (forceHostAssisted && demanded.length > 0) {
       throw new Invalid(`A host-assisted migration cannot honour ${demanded.join(', ')}. Set them to false.`);
@@ -122,11 +138,18 @@ export function startMigration(actor: Actor, id: string, request: MigrationReque
     const shareType = await chooseType(actor, share, new_share_type_id);
     const pool = await Pool.findByPk(host, { rejectOnEmpty: new NotFound('Pool', host) });
     requireZoneAllowed(shareType.extraSpecs, pool.zone);
-    if (pool.name === share.instance.pool && shareType.id === share.instance.shareTypeId) {
+    const { instance } = share;
+    const networkId = await networkFor(actor, shareType.extraSpecs, new_share_network_id, instance.networkId).catch(
+      asInvalid,
+    );
+    if (networkId && (await ShareNetwork.findByPk(networkId))?.projectId !== share.projectId)
+      throw new Invalid("The new share network is not in the share's project.");
+    await requireZoneReached(networkId, pool.zone);
+    if (pool.name === instance.pool && shareType.id === instance.shareTypeId && networkId === instance.networkId) {
       await share.update({ taskState: 'migration_success' });
       return false;
     }
-    await beginMigration(actor, share, { pool, shareType, flags, forceHostAssisted });
+    await beginMigration(actor, share, { pool, shareType, networkId, flags, forceHostAssisted });
     return true;
   });
 }

@@ -1,31 +1,68 @@
-// The database steps of a migration.
+// The database steps of a migration, be it of one share or of all the shares of a server.
 import { featuresOf } from '../../domain/extra-specs.js';
-import { failure } from '../../domain/failures.js';
+import { failure, StepFailed } from '../../domain/failures.js';
 import { comesBefore, type MigrationPhase, PHASES } from '../../domain/migration.js';
-import type { Job, MigrationMethod } from '../../domain/operations.js';
+import type { Job, Migration, MigrationMethod } from '../../domain/operations.js';
+import type { ServerStatus, TaskState } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
 import { transaction } from '../../models/database.js';
+import { Operation } from '../../models/operation.js';
 import { DRAINED, ShareInstance } from '../../models/share-instance.js';
-import { lockShare } from '../../models/share.js';
+import { lockServer, ShareServer } from '../../models/share-server.js';
+import { lockShare, Share } from '../../models/share.js';
 import { Snapshot } from '../../models/snapshot.js';
-import { leaveMessage } from '../operations/lifecycle.js';
+import { endOperation, leaveMessage } from '../operations/lifecycle.js';
 import { lockOperation } from '../operations/ownership.js';
 import { recordProgress } from '../operations/queries.js';
 import { claimRoom } from '../pools.js';
 import { effectOf } from '../quota/holdings.js';
 import { settle } from '../quota/ledger.js';
 import { publishInstance } from '../shares/create.js';
-import { advanceShare, concludeShare } from '../shares/load.js';
+import { advanceShare } from '../shares/load.js';
 
-type Migration = Job<'migrateShare'>;
+/** What shows a migration's task state. */
+export type Migrant = Share | ShareServer;
 
-function destinationOf({ input }: Migration): Promise<ShareInstance> {
-  return ShareInstance.findByPk(input.destination.instanceId, { include: ['shareType'], rejectOnEmpty: true });
+export function lockMigrant({ kind, resourceId }: Pick<Operation, 'kind' | 'resourceId'>): Promise<Migrant | null> {
+  return kind === 'migrateServer' ? lockServer(resourceId) : lockShare(resourceId);
 }
 
-export function placeDestination(site: Site, job: Migration): Promise<void> {
+export function setTaskState(migrant: Migrant, taskState: TaskState): Promise<unknown> {
+  return migrant instanceof Share ? migrant.update({ taskState }) : migrant.update({ taskState });
+}
+
+const migrantOf = ({ input, resourceId }: Migration): Promise<Migrant | null> =>
+  lockMigrant({ kind: 'servers' in input ? 'migrateServer' : 'migrateShare', resourceId });
+
+async function lockShares({ input }: Migration): Promise<Share[]> {
+  const shares: Share[] = [];
+  for (const { shareId } of input.moves) shares.push(...[await lockShare(shareId)].filter((share) => share !== null));
+  return shares;
+}
+
+interface Locked {
+  migrant: Migrant;
+  shares: Share[];
+  operation: Operation;
+}
+
+/** Taking any share, or the server, from a migration gives it a failure, so that alone needs checking. */
+function advance<Result>(job: Migration, change: (locked: Locked) => Promise<Result>): Promise<Result> {
+  return transaction(async () => {
+    const [migrant, shares, operation] = [await migrantOf(job), await lockShares(job), await lockOperation(job.id)];
+    if (!migrant || operation.failure || operation.finishedAt) throw new StepFailed('cancelled');
+    return change({ migrant, shares, operation });
+  });
+}
+
+function destinationOf({ input }: Migration, share: Share): Promise<ShareInstance> {
+  const id = input.moves.find(({ shareId }) => shareId === share.id)?.destination.instanceId;
+  return ShareInstance.findByPk(id ?? '', { include: ['shareType'], rejectOnEmpty: true });
+}
+
+export function placeDestination(site: Site, job: Job<'migrateShare'>): Promise<void> {
   return advanceShare(job, async (share) => {
-    const destination = await destinationOf(job);
+    const destination = await destinationOf(job, share);
     if (destination.pool !== null) return;
     await claimRoom(site, destination, {
       sizeGb: share.size,
@@ -38,11 +75,11 @@ export function placeDestination(site: Site, job: Migration): Promise<void> {
 
 /** Returns whether the phase's work is still to be done: a resumed migration may be beyond it. */
 export function enterPhase(job: Migration, method: MigrationMethod, phase: MigrationPhase): Promise<boolean> {
-  return advanceShare(job, async (share, operation) => {
-    if (!comesBefore(share.taskState, method, phase)) return share.taskState === PHASES[method][phase];
-    if (method === 'host') await share.instance.update({ readOnly: true });
-    const completing = phase === 'copied' && job.input.autoComplete;
-    await share.update({ taskState: completing ? 'migration_completing' : PHASES[method][phase] });
+  return advance(job, async ({ migrant, shares, operation }) => {
+    if (!comesBefore(migrant.taskState, method, phase)) return migrant.taskState === PHASES[method][phase];
+    if (method === 'host') for (const { instance } of shares) await instance.update({ readOnly: true });
+    const completing = phase === 'copied' && job.input.autoComplete === true;
+    await setTaskState(migrant, completing ? 'migration_completing' : PHASES[method][phase]);
     await operation.update({ progress: { ...operation.progress, method }, ...(completing && { request: 'complete' }) });
     return true;
   });
@@ -61,12 +98,16 @@ export interface Fence {
   raisedAt: Date;
 }
 
-/** Marks the source as fenced by one attempt, if a cutover is still wanted. */
+const sourcesOf = ({ input }: Migration): string[] => input.moves.map(({ source }) => source.instanceId);
+const allDrained = (shares: Share[]): boolean => shares.every(({ instance }) => instance.fence === DRAINED);
+
+/** Marks the sources as fenced by one attempt, if a cutover is still wanted. */
 export function raiseFence(job: Migration, token: string): Promise<Fence | undefined> {
-  return advanceShare(job, async ({ instance }, operation) => {
+  return advance(job, async ({ shares, operation }) => {
     if (operation.committed || operation.request !== 'complete') return undefined;
-    const fence = { drained: instance.fence === DRAINED, raisedAt: instance.fencedAt ?? new Date() };
-    if (!fence.drained) await instance.update({ fence: token, fencedAt: fence.raisedAt });
+    const fence = { drained: allDrained(shares), raisedAt: shares[0]?.instance.fencedAt ?? new Date() };
+    if (!fence.drained)
+      await ShareInstance.update({ fence: token, fencedAt: fence.raisedAt }, { where: { id: sourcesOf(job) } });
     return fence;
   });
 }
@@ -80,68 +121,99 @@ export function recordCutover(job: Migration, switched: boolean, pauseMs: number
 }
 
 export async function markDrained(job: Migration, token: string): Promise<void> {
-  await ShareInstance.update({ fence: DRAINED }, { where: { id: job.input.source.instanceId, fence: token } });
+  await ShareInstance.update({ fence: DRAINED }, { where: { id: sourcesOf(job), fence: token } });
 }
 
-/** Lets clients back in, unless the share has switched. The switch and this exclude each other by the share's lock. */
+/** Lets clients back in, unless the shares have switched. The switch and this exclude each other by the shares' locks. */
 export function lowerFence(job: Migration, { writable }: { writable: boolean }): Promise<void> {
   return transaction(async () => {
-    const source = (await lockShare(job.resourceId))?.instance;
-    if (source?.id !== job.input.source.instanceId) return;
-    await source.update({ fence: null, fencedAt: null, ...(writable && { readOnly: false }) });
+    await lockShares(job);
+    await ShareInstance.update(
+      { fence: null, fencedAt: null, ...(writable && { readOnly: false }) },
+      { where: { id: sourcesOf(job), active: true } },
+    );
   });
 }
 
-/** The point of no return. Returns false, and changes nothing, unless the source is fenced and drained. */
-export function switchInstances(job: Migration, exportPath: string): Promise<boolean> {
-  return advanceShare(job, async (share, operation) => {
-    if (operation.committed) return true;
-    const source = share.instance;
-    if (source.fence !== DRAINED) return false;
-    const destination = await destinationOf(job);
-    const { shareTypeId } = destination;
-    const features = shareTypeId === source.shareTypeId ? share.features : featuresOf(destination.shareType.extraSpecs);
-    const change = await effectOf(share, { shareTypeId, features });
-    await source.update({ active: false, status: 'inactive', replicaState: null });
+async function switchShare(job: Migration, share: Share, exportPath: string, operation: Operation): Promise<void> {
+  const source = share.instance;
+  const destination = await destinationOf(job, share);
+  const { shareTypeId } = destination;
+  const features = shareTypeId === source.shareTypeId ? share.features : featuresOf(destination.shareType.extraSpecs);
+  const change = await effectOf(share, { shareTypeId, features });
+  const { status, exportName } = source;
+  await source.update({ active: false, status: 'inactive', replicaState: null });
+  await destination.update({
+    exportName,
+    active: true,
+    replicaState: features.replicationType === null ? null : 'active',
+  });
+  await publishInstance(destination, exportPath, status);
+  await share.update({ features });
+  await settle(change, operation);
+}
 
-    await destination.update({
-      exportName: source.exportName,
-      active: true,
-      replicaState: features.replicationType === null ? null : 'active',
-    });
-    await publishInstance(destination, exportPath, 'migrating');
-    await share.update({ features });
+/** The point of no return, for all shares at once. Returns false, and changes nothing, unless all are fenced and drained. */
+export function switchInstances(job: Migration, exportPaths: string[]): Promise<boolean> {
+  return advance(job, async ({ shares, operation }) => {
+    if (operation.committed) return true;
+    if (!allDrained(shares)) return false;
+    for (const [index, share] of shares.entries()) await switchShare(job, share, exportPaths[index] ?? '', operation);
     await operation.update({ committed: true });
-    await settle(change, operation);
     return true;
   });
 }
 
 /** Goes back to waiting for `complete`, when writers outrun every attempt to cut over. */
 export function postponeCutover(site: Site, job: Migration, method: MigrationMethod): Promise<void> {
-  return advanceShare(job, async (share, operation) => {
-    if (operation.request === 'complete') {
-      await share.update({ taskState: PHASES[method].copied });
-      await operation.update({ request: null });
-      const message =
-        'The share is written faster than it can be copied, or held open on its host. Complete the migration later.';
-      await leaveMessage(site, operation, failure('refused', { message }));
-    }
+  return advance(job, async ({ migrant, operation }) => {
+    if (operation.request !== 'complete') return;
+    await setTaskState(migrant, PHASES[method].copied);
+    await operation.update({ request: null });
+    const message =
+      'A share is written faster than it can be copied, or held open on its host. Complete the migration later.';
+    await leaveMessage(site, operation, failure('refused', { message }));
   });
 }
 
-/** Forgets the instance that is not the share's, whichever that is, and ends the migration. */
+/** The server that lost is left without shares, and the sweep for idle servers removes it. */
+async function endServers({ id, input }: Job<'migrateServer'>, taskState: TaskState): Promise<void> {
+  const statuses: Partial<Record<TaskState, [ServerStatus, ServerStatus]>> = {
+    migration_success: ['inactive', 'active'],
+    migration_cancelled: ['active', 'inactive'],
+  };
+  const [source, destination] = statuses[taskState] ?? ['active', 'error'];
+  for (const [{ serverId }, status] of [
+    [input.servers.source, source],
+    [input.servers.destination, destination],
+  ] as const) {
+    await ShareServer.update({ status, taskState, operationId: null }, { where: { id: serverId, operationId: id } });
+  }
+}
+
+/** Forgets the instances that are not the shares', whichever those are, and ends the migration. */
 export function endMigration(site: Site, job: Migration): Promise<void> {
   return transaction(async () => {
-    await lockShare(job.resourceId);
-    if ((await lockOperation(job.id)).finishedAt) return;
-    const { source, destination } = job.input;
-    await ShareInstance.destroy({ where: { id: [source.instanceId, destination.instanceId], active: false } });
-    await Snapshot.update({ status: 'available' }, { where: { shareId: job.resourceId, status: 'migrating' } });
-    await concludeShare(site, job, async (share, { failure }) => {
-      const failed = failure?.reason === 'cancelled' ? 'migration_cancelled' : 'migration_error';
-      await share.update({ taskState: failure ? failed : 'migration_success' });
-      await share.instance.update({ status: 'available' });
-    });
+    const [migrant, shares, operation] = [await migrantOf(job), await lockShares(job), await lockOperation(job.id)];
+    if (operation.finishedAt) return;
+    const { input } = job;
+    const { failure: why } = operation;
+    const taskState = !why
+      ? 'migration_success'
+      : why.reason === 'cancelled'
+        ? 'migration_cancelled'
+        : 'migration_error';
+    const id = input.moves.flatMap(({ source, destination }) => [source.instanceId, destination.instanceId]);
+    await ShareInstance.destroy({ where: { id, active: false } });
+    await Snapshot.update(
+      { status: 'available' },
+      { where: { shareId: shares.map((share) => share.id), status: ['migrating', 'server_migrating'] } },
+    );
+    if ('servers' in input) await endServers({ ...job, input }, taskState);
+    if (migrant instanceof Share && migrant.operationId === job.id) {
+      await migrant.update({ taskState, operationId: null });
+      await migrant.instance.update({ status: 'available' });
+    }
+    await endOperation(site, operation);
   });
 }

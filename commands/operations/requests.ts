@@ -21,6 +21,7 @@ type Steering = (operation: Operation, request: OperationRequest) => Promise<voi
 
 const STEERING: Partial<Record<OperationKind, Steering>> = {
   migrateShare: steerMigration,
+  migrateServer: steerMigration,
   evacuatePool: steerEvacuation,
 };
 
@@ -40,6 +41,7 @@ async function applyRequest(operation: Operation, request: OperationRequest): Pr
 export async function requestOfOperation(actor: Actor, id: string, request: OperationRequest): Promise<void> {
   const operation = await getOperation(actor, id);
   if (operation.kind === 'migrateShare') actor.require(`share:migration_${request}`, operation);
+  if (operation.kind === 'migrateServer') actor.require(`share_server:share_server_migration_${request}`, operation);
   await applyRequest(operation, request);
   actor.operationId = id;
 }

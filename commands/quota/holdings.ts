@@ -27,7 +27,7 @@ export function heldBySnapshot(share: Share, snapshot: Snapshot, altered: Altera
 
 /** What altering a share's size, owner or type does to quota, its snapshots included. */
 export async function effectOf(share: Share, altered: Alteration): Promise<QuotaChange> {
-  const snapshots = await Snapshot.findAll({ where: { shareId: share.id } });
+  const snapshots = await Snapshot.findAll({ where: { shareId: share.id, groupSnapshotId: null } });
   const held = (change: Alteration): Entry[] => [
     ...heldByShare(share, change),
     ...snapshots.flatMap((snapshot) => heldBySnapshot(share, snapshot, change)),

@@ -18,7 +18,7 @@ import {
   writeClassLimits,
   writeLimits,
 } from '../../models/quota.js';
-import { resolveShareType } from '../share-types.js';
+import { shareTypes } from '../share-types.js';
 import { lockBooks, lockProjects } from './ledger.js';
 
 export interface ScopeRequest {
@@ -38,7 +38,7 @@ async function authorizeScope(
 ): Promise<Scope> {
   actor.require(undefined, { projectId });
   if (user_id && share_type) throw new Invalid('Give either user_id or share_type, not both.');
-  const shareTypeId = share_type === undefined ? undefined : (await resolveShareType(actor, share_type)).id;
+  const shareTypeId = share_type === undefined ? undefined : (await shareTypes.resolve(actor, share_type)).id;
   return { projectId, userId: user_id, shareTypeId };
 }
 

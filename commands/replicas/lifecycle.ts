@@ -10,11 +10,13 @@ import { transaction } from '../../models/database.js';
 import { ExportLocation } from '../../models/export-location.js';
 import { Operation } from '../../models/operation.js';
 import { ShareInstance } from '../../models/share-instance.js';
+import { requireUngrouped } from '../groups/members.js';
 import { requesterOf, startOperation } from '../operations/lifecycle.js';
 import { disown, startOwning } from '../operations/ownership.js';
 import { claimRoom, resolveZone } from '../pools.js';
 import { heldByShare } from '../quota/holdings.js';
 import { charge, settle } from '../quota/ledger.js';
+import { networkFor, requireZoneReached } from '../servers/attach.js';
 import { changeShare } from '../shares/load.js';
 import { resetShareStatus } from '../shares/update.js';
 import { advanceReplica, changeReplica, concludeReplica } from './load.js';
@@ -32,14 +34,24 @@ export function createReplica(actor: Actor, request: NewReplica): Promise<ShareI
     const { shareType } = share.instance;
     if (share.features.replicationType === null)
       throw new Invalid(`Share ${share.id} is of a type without a replication_type.`);
-    if (request.share_network_id) throw new Invalid(`Share network ${request.share_network_id} could not be found.`);
+    requireUngrouped(share, 'replicate');
+    const networkId = await networkFor(actor, shareType.extraSpecs, request.share_network_id, share.instance.networkId);
     const only = request.scheduler_hints?.only_host;
     if (only) actor.require('share:list_by_host');
     const zone = request.availability_zone ? await resolveZone(request.availability_zone).catch(asInvalid) : null;
     if (zone) requireZoneAllowed(shareType.extraSpecs, zone);
+    await requireZoneReached(networkId, zone);
     const id = randomUUID();
     const replica = await ShareInstance.create({
-      ...{ id, exportName: id, shareId: share.id, shareTypeId: shareType.id, zone, metadata: request.metadata },
+      ...{
+        id,
+        exportName: id,
+        shareId: share.id,
+        shareTypeId: shareType.id,
+        zone,
+        networkId,
+        metadata: request.metadata,
+      },
       ...({ active: false, readOnly: true, status: 'creating', replicaState: 'out_of_sync' } as const),
     });
     replica.share = share;
@@ -91,7 +103,9 @@ export function finishReplicaCreation(site: Site, job: Job, exportPath: string):
 }
 
 export function failReplica(site: Site, job: Job, status: 'error' | 'error_deleting'): Promise<void> {
-  return concludeReplica(site, job, (replica) => replica.update({ status, replicaState: 'error' }));
+  return concludeReplica(site, job, (replica) =>
+    replica.update({ status, replicaState: 'error', ...(status === 'error' && { serverId: null }) }),
+  );
 }
 
 export function deleteReplica(actor: Actor, id: string): Promise<void> {

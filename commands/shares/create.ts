@@ -1,7 +1,7 @@
 import type { CreationAttributes } from 'sequelize';
 import type { Actor } from '../../domain/actor.js';
 import { Invalid, NotFound } from '../../domain/errors.js';
-import { booleanSpec, featuresOf, requireSizeAllowed, requireZoneAllowed } from '../../domain/extra-specs.js';
+import { featuresOf, requireSizeAllowed, requireZoneAllowed } from '../../domain/extra-specs.js';
 import { type Failure, StepFailed } from '../../domain/failures.js';
 import type { InstanceRef, Job } from '../../domain/operations.js';
 import type { ShareStatus } from '../../domain/share-states.js';
@@ -10,19 +10,23 @@ import type { Metadata } from '../../domain/values.js';
 import { Backup } from '../../models/backup.js';
 import { transaction } from '../../models/database.js';
 import { ExportLocation } from '../../models/export-location.js';
+import { ShareGroup } from '../../models/share-group.js';
 import { ShareInstance } from '../../models/share-instance.js';
 import type { ShareType } from '../../models/share-type.js';
 import { findShare, Share } from '../../models/share.js';
 import { Snapshot } from '../../models/snapshot.js';
 import { getBackup } from '../backups/load.js';
 import { borrowBackup, noteDamage, requireRestorable, restorationOf } from '../backups/restore.js';
+import { lockGroupToJoin, requireFitsGroup } from '../groups/members.js';
 import { requireMetadataAllowed } from '../metadata.js';
 import { startOwning } from '../operations/ownership.js';
 import { claimRoom, resolveZone } from '../pools.js';
 import { accountOf, heldByShare } from '../quota/holdings.js';
 import { charge } from '../quota/ledger.js';
-import { defaultShareType, resolveShareType } from '../share-types.js';
+import { networkFor, requireZoneReached } from '../servers/attach.js';
+import { shareTypes } from '../share-types.js';
 import { lockSnapshotFor, type SnapshotOfShare } from '../snapshots/load.js';
+import { affinityOf, recordAffinity, type SchedulerHints } from './hints.js';
 import { advanceShare, concludeShare } from './load.js';
 
 export interface NewShare {
@@ -38,15 +42,16 @@ export interface NewShare {
   share_group_id?: string;
   is_public?: boolean;
   metadata?: Metadata;
+  scheduler_hints?: SchedulerHints;
 }
 
 async function chooseType(actor: Actor, { share_type }: NewShare, parent?: Share): Promise<ShareType> {
-  const type = share_type ? await resolveShareType(actor, share_type) : parent?.instance.shareType;
+  const type = share_type ? await shareTypes.resolve(actor, share_type) : parent?.instance.shareType;
   if (parent && type?.id !== parent.instance.shareTypeId) {
     throw new Invalid("A share made from a snapshot must have the type of the snapshot's share.");
   }
   if (type) return type;
-  return defaultShareType(actor).catch((error: unknown) => {
+  return shareTypes.resolve(actor, actor.site.defaultShareType).catch((error: unknown) => {
     throw error instanceof NotFound ? new Invalid('There is no default share type. Name one in share_type.') : error;
   });
 }
@@ -71,7 +76,7 @@ export function requireProtocol({ protocols }: Site, asked: string): string {
 }
 
 type ShareFields = Omit<CreationAttributes<Share>, 'projectId' | 'userId' | 'features'>;
-type InstanceFields = Pick<CreationAttributes<ShareInstance>, 'status' | 'pool' | 'zone'>;
+type InstanceFields = Pick<CreationAttributes<ShareInstance>, 'status' | 'pool' | 'zone' | 'networkId' | 'serverId'>;
 
 export async function insertShare(
   { projectId, userId }: Actor,
@@ -98,8 +103,9 @@ export function createShare(actor: Actor, request: NewShare): Promise<Share> {
   return transaction(async () => {
     const protocol = requireProtocol(actor.site, request.share_proto);
     if (request.is_public) actor.require('share:create_public_share');
-    if (request.share_network_id) throw new NotFound('Share network', request.share_network_id);
-    if (request.share_group_id) throw new NotFound('Share group', request.share_group_id);
+    const hints = request.scheduler_hints ?? {};
+    if (hints.only_host) actor.require('share:list_by_host');
+    const group = request.share_group_id ? await lockGroupToJoin(actor, request.share_group_id) : undefined;
     requireMetadataAllowed(actor, {}, request.metadata ?? {});
 
     const origin = request.snapshot_id ? await lockOrigin(actor, request.snapshot_id, request.size) : undefined;
@@ -111,12 +117,19 @@ export function createShare(actor: Actor, request: NewShare): Promise<Share> {
       requireRestorable(actor.site, backup, { size, protocol });
     }
     const shareType = await chooseType(actor, request, origin?.share);
-    if (booleanSpec(shareType.extraSpecs.driver_handles_share_servers)) {
-      throw new Invalid('A share of a type with driver_handles_share_servers needs a share network.');
-    }
+    if (shareType.extraSpecs.default_qos_type)
+      throw new Invalid('The share type names a QoS type, which no backend can enforce.');
+    const networkId = await networkFor(
+      actor,
+      shareType.extraSpecs,
+      request.share_network_id,
+      (group ?? origin?.share.instance)?.networkId,
+    );
     requireSizeAllowed(shareType.extraSpecs, size);
     const zone = request.availability_zone ? await resolveZone(request.availability_zone) : null;
     if (zone) requireZoneAllowed(shareType.extraSpecs, zone);
+    await requireZoneReached(networkId, zone);
+    if (group) requireFitsGroup(group, { shareTypeId: shareType.id, networkId, zone });
 
     const { name, description, is_public: isPublic = false, metadata = {} } = request;
     const fields = {
@@ -128,11 +141,14 @@ export function createShare(actor: Actor, request: NewShare): Promise<Share> {
       metadata,
       snapshotId: origin?.snapshot.id,
       backupId: backup?.id,
+      groupId: group?.id,
     };
-    const share = await insertShare(actor, shareType, fields, { status: 'creating', zone });
+    const share = await insertShare(actor, shareType, fields, { status: 'creating', zone, networkId });
+    await recordAffinity(actor, share, hints);
     const operation = await startOwning(actor, 'createShare', share, {
       instanceId: share.instance.id,
       restoration: backup && restorationOf(backup),
+      only: group?.pool ?? hints.only_host,
     });
     if (backup) await borrowBackup(actor.site, operation, backup);
     // Last, so that the project's quota stays locked as briefly as it can.
@@ -147,12 +163,16 @@ export async function originOf({ snapshotId }: Share): Promise<ShareInstance | u
   return snapshot ? (await findShare(snapshot.shareId))?.instance : undefined;
 }
 
-export function placeShare(site: Site, job: Job): Promise<InstanceRef> {
+export function placeShare(site: Site, job: Job<'createShare'>): Promise<InstanceRef> {
   return advanceShare(job, async (share) => {
     const { instance } = share;
     if (instance.pool === null) {
       const originPool = (await originOf(share))?.pool;
+      // A member is served by its group's server.
+      if (share.groupId) instance.serverId = (await ShareGroup.findByPk(share.groupId))?.serverId ?? null;
       await claimRoom(site, instance, {
+        ...(await affinityOf(share)),
+        only: job.input.only,
         sizeGb: share.size,
         specs: instance.shareType.extraSpecs,
         zone: instance.zone,
@@ -179,6 +199,6 @@ export function finishShareCreation(site: Site, job: Job, exportPath: string): P
 export function failShareCreation(site: Site, job: Job<'createShare'>, why: Failure): Promise<void> {
   return concludeShare(site, job, async ({ instance }) => {
     if (job.input.restoration) await noteDamage(job.input.restoration, why);
-    await instance.update({ status: 'error', claimedGb: 0 });
+    await instance.update({ status: 'error', claimedGb: 0, serverId: null });
   });
 }

@@ -1,11 +1,12 @@
 import type { Actor, Requester } from '../../domain/actor.js';
-import { Conflict, Forbidden, Refusal } from '../../domain/errors.js';
+import { Conflict, Forbidden, Invalid, Refusal } from '../../domain/errors.js';
 import type { InstanceRef, Job } from '../../domain/operations.js';
 import type { Site } from '../../domain/site.js';
 import { ShareInstance } from '../../models/share-instance.js';
 import type { Share } from '../../models/share.js';
 import { Snapshot } from '../../models/snapshot.js';
 import { Transfer } from '../../models/transfer.js';
+import { requireUnlocked } from '../locks.js';
 import { startOwning } from '../operations/ownership.js';
 import { heldByShare } from '../quota/holdings.js';
 import { settle } from '../quota/ledger.js';
@@ -20,6 +21,7 @@ export async function requireNoDependants(
   refusal: new (message: string) => Refusal = Forbidden,
 ): Promise<void> {
   requireNoReplicas(share);
+  await requireUnlocked(share);
   const snapshots = await Snapshot.count({ where: { shareId: share.id } });
   if (snapshots > 0) throw new refusal(`Share ${share.id} still has ${snapshots} snapshots. Delete them first.`);
 }
@@ -29,8 +31,14 @@ export async function beginDeletion(requester: Requester, share: Share): Promise
   await startOwning(requester, 'deleteShare', share, {});
 }
 
-export function deleteShare(actor: Actor, id: string, { force = false } = {}): Promise<void> {
+export function deleteShare(
+  actor: Actor,
+  id: string,
+  { force = false, groupId }: { force?: boolean; groupId?: string } = {},
+): Promise<void> {
   return changeShare(actor, id, force ? 'in any state' : 'delete', async (share) => {
+    if (!force && share.groupId !== null && share.groupId !== groupId)
+      throw new Invalid(`Share ${id} is a member of a share group. Name it in share_group_id.`);
     await requireNoDependants(share);
     if (force) await Transfer.destroy({ where: { shareId: id } });
     await beginDeletion(actor, share);

@@ -52,6 +52,9 @@ const SORT_KEYS: Listing['sortKeys'] = {
   user_id: ['userId'],
   project_id: ['projectId'],
   snapshot_id: ['snapshotId'],
+  share_group_id: ['groupId'],
+  share_network_id: ['instance', 'networkId'],
+  share_server_id: ['instance', 'serverId'],
   status: ['instance', 'status'],
   host: ['instance', 'pool'],
   availability_zone: ['instance', 'zone'],
@@ -105,7 +108,9 @@ export function listShares(actor: Actor, query: ShareQuery): Promise<Page<Share>
     onHost(query.host),
     inZone(query.availability_zone),
     exportedAt('$instance.id$', query),
-    (query.share_server_id ?? query.share_network_id ?? query.share_group_id) ? NOTHING : undefined,
+    equalsUuid('$instance.server_id$', query.share_server_id),
+    equalsUuid('$instance.network_id$', query.share_network_id),
+    equalsUuid('groupId', query.share_group_id),
   ];
   return findPage(Share, { filters, sortKeys: SORT_KEYS, include: [withInstance()] }, query);
 }

@@ -1,16 +1,19 @@
 import { Actor } from '../../domain/actor.js';
-import { Conflict, Invalid, NotFound } from '../../domain/errors.js';
+import { asInvalid, Conflict, Invalid, NotFound } from '../../domain/errors.js';
 import { unmetSpec } from '../../domain/extra-specs.js';
 import { backendOf } from '../../domain/hosts.js';
 import type { Job } from '../../domain/operations.js';
-import { transaction } from '../../models/database.js';
+import { lockUntilCommit, transaction } from '../../models/database.js';
 import { ExportLocation } from '../../models/export-location.js';
 import { Pool } from '../../models/pool.js';
+import { ShareServer } from '../../models/share-server.js';
 import { Share } from '../../models/share.js';
+import { requireUngrouped } from '../groups/members.js';
 import { startOwning } from '../operations/ownership.js';
 import { heldByShare } from '../quota/holdings.js';
 import { settle } from '../quota/ledger.js';
-import { defaultShareType, resolveShareType } from '../share-types.js';
+import { getServer } from '../servers/lifecycle.js';
+import { shareTypes } from '../share-types.js';
 import { insertShare, requireProtocol } from './create.js';
 import { requireNoDependants } from './delete.js';
 import { advanceShare, changeShare } from './load.js';
@@ -33,6 +36,19 @@ export async function requireManageSupport(poolName: string | null): Promise<voi
     throw new Invalid("This backend's driver cannot take over or let go of storage.");
 }
 
+async function serverToManageOn(actor: Actor, pool: Pool, id: string | undefined): Promise<ShareServer | undefined> {
+  if (Boolean(id) !== Boolean(pool.capabilities.driver_handles_share_servers)) {
+    throw new Invalid('Give share_server_id for a pool with share servers, and only for such a pool.');
+  }
+  if (!id) return undefined;
+  await lockUntilCommit('placement');
+  const server = await getServer(actor, id).catch(asInvalid);
+  if (server.status !== 'active') throw new Conflict(`Share server ${id} is ${server.status}, not active.`);
+  if (server.backend !== pool.backend) throw new Invalid(`Share server ${id} is on another backend.`);
+  if (server.projectId !== actor.projectId) throw new Invalid(`Share server ${id} serves another project.`);
+  return server;
+}
+
 /** Its size is 0, and it counts against no quota, until the backend has found it. */
 export function manageShare(actor: Actor, request: ManageRequest): Promise<Share> {
   return transaction(async () => {
@@ -42,10 +58,8 @@ export function manageShare(actor: Actor, request: ManageRequest): Promise<Share
     const pool = pools.find((one) => one.name === host || (pools.length === 1 && one.name.startsWith(`${host}#`)));
     if (!pool) throw new NotFound('Pool', host);
     await requireManageSupport(pool.name);
-    if (request.share_server_id) throw new Invalid(`Share server ${request.share_server_id} could not be found.`);
-    const shareType = await (request.share_type
-      ? resolveShareType(actor, request.share_type)
-      : defaultShareType(actor));
+    const server = await serverToManageOn(actor, pool, request.share_server_id);
+    const shareType = await shareTypes.resolve(actor, request.share_type ?? actor.site.defaultShareType);
     const unmet = unmetSpec(shareType.extraSpecs, pool.capabilities);
     if (unmet) throw new Invalid(`Pool ${pool.name} does not meet the share type's ${unmet}.`);
     if (await ExportLocation.count({ where: { path: location } }))
@@ -56,6 +70,8 @@ export function manageShare(actor: Actor, request: ManageRequest): Promise<Share
       status: 'manage_starting',
       pool: pool.name,
       zone: pool.zone,
+      networkId: server?.networkId,
+      serverId: server?.id,
     });
     await startOwning(actor, 'manageShare', share, {
       ...share.instance.ref,
@@ -82,6 +98,9 @@ export function unmanageShare(actor: Actor, id: string): Promise<void> {
   return changeShare(actor, id, 'unmanage', async (share) => {
     await requireNoDependants(share);
     await requireManageSupport(share.instance.pool);
+    requireUngrouped(share, 'unmanage');
+    const { serverId } = share.instance;
+    if (serverId) await ShareServer.update({ isAutoDeletable: false }, { where: { id: serverId } });
     await share.instance.update({ status: 'unmanage_starting' });
     await startOwning(actor, 'unmanageShare', share, {});
   });

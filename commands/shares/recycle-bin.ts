@@ -4,6 +4,7 @@ import type { Job } from '../../domain/operations.js';
 import { requireShareAllows } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
 import { secondsFromNow } from '../../domain/values.js';
+import { requireUngrouped } from '../groups/members.js';
 import { requesterOf } from '../operations/lifecycle.js';
 import { disown, startOwning } from '../operations/ownership.js';
 import { beginDeletion, requireNoDependants } from './delete.js';
@@ -13,6 +14,7 @@ export function softDeleteShare(actor: Actor, id: string): Promise<void> {
   return changeShare(actor, id, 'in any state', async (share) => {
     if (share.inRecycleBin) throw new Conflict(`Share ${id} is in the recycle bin already.`);
     requireShareAllows(share, 'soft delete');
+    requireUngrouped(share, 'soft delete');
     await requireNoDependants(share, Invalid);
     const deadline = secondsFromNow(actor.site.recycleBinSeconds);
     await share.update({ purgeAt: deadline });

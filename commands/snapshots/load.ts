@@ -1,6 +1,6 @@
 import type { Actor } from '../../domain/actor.js';
 import { NotFound } from '../../domain/errors.js';
-import type { Metadata } from '../../domain/values.js';
+import { isUuid, type Metadata } from '../../domain/values.js';
 import { findByUuid } from '../../models/columns.js';
 import {
   equals,
@@ -11,6 +11,7 @@ import {
   NAME_SORT_KEYS,
   nameFilters,
   type NameQuery,
+  NOTHING,
   type Page,
   type PageRequest,
 } from '../../models/listing.js';
@@ -24,7 +25,18 @@ export interface SnapshotOfShare {
 }
 
 export async function getSnapshot(actor: Actor, id: string): Promise<Snapshot> {
-  return actor.authorize(await findByUuid(Snapshot, id), 'Snapshot', id);
+  const snapshot = await findByUuid(Snapshot, id);
+  return actor.authorize(snapshot?.groupSnapshotId === null ? snapshot : null, 'Snapshot', id);
+}
+
+export async function getSnapshotInstance(actor: Actor, id: string): Promise<Snapshot> {
+  const where = isUuid(id) ? { instanceId: id, groupSnapshotId: null } : NOTHING;
+  return actor.authorize(await Snapshot.findOne({ where, include: ['shareInstance'] }), 'Snapshot instance', id);
+}
+
+export function listSnapshotInstances(query: PageRequest & { snapshot_id?: string }): Promise<Page<Snapshot>> {
+  const filters = [{ groupSnapshotId: null }, equalsUuid('id', query.snapshot_id)];
+  return findPage(Snapshot, { filters, include: ['shareInstance'] }, query);
 }
 
 /** A snapshot is locked through its share. */
@@ -37,7 +49,7 @@ export async function lockSnapshot(id: string): Promise<SnapshotOfShare | null> 
 
 export async function lockSnapshotFor(actor: Actor, id: string): Promise<SnapshotOfShare> {
   const found = await lockSnapshot(id);
-  if (!found) throw new NotFound('Snapshot', id);
+  if (found?.snapshot.groupSnapshotId !== null) throw new NotFound('Snapshot', id);
   actor.authorize(found.snapshot, 'Snapshot', id);
   return found;
 }
@@ -61,6 +73,7 @@ const SORT_KEYS: Listing['sortKeys'] = {
 export function listSnapshots(actor: Actor, query: SnapshotQuery): Promise<Page<Snapshot>> {
   const filters = [
     projectScope(actor, query, 'share_snapshot:list_all_projects'),
+    { groupSnapshotId: null },
     ...nameFilters(query),
     equals('status', query.status),
     equals('size', query.size),

@@ -19,6 +19,8 @@ import {
 import { lockShare, type Share } from '../../models/share.js';
 import { Snapshot } from '../../models/snapshot.js';
 import { Transfer } from '../../models/transfer.js';
+import { requireUngrouped } from '../groups/members.js';
+import { requireUnlocked } from '../locks.js';
 import { disown, startOwning } from '../operations/ownership.js';
 import { passiveReplicasOf } from '../replicas/load.js';
 import { projectScope, type ScopeQuery } from '../scope.js';
@@ -54,6 +56,10 @@ export function createTransfer(
   name?: string | null,
 ): Promise<{ transfer: Transfer; key: string }> {
   return changeShare(actor, shareId, 'transfer', async (share) => {
+    requireUngrouped(share, 'transfer');
+    if (share.instance.networkId !== null)
+      throw new Invalid(`Cannot transfer share ${shareId}: it is on a share network, which stays with its project.`);
+    await requireUnlocked(share);
     await requireSnapshotsAvailable(share);
     const key = randomSecret(16);
     const transfer = await Transfer.create({

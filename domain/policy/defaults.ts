@@ -1,5 +1,6 @@
 const ADMIN = 'rule:context_is_admin';
 const MEMBER = 'rule:context_is_admin or rule:project-member';
+const SERVICE = 'rule:admin_or_service_api';
 const READER = 'rule:context_is_admin or rule:project-reader';
 
 /** Manila's rule names and defaults, so that an operator's policy file carries over. */
@@ -144,11 +145,120 @@ export const DEFAULT_RULES = {
   'share_replica_export_location:index': READER,
   'share_replica_export_location:show': READER,
 
+  'share_network:index': READER,
+  'share_network:detail': READER,
+  'share_network:show': READER,
+  'share_network:create': MEMBER,
+  'share_network:update': MEMBER,
+  'share_network:delete': MEMBER,
+  'share_network:add_security_service': MEMBER,
+  'share_network:add_security_service_check': MEMBER,
+  'share_network:update_security_service': MEMBER,
+  'share_network:update_security_service_check': MEMBER,
+  'share_network:remove_security_service': MEMBER,
+  'share_network:subnet_create_check': MEMBER,
+  'share_network:get_all_share_networks': ADMIN,
+  'share_network:reset_status': ADMIN,
+
+  'share_network_subnet:index': READER,
+  'share_network_subnet:show': READER,
+  'share_network_subnet:get_metadata': READER,
+  'share_network_subnet:create': MEMBER,
+  'share_network_subnet:delete': MEMBER,
+  'share_network_subnet:update_metadata': MEMBER,
+  'share_network_subnet:delete_metadata': MEMBER,
+
+  'security_service:index': READER,
+  'security_service:detail': READER,
+  'security_service:show': READER,
+  'security_service:create': MEMBER,
+  'security_service:update': MEMBER,
+  'security_service:delete': MEMBER,
+  'security_service:get_all_security_services': ADMIN,
+
+  'share_server:index': ADMIN,
+  'share_server:show': ADMIN,
+  'share_server:details': ADMIN,
+  'share_server:delete': ADMIN,
+  'share_server:reset_status': ADMIN,
+  'share_server:manage_share_server': ADMIN,
+  'share_server:unmanage_share_server': ADMIN,
+  'share_server:share_server_reset_task_state': ADMIN,
+  'share_server:share_server_migration_check': ADMIN,
+  'share_server:share_server_migration_start': ADMIN,
+  'share_server:share_server_migration_get_progress': ADMIN,
+  'share_server:share_server_migration_complete': ADMIN,
+  'share_server:share_server_migration_cancel': ADMIN,
+
+  'share_group:get': READER,
+  'share_group:get_all': READER,
+  'share_group:create': MEMBER,
+  'share_group:update': MEMBER,
+  'share_group:delete': MEMBER,
+  'share_group:force_delete': ADMIN,
+  'share_group:reset_status': ADMIN,
+
+  'share_group_snapshot:get': READER,
+  'share_group_snapshot:get_all': READER,
+  'share_group_snapshot:create': MEMBER,
+  'share_group_snapshot:update': MEMBER,
+  'share_group_snapshot:delete': MEMBER,
+  'share_group_snapshot:force_delete': ADMIN,
+  'share_group_snapshot:reset_status': ADMIN,
+
+  'share_group_type:index': READER,
+  'share_group_type:show': READER,
+  'share_group_type:default': READER,
+  'share_group_type:create': ADMIN,
+  'share_group_type:delete': ADMIN,
+  'share_group_type:list_project_access': ADMIN,
+  'share_group_type:add_project_access': ADMIN,
+  'share_group_type:remove_project_access': ADMIN,
+
+  'share_group_types_spec:index': ADMIN,
+  'share_group_types_spec:show': ADMIN,
+  'share_group_types_spec:create': ADMIN,
+  'share_group_types_spec:update': ADMIN,
+  'share_group_types_spec:delete': ADMIN,
+
+  'qos_type_specs:index': ADMIN,
+  'qos_type_specs:show': ADMIN,
+  'qos_type_specs:create': ADMIN,
+  'qos_type_specs:update': ADMIN,
+  'qos_type_specs:delete': ADMIN,
+
+  'qos_type:index': READER,
+  'qos_type:show': READER,
+  'qos_type:create': ADMIN,
+  'qos_type:update': ADMIN,
+  'qos_type:delete': ADMIN,
+
+  'resource_lock:get': `${SERVICE} or rule:project-reader`,
+  'resource_lock:get_all': `${SERVICE} or rule:project-reader`,
+  'resource_lock:create': `${SERVICE} or rule:project-member`,
+  'resource_lock:update': `${SERVICE} or rule:owner-user`,
+  'resource_lock:delete': `${SERVICE} or rule:owner-user`,
+  'resource_lock:bypass_locked_show_action': `${SERVICE} or rule:owner-user`,
+  'resource_lock:get_all_projects': SERVICE,
+
+  'share_snapshot_instance:index': ADMIN,
+  'share_snapshot_instance:detail': ADMIN,
+  'share_snapshot_instance:show': ADMIN,
+  'share_snapshot_instance:reset_status': ADMIN,
+
+  'share_instance:reset_status': ADMIN,
+  'share_instance:force_delete': ADMIN,
+
+  'share_export_location:get_metadata': READER,
+  'share_export_location:update_metadata': MEMBER,
+  'share_export_location:delete_metadata': MEMBER,
+
   'message:get': READER,
   'message:get_all': READER,
   'message:delete': MEMBER,
 
   // Manila has no rules for these.
+  'extension:index': READER,
   'limits:index': READER,
   'quota_set:reset_usage': ADMIN,
   'message:list_all_projects': ADMIN,

@@ -22,6 +22,7 @@ interface Invocation {
   /** Where restic runs: on the host that has the files, if there are any. */
   executor?: Executor;
   directory?: string;
+  input?: string;
   signal?: AbortSignal;
   onLine?: (line: string) => void;
   onBytes?: (count: number) => void;
@@ -80,9 +81,12 @@ export class ResticBackups implements BackupDriver {
       '.',
     ];
     await this.restic(args, { executor, directory, signal: control.signal, onLine }).catch((error: unknown) => {
-      // restic refuses a folder with nothing in it. The backup is then known to be empty by its record.
+      // restic refuses a folder with nothing in it, so a placeholder is stored, with a tag that says so.
       if (!(error instanceof CommandFailed && error.stderr.includes('snapshot is empty'))) throw error;
-      return this.restic(['backup', '--host=shareflow', `--tag=${TAG}${id},empty`, '--stdin'], { executor });
+      return this.restic(['backup', '--host=shareflow', `--tag=${TAG}${id},empty`, '--stdin'], {
+        executor,
+        input: 'empty',
+      });
     });
   }
 
@@ -155,14 +159,14 @@ export class ResticBackups implements BackupDriver {
 
   private async restic(
     args: string[],
-    { executor = this.executor, directory = '/', signal, onLine, onBytes }: Invocation = {},
+    { executor = this.executor, directory = '/', input = '', signal, onLine, onBytes }: Invocation = {},
   ): Promise<void> {
     signal?.throwIfAborted();
     const { repository, password } = this.options;
     const restic = executor.start(['sh', '-c', WITH_SECRETS, directory, ...args]);
     const stop = (): void => restic.stop();
     signal?.addEventListener('abort', stop);
-    restic.stdin.end(`${repository}\n${password}\n`);
+    restic.stdin.end(`${repository}\n${password}\n${input}`);
     if (onBytes) restic.stdout.on('data', (chunk: Buffer) => onBytes(chunk.length));
     else
       createInterface({ input: restic.stdout })

@@ -55,6 +55,7 @@ export class ZfsBackups implements BackupDriver {
     const chain = previousId === undefined ? undefined : await this.chainOf(previousId);
     const newest = chain?.snapshots.at(-1)?.guid;
     const goesOn = chain && (await describe(from)).snapshots.some(({ guid }) => guid === newest);
+    if (!goesOn) await this.zfs.ensureContainer(this.root);
     const dataset = goesOn ? chain.name : this.root.child(CHAIN + id);
     await this.privateData.update(id, { [DATASET_NAME]: dataset.text });
     // Its data is not cached, so that a verification reads the disks.
@@ -121,6 +122,7 @@ export class ZfsBackups implements BackupDriver {
   }
 
   async inventory(): Promise<string[]> {
+    if (!(await this.zfs.find(this.root))) return [];
     const datasets = (await this.zfs.list(this.root, 2)).filter(({ name }) =>
       name.text.startsWith(`${this.root.text}/`),
     );

@@ -49,3 +49,21 @@ export function exportBody({ name, directory, grants }: Export): string {
     ...clients,
   ].join('\n');
 }
+
+export interface NfsAddress {
+  listen: string;
+  port: number;
+  mountPort: number;
+}
+
+export function serverConfig({ listen, port, mountPort }: NfsAddress, recoveryDir: string, exportDir: string): string {
+  return `NFS_CORE_PARAM {
+  Bind_addr = ${listen}; NFS_Port = ${port}; MNT_Port = ${mountPort}; Protocols = 3, 4;
+  Enable_UDP = false; Enable_NLM = false; Enable_RQUOTA = false; mount_path_pseudo = true;
+  resolve_fs_retries = 1;
+}
+NFSV4 { Graceless = true; Only_Numeric_Owners = true; RecoveryRoot = ${quoted(recoveryDir)}; }
+NFS_KRB5 { Active_krb5 = false; }
+%dir ${quoted(exportDir)}
+`;
+}

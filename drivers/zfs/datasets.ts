@@ -3,6 +3,7 @@ import { StepFailed } from '../../domain/failures.js';
 import type { PrivateData } from '../../domain/private-data.js';
 import type { Volume } from '../share-driver.js';
 import { isZfsError } from './errors.js';
+import { ZfsFolders } from './folders.js';
 import { type DatasetInfo, INSTANCE_MARK, PROJECT_MARK } from './listing.js';
 import { ZfsName } from './names.js';
 import type { Endpoint } from './sync.js';
@@ -21,11 +22,15 @@ export interface DatasetOptions {
 
 /** Which dataset holds which volume. Names are remembered, so that changing the prefix loses no share. */
 export class Datasets {
+  readonly folders: ZfsFolders;
+
   constructor(
     readonly zfs: Zfs,
     private readonly privateData: PrivateData,
     readonly options: DatasetOptions,
-  ) {}
+  ) {
+    this.folders = new ZfsFolders(zfs, options.roots);
+  }
 
   async locate(volume: Volume): Promise<Endpoint> {
     const remembered = await this.privateData.get(volume.id, DATASET_NAME);
@@ -37,6 +42,10 @@ export class Datasets {
   }
 
   parentOf(volume: Volume): ZfsName {
+    return ZfsFolders.nameOf(this.rootOf(volume), volume.folders);
+  }
+
+  private rootOf(volume: Volume): ZfsName {
     const root = this.options.roots.find(({ pool }) => pool === volume.pool);
     if (!root) throw new StepFailed('storage_missing', { cause: `The pool ${volume.pool} is not in zfs_zpool_list.` });
     return root;
@@ -72,6 +81,7 @@ export class Datasets {
   async ensure(volume: Volume, properties: Record<string, string>): Promise<void> {
     const { name } = await this.locate(volume);
     await this.remember(volume, name);
+    await this.folders.ensureIn(this.rootOf(volume), volume.folders);
     const marks = { [INSTANCE_MARK]: volume.id, [PROJECT_MARK]: volume.projectId };
     await this.zfs
       .create(name, { ...this.propertiesFor(volume), ...properties, ...marks })

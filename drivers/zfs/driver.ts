@@ -8,6 +8,7 @@ import type {
   Adoption,
   CopyControl,
   DriverPool,
+  Folders,
   Mirror,
   MirrorPurpose,
   Origin,
@@ -18,7 +19,7 @@ import type {
 import { ZfsAdoption } from './adoption.js';
 import { type DatasetOptions, Datasets } from './datasets.js';
 import { isZfsError } from './errors.js';
-import { PROJECT_MARK } from './listing.js';
+import { type DatasetInfo, PROJECT_MARK, type SnapshotInfo } from './listing.js';
 import { mirrorTargetOf, ZfsMirror } from './mirror.js';
 import { syncDataset } from './sync.js';
 import { MAX_DEPTH, type Zfs } from './zfs.js';
@@ -41,6 +42,7 @@ export class ZfsDriver implements ShareDriver {
   readonly name = 'ZFS';
   readonly datasets: Datasets;
   readonly adoption: Adoption;
+  readonly folders: Folders;
 
   constructor(
     private readonly zfs: Zfs,
@@ -48,6 +50,7 @@ export class ZfsDriver implements ShareDriver {
     private readonly options: ZfsOptions,
   ) {
     this.datasets = new Datasets(zfs, privateData, options);
+    this.folders = this.datasets.folders;
     this.adoption = new ZfsAdoption(this.datasets);
   }
 
@@ -67,6 +70,7 @@ export class ZfsDriver implements ShareDriver {
         revert_to_snapshot_support: true,
         mount_snapshot_support: true,
         manage_support: true,
+        consistent_snapshot_support: 'pool',
         // Space cannot be set aside in a sparse file.
         thin_provisioning: backingPath ? [true] : [true, false],
         compression: compression === 'off' ? [false] : [true, false],
@@ -171,6 +175,21 @@ export class ZfsDriver implements ShareDriver {
 
   async ensureSnapshot(volume: Volume, snapshotName: string): Promise<void> {
     await this.zfs.snapshot((await this.datasets.require(volume)).name.snapshot(snapshotName));
+  }
+
+  /** zfs-fuse takes several snapshots at one instant only with -r, so what else that catches is removed again. */
+  async ensureSnapshotOfAll(volumes: Volume[], snapshotName: string): Promise<void> {
+    if (!volumes[0]) return;
+    const folder = this.datasets.parentOf(volumes[0]);
+    const taken = ({ snapshots }: DatasetInfo): SnapshotInfo[] =>
+      snapshots.filter(({ name }) => name.snapshotName === snapshotName);
+    const members = await Promise.all(volumes.map((volume) => this.datasets.require(volume)));
+    if (members.some((member) => taken(member).length === 0))
+      await this.zfs.snapshotTree(folder.snapshot(snapshotName));
+    const others = (await this.zfs.list(folder, 2)).filter(
+      ({ name }) => !members.some((member) => member.name.text === name.text),
+    );
+    for (const snapshot of others.flatMap(taken)) await this.zfs.destroySnapshot(snapshot);
   }
 
   async ensureView(volume: Volume, snapshotName: string): Promise<string> {

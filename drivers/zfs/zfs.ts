@@ -103,6 +103,10 @@ export class Zfs {
     return this.change('snapshot', name.text).catch(tolerate('exists'));
   }
 
+  snapshotTree(name: ZfsName): Promise<void> {
+    return this.change('snapshot', '-r', name.text);
+  }
+
   hold(name: ZfsName): Promise<void> {
     return this.change('hold', HOLD_TAG, name.text).catch(tolerate('held'));
   }

@@ -2,11 +2,11 @@ import { requireCurrentSchema } from '../../models/migrate.js';
 import { Config } from '../config/config.js';
 import { DEFAULT } from '../config/ini.js';
 import { type Roles, startService } from '../service/service.js';
+import { aborted, stopSignal } from '../signals.js';
 import { bootstrap } from '../stack/bootstrap.js';
 import { DataDir } from '../stack/data-dir.js';
 import { settingsFor } from '../stack/settings.js';
 import { type Installation, type Where, withInstallation } from './installation.js';
-import { aborted, stopSignal } from '../signals.js';
 
 async function serveUntilStopped({ config, log }: Installation, roles: Roles, onReady: () => void): Promise<void> {
   const signal = stopSignal();
@@ -34,7 +34,7 @@ export function serve(where: Where & { port?: number }, roles: Roles): Promise<v
 export function serveEmbedded(where: Where): Promise<void> {
   const dir = new DataDir(where.dataDir);
   return withInstallation(where, async (installation) => {
-    await bootstrap(dir.readState().adminPassword);
+    await bootstrap(dir.readState());
     await serveUntilStopped(installation, { api: true, worker: { backends: [] } }, () =>
       dir.write('run/shareflow.pid', `${process.pid}\n`),
     );

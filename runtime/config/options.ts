@@ -32,6 +32,15 @@ export const GENERAL = {
   enabled_share_backends: list('', 'The sections that describe backends.'),
   enabled_share_protocols: list('NFS', 'The protocols that a share may be asked for with. Only NFS can be placed.'),
   default_share_type: optionalText('', 'The type of a share that names none.'),
+  default_share_group_type: optionalText('', 'The type of a share group that names none.'),
+  standalone_network_plugin_gateway: optionalText('', "The gateway of the share servers' IPv4 network."),
+  standalone_network_plugin_mask: text('24', "That network's prefix length or netmask."),
+  standalone_network_plugin_allowed_ip_ranges: list(
+    '',
+    'The addresses that share servers may get, as FIRST-LAST. By default, all.',
+  ),
+  automatic_share_server_cleanup: flag(true, 'Whether idle share servers are removed.'),
+  unused_share_server_cleanup_interval: decimal(10, 'Minutes that a share server may be idle.'),
   admin_only_metadata: list(
     '__affinity_same_host,__affinity_different_host',
     'Metadata keys that only administrators may set.',
@@ -77,7 +86,17 @@ export const BACKEND = {
     'zfs, or directory for plain folders.',
   ),
   share_backend_name: optionalText('', "The name that share types select it by. By default, the section's name."),
-  driver_handles_share_servers: flag(false, 'Must be False.'),
+  driver_handles_share_servers: flag(false, 'Whether each share network gets an NFS server of its own.'),
+  share_server_state_dir: text(
+    '/var/lib/shareflow/servers',
+    "The folder on the storage host for share servers' configuration and logs.",
+  ),
+  share_server_interface: optionalText(
+    '',
+    "The interface that share servers' addresses are added to. 127.x needs none.",
+  ),
+  share_server_nfs_port: integer(2049, "Share servers' NFS port.", 1, 65_535),
+  share_server_mount_port: integer(20_048, "Share servers' port for NFS 3 mounts.", 1, 65_535),
   storage_availability_zone: text('nova', 'The availability zone.'),
   backend_availability_zone: optionalText('', 'Overrides storage_availability_zone.'),
   replication_domain: optionalText(

@@ -1,13 +1,45 @@
+import { isIPv4 } from 'node:net';
+import { cidrOf, type NetworkPlugin, prefixOf } from '../../domain/addresses.js';
 import type { Site } from '../../domain/site.js';
+import { StandaloneNetwork } from '../../models/standalone-network.js';
 import type { Config } from './config.js';
 
-export function siteOf({ general, quota, backup }: Config): Site {
+function networkOf({ general }: Config): NetworkPlugin | undefined {
+  const gateway = general.get('standalone_network_plugin_gateway');
+  if (gateway === undefined) return undefined;
+  const ranges = general.get('standalone_network_plugin_allowed_ip_ranges');
+  const mask = general.get('standalone_network_plugin_mask');
+  if (!isIPv4(gateway)) general.refuse('standalone_network_plugin_gateway', 'expected an IPv4 address');
+  const prefix =
+    prefixOf(mask) ??
+    general.refuse('standalone_network_plugin_mask', 'expected a prefix length up to 30, or a netmask');
+  if (!ranges.every((range) => range.split('-').length <= 2 && range.split('-').every((ip) => isIPv4(ip.trim())))) {
+    general.refuse('standalone_network_plugin_allowed_ip_ranges', 'expected IPv4 addresses, or ranges like FIRST-LAST');
+  }
+  const facts = {
+    cidr: cidrOf(gateway, prefix),
+    gateway,
+    ipVersion: 4,
+    networkType: 'flat',
+    segmentationId: null,
+    mtu: 1500,
+  } as const;
+  return new StandaloneNetwork(facts, ranges);
+}
+
+export function siteOf(config: Config): Site {
+  const { general, quota, backup } = config;
   const supportRestoreToTarget = backup.get('support_restore_to_target');
   return {
     backupTypes: backup
       .get('enabled_types')
       .map((type) => ({ type, supportRestoreToTarget, shareDriver: type === 'zfs' ? 'ZFS' : undefined })),
     defaultShareType: general.get('default_share_type'),
+    defaultGroupType: general.get('default_share_group_type'),
+    network: networkOf(config),
+    serverIdleSeconds: general.get('automatic_share_server_cleanup')
+      ? general.get('unused_share_server_cleanup_interval') * 60
+      : Infinity,
     protocols: general.get('enabled_share_protocols').map((protocol) => protocol.toUpperCase()),
     adminOnlyMetadata: general.get('admin_only_metadata'),
     maxPageSize: general.get('osapi_max_limit'),

@@ -8,6 +8,8 @@ const live = (condition: string): string =>
   `EXISTS (SELECT FROM operations WHERE finished_at IS NULL AND ${condition})`;
 const OWNED = live('operations.id = operation_id');
 
+const SHARE_IS_BUSY = live(`(resource_id = share_id::text OR strpos(input->>'moves', share_id::text) > 0)`);
+
 const ORPHANS = `
   SELECT format('share %s is %s, but no operation is at work on it', shares.id,
                 CASE WHEN status = ANY($1) THEN status WHEN purge_at IS NULL THEN task_state ELSE 'in the recycle bin' END) AS text
@@ -17,12 +19,18 @@ const ORPHANS = `
   SELECT format('share %s is owned by %s, which has ended', id, operation_id) FROM shares WHERE operation_id IS NOT NULL AND NOT ${OWNED}
   UNION ALL
   SELECT format('snapshot %s is %s, but no operation is at work on it', id, status) FROM snapshots
-   WHERE status = ANY($1) AND NOT ${OWNED} AND NOT ${live('resource_id = share_id::text')}
+   WHERE status = ANY($1) AND NOT ${OWNED} AND NOT ${SHARE_IS_BUSY}
+  UNION ALL
+  SELECT format('%s %s is %s, but no operation is at work on it', what, id, status)
+    FROM (SELECT 'share group' AS what, id, status, operation_id FROM share_groups
+          UNION ALL SELECT 'group snapshot', id, status, operation_id FROM group_snapshots
+          UNION ALL SELECT 'share server', id, status, operation_id FROM share_servers WHERE status <> 'creating') AS others
+   WHERE (status = ANY($1) OR status = 'server_migrating_to') AND NOT ${OWNED}
   UNION ALL
   SELECT format('backup %s is %s, but no operation is at work on it', id, status) FROM backups WHERE status = ANY($1) AND NOT ${OWNED}
   UNION ALL
   SELECT format('instance %s of share %s is left over', id, share_id) FROM share_instances
-   WHERE (NOT active OR fence IS NOT NULL OR read_only) AND NOT ${live('resource_id = share_id::text')} AND NOT ${OWNED}
+   WHERE (NOT active OR fence IS NOT NULL OR read_only) AND NOT ${SHARE_IS_BUSY} AND NOT ${OWNED}
      AND NOT (replica_state = 'error' AND NOT active AND status LIKE 'error%') IS TRUE
   UNION ALL
   SELECT format('access rule %s is %s, but no operation is at work on it', id, CASE WHEN for_mover THEN 'the data mover''s' ELSE state END)

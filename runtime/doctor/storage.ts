@@ -1,6 +1,7 @@
 // Promise 4: storage matches the database.
 import { join } from 'node:path';
 import { snapshotExportId, snapshotGrantsOf, wantedExport } from '../../activities/exports.js';
+import { exportsOf } from '../../activities/servers.js';
 import { reach, type Stored } from '../../activities/storage.js';
 import { backupOfSnapshot, isInternalSnapshot } from '../../domain/backups.js';
 import { messageOf } from '../../domain/errors.js';
@@ -12,8 +13,11 @@ import { mirrorTargetOf } from '../../drivers/zfs/mirror.js';
 import { AccessRule } from '../../models/access-rule.js';
 import { Backup } from '../../models/backup.js';
 import { query } from '../../models/database.js';
+import { ShareGroup } from '../../models/share-group.js';
 import { ShareInstance } from '../../models/share-instance.js';
+import { ShareServer } from '../../models/share-server.js';
 import { Snapshot } from '../../models/snapshot.js';
+import { checkServers } from './servers.js';
 
 interface Records {
   instances: ShareInstance[];
@@ -22,15 +26,23 @@ interface Records {
   /** Shares that an operation is changing, of which nothing certain can be said. */
   changing: Set<string>;
   backups: Backup[];
+  folders: string[];
 }
 
 async function readRecords(): Promise<Records> {
   const changing = await query<{ id: string }>(
     `SELECT unnest(ARRAY[resource_id, share_id::text, input->>'shareId', input->>'scratchId', input#>>'{restoration,scratchId}']) AS id
-       FROM operations LEFT JOIN snapshots ON snapshots.id::text = resource_id WHERE finished_at IS NULL AND deadline IS NULL`,
+       FROM operations LEFT JOIN snapshots ON snapshots.id::text = resource_id WHERE finished_at IS NULL AND deadline IS NULL
+
+     UNION ALL SELECT share_id::text FROM share_instances WHERE status = 'server_migrating'
+     UNION ALL SELECT share_id::text FROM snapshots WHERE operation_id IS NOT NULL`,
   );
   return {
-    instances: await ShareInstance.findAll({ include: ['share', 'shareType'] }),
+    instances: await ShareInstance.findAll({ include: ['share', 'shareType', 'server'] }),
+    folders: [
+      ...(await ShareServer.findAll()).map(({ identifier }) => identifier),
+      ...(await ShareGroup.findAll()).map(({ id }) => id),
+    ],
     snapshots: await Snapshot.findAll(),
     rules: await AccessRule.findAll(),
     backups: await Backup.findAll(),
@@ -119,7 +131,7 @@ function* compareInstance(
 async function checkBackend(backend: Backend): Promise<string[]> {
   const [volumes, exports, records] = await Promise.all([
     backend.driver.inventory(),
-    backend.exporter.inventory(),
+    exportsOf(backend),
     readRecords(),
   ]);
   const here = records.instances.filter(({ pool }) => pool !== null && backendOf(pool) === backend.name);
@@ -129,7 +141,9 @@ async function checkBackend(backend: Backend): Promise<string[]> {
     new Set(here.map(({ id }) => id)),
   ];
   return [
+    ...(await checkServers(backend)),
     ...volumes
+      .filter(({ id }) => !records.folders.includes(id))
       .filter(
         (volume) => !(knownHere.has(volume.id) || records.changing.has(volume.id)) || byId.get(volume.id) !== volume,
       )

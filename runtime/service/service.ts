@@ -1,8 +1,10 @@
 // Wires one process: an API, a worker, or both.
 
 import type { ActivityInterceptorsFactory } from '@temporalio/worker';
+import { reviveServers } from '../../activities/servers.js';
 import { Storage } from '../../activities/storage.js';
 import { operationChanges } from '../../commands/operations/lifecycle.js';
+import { removeIdleServers } from '../../commands/servers/lifecycle.js';
 import { BACKUP_STORE } from '../../domain/backups.js';
 import { messageOf, SetupError } from '../../domain/errors.js';
 import type { Log } from '../../domain/log.js';
@@ -67,9 +69,17 @@ function workerPart(config: Config, role: NonNullable<Roles['worker']>, backgrou
     deleteExpiredRows({ eventSeconds: general.get('event_ttl'), operationSeconds: general.get('operation_ttl') }),
   );
   const locks = new Locks(config.database.require('connection'));
+  const storage = new Storage(backends, backupDrivers, mover, site, log, locks);
+  const withServers = [...backends.values()].filter(({ name, servers }) => servers && served.includes(name));
+  for (const backend of withServers) {
+    background.repeat(`keep the share servers of ${backend.name} running`, SWEEP_MS, () =>
+      reviveServers(storage, backend, background.signal),
+    );
+  }
+  if (withServers.length > 0) background.repeat('remove idle share servers', SWEEP_MS, () => removeIdleServers(site));
   const setup = {
     site,
-    storage: new Storage(backends, backupDrivers, mover, site, log, locks),
+    storage,
     served,
     interceptors: role.interceptors ?? [],
   };
@@ -77,7 +87,10 @@ function workerPart(config: Config, role: NonNullable<Roles['worker']>, backgrou
     // After a long stop every backend looks down until it has reported, and no step should act on that.
     run: (temporal, onRunning) =>
       Promise.all(reported).then(() => runWorkers(temporal, setup, background.signal, onRunning)),
-    close: () => locks.close(),
+    async close() {
+      for (const { servers } of withServers) servers?.stopChildren();
+      await locks.close();
+    },
   };
 }
 

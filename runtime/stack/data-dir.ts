@@ -13,6 +13,7 @@ export type EmbeddedDriver = 'zfs' | 'directory';
 export interface StackState {
   format: number;
   driver?: EmbeddedDriver;
+  shareServers?: boolean;
   ports: Record<string, number>;
   databasePassword: string;
   adminPassword: string;
@@ -23,6 +24,7 @@ const secret = Joi.string().default(() => randomBytes(18).toString('hex'));
 const stateSchema = Joi.object<StackState>({
   format: Joi.valid(FORMAT).default(FORMAT).messages({ 'any.only': 'it was written by a newer Shareflow' }),
   driver: Joi.valid('zfs', 'directory'),
+  shareServers: Joi.boolean(),
   ports: Joi.object().pattern(Joi.string(), Joi.number().port()).default({}),
   databasePassword: secret,
   adminPassword: secret,

@@ -1,5 +1,7 @@
 // Everything that `shareflow up` runs except Shareflow itself.
 import { SetupError } from '../../domain/errors.js';
+import { allSettledOrThrow } from '../../domain/settle.js';
+import type { NfsAddress } from '../../drivers/exporters/ganesha-config.js';
 import { Config, loadConfig } from '../config/config.js';
 import { DEFAULT, formatIni, type Setting } from '../config/ini.js';
 import { Group, type Running, type Surroundings } from './children.js';
@@ -7,8 +9,15 @@ import type { EmbeddedDriver, StackState } from './data-dir.js';
 import { type Abilities, surveyHost } from './host.js';
 import { Ports } from './ports.js';
 import { postgresUrl, startPostgres } from './postgres.js';
-import { BACKUP_POOL, baseSettings, EMBEDDED_BACKENDS, settingsFor, storageSettings } from './settings.js';
-import { type NfsAddress, startStorageHost } from './storage-host.js';
+import {
+  BACKUP_POOL,
+  baseSettings,
+  EMBEDDED_BACKENDS,
+  reachableAddress,
+  settingsFor,
+  storageSettings,
+} from './settings.js';
+import { startStorageHost } from './storage-host.js';
 import { findTemporal, startTemporal } from './temporal-server.js';
 
 export interface StackOptions {
@@ -16,6 +25,7 @@ export interface StackOptions {
   listen?: string;
   config?: string;
   driver?: EmbeddedDriver;
+  shareServers?: boolean;
   install: boolean;
 }
 
@@ -44,10 +54,13 @@ function directoryRoots({ dir }: Surroundings, config: Config): Setting[] {
     .flatMap(({ name }) => settingsFor(name, { directory_root: dir.folder('shares', name) }));
 }
 
-async function allOrNone(starting: Promise<unknown>[]): Promise<void> {
-  // Waits for every one even if one fails, so that all that did start can be stopped.
-  await Promise.allSettled(starting);
-  await Promise.all(starting);
+function chooseServerMode(state: StackState, asked: boolean | undefined, listen: string): boolean {
+  if (asked && state.shareServers === false)
+    throw new SetupError("This folder's stack has no share servers. For --share-servers, choose another --data-dir.");
+  const shareServers = state.shareServers ?? asked ?? false;
+  if (shareServers && reachableAddress(listen) !== listen)
+    throw new SetupError('Share servers need addresses of their own, so --listen must name one address.');
+  return shareServers;
 }
 
 export async function startInfrastructure(around: Surroundings, options: StackOptions): Promise<Infrastructure> {
@@ -80,6 +93,9 @@ export async function startInfrastructure(around: Surroundings, options: StackOp
       pip: ownsTemporal && !findTemporal(dir),
     });
     const driver = (state.driver = chooseDriver(state, options.driver, abilities));
+    state.shareServers = chooseServerMode(state, options.shareServers, listen);
+    if (state.shareServers && (driver !== 'zfs' || abilities.noNfs))
+      throw new SetupError('Share servers need ZFS and NFS-Ganesha.');
     const pools = driver === 'zfs' && embedded.length > 0 ? [...embedded, BACKUP_POOL] : [];
     const nfs = abilities.noNfs
       ? undefined
@@ -96,7 +112,7 @@ export async function startInfrastructure(around: Surroundings, options: StackOp
 
     const namespace = pools.length > 0 || nfs !== undefined;
     const merged = load([
-      ...storageSettings(dir, driver, listen, { namespace, nfs: nfs !== undefined }).filter(
+      ...storageSettings(dir, state, listen, { namespace, nfs }).filter(
         ({ section }) => section === DEFAULT || embedded.includes(section),
       ),
       ...settingsFor('backup', {
@@ -133,7 +149,7 @@ export async function startInfrastructure(around: Surroundings, options: StackOp
       temporal && startTemporal(around, temporal.port, temporal.ui),
       namespace && startStorageHost(around, { pools, nfs }),
     ];
-    await allOrNone(starting.flatMap((one) => (one ? one.then((server) => group.add(server)) : [])));
+    await allSettledOrThrow(starting.flatMap((one) => (one ? one.then((server) => group.add(server)) : [])));
   });
   if (!result) throw new Error('The stack started without a configuration.');
   return { ...result, ...running };

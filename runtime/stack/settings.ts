@@ -1,8 +1,9 @@
 // The configuration that the embedded stack gives itself. An operator's file and the environment override it.
 import { isIP } from 'node:net';
 import { networkInterfaces } from 'node:os';
+import type { NfsAddress } from '../../drivers/exporters/ganesha-config.js';
 import { DEFAULT, type Setting } from '../config/ini.js';
-import type { DataDir, EmbeddedDriver } from './data-dir.js';
+import type { DataDir, StackState } from './data-dir.js';
 import { storagePaths } from './storage-host.js';
 
 export const EMBEDDED_BACKENDS = ['london', 'paris'];
@@ -33,6 +34,10 @@ export function baseSettings(dir: DataDir): Setting[] {
       state_path: dir.root,
       enabled_share_backends: EMBEDDED_BACKENDS.join(','),
       default_share_type: 'default',
+      default_share_group_type: 'default',
+      standalone_network_plugin_gateway: '127.77.0.1',
+      standalone_network_plugin_mask: 16,
+      share_server_state_dir: dir.path('servers'),
       migration_driver_continue_update_interval: 10,
     }),
   ];
@@ -40,9 +45,9 @@ export function baseSettings(dir: DataDir): Setting[] {
 
 export function storageSettings(
   dir: DataDir,
-  driver: EmbeddedDriver,
+  { driver, shareServers }: StackState,
   listen: string,
-  serves: { namespace: boolean; nfs: boolean },
+  serves: { namespace: boolean; nfs?: NfsAddress },
 ): Setting[] {
   const paths = storagePaths(dir);
   return [
@@ -51,6 +56,9 @@ export function storageSettings(
       data_node_access_ips: reachableAddress(listen),
       mount_namespace: serves.namespace ? paths.namespace : undefined,
       nfs_exporter: serves.nfs ? 'ganesha' : 'none',
+      driver_handles_share_servers: shareServers ? 'True' : undefined,
+      share_server_nfs_port: serves.nfs?.port,
+      share_server_mount_port: serves.nfs?.mountPort,
       ganesha_export_dir: paths.exports,
       ganesha_pid_file: paths.pidFile,
       ganesha_log_file: paths.logFile,

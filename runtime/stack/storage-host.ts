@@ -3,7 +3,7 @@ import { existsSync, readFileSync, rmSync, symlinkSync, truncateSync, writeFileS
 import { execa } from 'execa';
 import { messageOf, SetupError } from '../../domain/errors.js';
 import { GIB } from '../../domain/values.js';
-import { quoted } from '../../drivers/exporters/ganesha-config.js';
+import { type NfsAddress, serverConfig } from '../../drivers/exporters/ganesha-config.js';
 import { Group, keepRunning, logFileOf, type Running, startChild, type Surroundings } from './children.js';
 import type { DataDir } from './data-dir.js';
 
@@ -20,12 +20,6 @@ const PRIVATE_MOUNTS = `
   if [ -d /var/lib/zfs ]; then mount -t tmpfs tmpfs /var/lib/zfs; fi
   touch /run/shareflow-ready
   exec sleep infinity`;
-
-export interface NfsAddress {
-  listen: string;
-  port: number;
-  mountPort: number;
-}
 
 export interface StorageWishes {
   /** The ZFS pools to serve. */
@@ -78,22 +72,11 @@ async function ensurePool({ dir, say }: Surroundings, inside: Inside, pool: stri
   rmSync(unfinished);
 }
 
-function startGanesha(around: Surroundings, inside: Inside, { listen, port, mountPort }: NfsAddress): Promise<Running> {
+function startGanesha(around: Surroundings, inside: Inside, address: NfsAddress): Promise<Running> {
   const { dir } = around;
   const paths = storagePaths(dir);
   dir.folder('ganesha', 'exports');
-  dir.write(
-    'ganesha/ganesha.conf',
-    `NFS_CORE_PARAM {
-  Bind_addr = ${listen}; NFS_Port = ${port}; MNT_Port = ${mountPort}; Protocols = 3, 4;
-  Enable_UDP = false; Enable_NLM = false; Enable_RQUOTA = false; mount_path_pseudo = true;
-  resolve_fs_retries = 1;
-}
-NFSV4 { Graceless = true; Only_Numeric_Owners = true; RecoveryRoot = ${quoted(dir.folder('ganesha', 'recovery'))}; }
-NFS_KRB5 { Active_krb5 = false; }
-%dir ${quoted(paths.exports)}
-`,
-  );
+  dir.write('ganesha/ganesha.conf', serverConfig(address, dir.folder('ganesha', 'recovery'), paths.exports));
   rmSync(paths.pidFile, { force: true });
   writeFileSync(logFileOf(dir, 'ganesha'), '', { flag: 'a', mode: 0o600 });
   const logStart = readFileSync(paths.logFile).length;

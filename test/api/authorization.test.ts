@@ -19,12 +19,13 @@ describe('every route', () => {
     victims = await createVictims(stack, owner);
   });
 
+  const collection = (route: Route) => route.path.split('/')[1].replace(/^os-/, '');
+
   function attempt(client: Client, route: Route) {
-    const collection = route.path.split('/')[1].replace(/^os-/, '');
     const path = route.path
       .slice(1)
-      .replace(':id', victims.ids[collection])
-      .replace(':key', victims.keys[collection])
+      .replace(':id', victims.ids[collection(route)])
+      .replace(':key', victims.keys[collection(route)])
       .replace(':name', 'a');
     expect(path).not.toContain('undefined');
     const name =
@@ -52,9 +53,10 @@ describe('every route', () => {
       expect((await attempt(reader, route)).status).toBe(rule.includes('project-reader') ? 200 : 403);
 
       const { status, body, message } = await attempt(stranger, route);
+      const isEveryones = collection(route) === 'qos-types' && rule.includes('project-reader');
       const namesAVictim = route.path.includes(':id') || route.path in QUERIES || !isRead;
       if (!/project-|owner-user/.test(rule) || /^\/(os-)?quota-sets/.test(route.path)) expect(status).toBe(403);
-      else if (/^\/(os-)?quota-class/.test(route.path) || !namesAVictim) expect(status).toBe(200);
+      else if (/^\/(os-)?quota-class/.test(route.path) || isEveryones || !namesAVictim) expect(status).toBe(200);
       else if (!victims.createsOwn.includes(`${route.method} ${route.path}`))
         expect(message).toMatch(/could not be found|auth key/);
       if (status < 400) for (const id of victims.secrets) expect(JSON.stringify(body)).not.toContain(id);

@@ -1,5 +1,6 @@
 // One project's private resources, and valid requests that aim at them.
 import type { Client } from '../support/client.js';
+import { snapshotGroup } from '../support/servers.js';
 import type { Stack } from '../support/stack.js';
 
 export async function createVictims(stack: Stack, owner: Client) {
@@ -24,8 +25,35 @@ export async function createVictims(stack: Stack, owner: Client) {
     [snapshot.id],
   );
   // Folders are not replicated either, so the share's one instance is declared its active replica.
-  await stack.sql(`UPDATE share_instances SET replica_state = 'active', metadata = '{"a": "b"}' WHERE share_id = $1`, [share.id]);
+  await stack.sql(`UPDATE share_instances SET replica_state = 'active', metadata = '{"a": "b"}' WHERE share_id = $1`, [
+    share.id,
+  ]);
+  const network = await owner.createNetwork();
+  const subnetId = network.share_network_subnets[0].id;
+  for (const path of [
+    `share-networks/${network.id}/subnets/${subnetId}`,
+    `shares/${share.id}/export_locations/${location.id}`,
+  ]) {
+    await owner.ok('POST', `${path}/metadata`, { metadata: { a: 'b' } });
+  }
+  const { security_service } = await owner.post('security-services', { security_service: { type: 'ldap' } });
+  const { resource_lock } = await owner.post('resource-locks', { resource_lock: { resource_id: share.id } });
+  const { resource_id: groupId } = await owner.succeed(owner.ok('POST', 'share-groups', { share_group: {} }));
+  const { share_group_type } = await admin.post('share-group-types', {
+    share_group_type: { name: 'private', is_public: false, share_types: ['default'] },
+  });
+  await admin.post(`share-group-types/${share_group_type.id}/action`, {
+    addProjectAccess: { project: owner.projectId },
+  });
+  const { qos_type } = await admin.post('qos-types', { qos_type: { name: 'gold' } });
   const ids: Record<string, string> = {
+    'share-networks': network.id,
+    'security-services': security_service.id,
+    'resource-locks': resource_lock.id,
+    'share-groups': groupId,
+    'share-group-snapshots': await snapshotGroup(owner, groupId),
+    'share-group-types': share_group_type.id,
+    'snapshot-instances': instance_id,
     'share-replicas': location.share_instance_id,
     'share-unmanage': share.id,
     'share-backups': backup.id,
@@ -42,14 +70,32 @@ export async function createVictims(stack: Stack, owner: Client) {
   };
   return {
     secrets: Object.values(ids),
-    ids: { ...ids, 'quota-sets': owner.projectId, 'quota-class-sets': 'default' } as Record<string, string>,
-    keys: { 'share-replicas': location.id, snapshots: instance_id, shares: location.id, share_instances: location.id } as Record<string, string>,
+    ids: {
+      ...ids,
+      'qos-types': qos_type.id,
+      'share-servers': share.id,
+      'quota-sets': owner.projectId,
+      'quota-class-sets': 'default',
+    } as Record<string, string>,
+    keys: {
+      'share-networks': subnetId,
+      'snapshot-instances': instance_id,
+      'share-replicas': location.id,
+      snapshots: instance_id,
+      shares: location.id,
+      share_instances: location.id,
+    } as Record<string, string>,
     /** Routes that make something of the caller's own, and take no id of another's. */
-    createsOwn: [] as string[],
+    createsOwn: ['POST /share-networks', 'POST /security-services'],
   };
 }
 export type Victims = Awaited<ReturnType<typeof createVictims>>;
 
+const service = ({ ids }: Victims) => ({ security_service_id: ids['security-services'] });
+const swap = ({ ids }: Victims) => ({
+  current_service_id: ids['security-services'],
+  new_service_id: ids['security-services'],
+});
 const pairs = () => ({ metadata: { a: 'c' } });
 const pair = () => ({ meta: { a: 'c' } });
 
@@ -72,6 +118,26 @@ export const BODIES: Record<string, (victims: Victims) => unknown> = {
   }),
   'PUT /schedules/:id': () => ({ schedule: { enabled: false } }),
   'POST /share-replicas': ({ ids }) => ({ share_replica: { share_id: ids.shares } }),
+  'PUT /share-access-rules/:id': () => ({ update_access: { access_level: 'ro' } }),
+  'POST /share-networks': () => ({ share_network: {} }),
+  'PUT /share-networks/:id': () => ({ share_network: { name: 'x' } }),
+  'POST /share-networks/:id/subnets': () => ({ 'share-network-subnet': {} }),
+  'POST /security-services': () => ({ security_service: { type: 'ldap' } }),
+  'PUT /security-services/:id': () => ({ security_service: { name: 'x' } }),
+  'POST /resource-locks': ({ ids }) => ({ resource_lock: { resource_id: ids.shares } }),
+  'PUT /resource-locks/:id': () => ({ resource_lock: { lock_reason: 'x' } }),
+  'POST /share-groups': ({ ids }) => ({
+    share_group: { source_share_group_snapshot_id: ids['share-group-snapshots'] },
+  }),
+  'PUT /share-groups/:id': () => ({ share_group: { name: 'x' } }),
+  'POST /share-group-snapshots': ({ ids }) => ({ share_group_snapshot: { share_group_id: ids['share-groups'] } }),
+  'PUT /share-group-snapshots/:id': () => ({ share_group_snapshot: { name: 'x' } }),
+  share_network_subnet_create_check: () => ({}),
+  add_security_service: service,
+  add_security_service_check: service,
+  remove_security_service: service,
+  update_security_service: swap,
+  update_security_service_check: swap,
   revert: ({ ids }) => ({ snapshot_id: ids.snapshots }),
   extend: () => ({ new_size: 2 }),
   shrink: () => ({ new_size: 1 }),

@@ -116,7 +116,8 @@ needing('storage')('backups', () => {
       writeSync(handle, 'damage', offset);
       closeSync(handle);
 
-      expect((await user.finish(user.restore(id))).error.reason).toBe('backup_damaged');
+      const { reason, cause } = (await stack.admin.finish(user.restore(id))).error;
+      expect(reason, cause).toBe('backup_damaged');
       expect([await stack.nfs.read(share.path, 'file'), (await user.backup(id)).status]).toEqual([
         'current\n',
         'error',

@@ -85,7 +85,7 @@ export class HarnessStack extends Stack {
     writeClientFiles(dir, infrastructure);
     const database = connectDatabase(infrastructure.config.database.require('connection'), 10);
     this.cleanUps.push(() => database.close());
-    await bootstrap(infrastructure.state.adminPassword);
+    await bootstrap(infrastructure.state);
     const roles = { api: true, worker: { backends: [], interceptors: [this.interceptor] } };
     const service = await startService(infrastructure.config, roles, this.log);
     this.cleanUps.push(service.stop);
@@ -100,15 +100,36 @@ export class HarnessStack extends Stack {
 
   /** Deletes everything, which also shows that whatever state a fault left can be deleted. */
   async tidy() {
-    const passive = (await this.admin.get('share-replicas?all_tenants=1')).share_replicas.filter(({ replica_state }) => replica_state !== 'active');
+    const passive = (await this.admin.get('share-replicas?all_tenants=1')).share_replicas.filter(
+      ({ replica_state }) => replica_state !== 'active',
+    );
     await Promise.all(passive.map(({ id }) => this.admin.remove(`share-replicas/${id}`)));
-    for (const collection of ['share-backups', 'snapshots', 'shares']) {
-      const rows = (await this.admin.get(`${collection}?all_tenants=1`))[collection.replaceAll('-', '_')];
+    for (const collection of [
+      'share-group-snapshots',
+      'share-backups',
+      'snapshots',
+      'shares',
+      'share-groups',
+      'share-servers',
+    ]) {
+      const rows = (await this.admin.get(`${collection}${collection === 'shares' ? '/detail' : ''}?all_tenants=1`))[
+        collection.replaceAll('-', '_')
+      ];
       const remove = async (path: string) => {
         const reply = await this.admin.call('DELETE', path);
-        await this.admin.succeed(reply.status < 300 ? reply : this.admin.ok('POST', `${path}/action`, { unmanage: null }));
+        await this.admin.succeed(
+          reply.status < 300 ? reply : this.admin.ok('POST', `${path}/action`, { unmanage: null }),
+        );
       };
-      await Promise.all(rows.map(({ id }) => remove(`${collection}/${id}`)));
+      // The other servers are removed by the sweep.
+      const ours = rows.filter(
+        ({ status }) => collection !== 'share-servers' || (/active$|error/.test(status) && status !== 'inactive'),
+      );
+      await Promise.all(
+        ours.map(({ id, share_group_id: group }) =>
+          remove(`${collection}/${id}${group ? `?share_group_id=${group}` : ''}`),
+        ),
+      );
     }
   }
 

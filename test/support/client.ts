@@ -146,7 +146,11 @@ export class Client {
   async createBackup(share_id: string, backup_type?: string) {
     const reply = await this.ok('POST', 'share-backups', { share_backup: { share_id, backup_type } });
     const { progress } = await this.succeed(reply);
-    return { ...(await this.backup(reply.body.share_backup.id)), bytesCopied: progress.bytes_copied };
+    return { ...(await this.backup(reply.body.share_backup.id)), bytesCopied: progress.bytes_sent };
+  }
+
+  async createNetwork(fields: object = {}) {
+    return (await this.post('share-networks', { share_network: fields })).share_network;
   }
 
   async replica(id: string) {
@@ -162,7 +166,10 @@ export class Client {
     const reply = await this.ok('POST', 'share-replicas', { share_replica: { share_id, ...fields } });
     await this.succeed(reply);
     const { id } = reply.body.share_replica;
-    return { ...(await this.replica(id)), path: (await this.get(`share-replicas/${id}/export-locations`)).export_locations[0].path };
+    return {
+      ...(await this.replica(id)),
+      path: (await this.get(`share-replicas/${id}/export-locations`)).export_locations[0].path,
+    };
   }
 
   promote(replicaId: string) {

@@ -7,6 +7,7 @@ check URL NAME SIZE COUNT  Print each of the first COUNT records that does not r
 import ctypes as c
 import ctypes.util
 import hashlib
+import multiprocessing
 import os
 import select
 import sys
@@ -29,16 +30,10 @@ def checked(result):
 
 
 class Mount:
-    def __enter__(self):
+    def __init__(self):
         self.nfs = c.c_void_p(lib.nfs_init_context())
         lib.nfs_set_timeout(self.nfs, 5000)
         lib.nfs_set_autoreconnect(self.nfs, 0)
-        return self
-
-    def __exit__(self, *_):
-        lib.nfs_destroy_context(self.nfs)
-
-    def mount(self):
         server, path = lib.nfs_parse_url_dir(self.nfs, url.encode()).contents
         checked(lib.nfs_mount(self.nfs, server, path))
 
@@ -63,34 +58,39 @@ def wanted(wait=0):
     return not select.select([sys.stdin], [], [], wait)[0]
 
 
+def write_until_error(done, last):
+    share = Mount()
+    log = share.open(f"{name}.log", create=True)
+    while wanted(0.002):
+        share.write(log, done.value * size, record(done.value))
+        file = share.open(f"{name}-{done.value}", create=True)
+        share.write(file, 0, record(done.value))
+        checked(lib.nfs_close(share.nfs, file))
+        print(round((time.monotonic() - last.value) * 1000), flush=True)
+        done.value, last.value = done.value + 1, time.monotonic()
+
+
 def write():
-    n, last = 0, time.monotonic()
+    done, last = multiprocessing.RawValue("q", 0), multiprocessing.RawValue("d", time.monotonic())
+    # libnfs may crash when its server goes away, so each mount has a process of its own.
     while wanted(0.01):
-        try:
-            with Mount() as share:
-                share.mount()
-                log = share.open(f"{name}.log", create=True)
-                while wanted(0.002):
-                    share.write(log, n * size, record(n))
-                    file = share.open(f"{name}-{n}", create=True)
-                    share.write(file, 0, record(n))
-                    checked(lib.nfs_close(share.nfs, file))
-                    print(round((time.monotonic() - last) * 1000), flush=True)
-                    n, last = n + 1, time.monotonic()
-        except OSError:
-            pass
+        if os.fork() == 0:
+            try:
+                write_until_error(done, last)
+            finally:
+                os._exit(0)
+        os.wait()
 
 
 def check(count):
-    with Mount() as share:
-        share.mount()
-        log = share.open(f"{name}.log")
-        for n in range(count):
-            try:
-                if not share.read(log, n * size) == share.read(share.open(f"{name}-{n}"), 0) == record(n):
-                    print(n, "differs")
-            except OSError as error:
-                print(n, error)
+    share = Mount()
+    log = share.open(f"{name}.log")
+    for n in range(count):
+        try:
+            if not share.read(log, n * size) == share.read(share.open(f"{name}-{n}"), 0) == record(n):
+                print(n, "differs")
+        except OSError as error:
+            print(n, error)
 
 
 write() if mode == "write" else check(int(sys.argv[5]))

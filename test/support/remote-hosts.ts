@@ -30,7 +30,7 @@ rpcbind -f &
 until [ -S /run/rpcbind.sock ]; do sleep 0.05; done
 ganesha.nfsd -F -f "$PWD/ganesha.conf" -L /run/ganesha.log -p /run/ganesha/ganesha.pid &
 until grep -qs INITIALIZED /run/ganesha.log; do sleep 0.05; done
-/usr/sbin/sshd -D -e -f /dev/null -h ../key -o UsePAM=no -o MaxSessions=100 -o PidFile=/run/sshd.pid &
+/usr/sbin/sshd -D -e -f /dev/null -h "$HOST/../key" -o UsePAM=no -o MaxSessions=100 -o PidFile=/run/sshd.pid &
 wait`;
 
 export class RemoteHost {
@@ -44,7 +44,22 @@ export class RemoteHost {
   ) {}
 
   async boot() {
-    const argv = ['--pdeathsig', 'KILL', 'ip', 'netns', 'exec', this.name, 'unshare', '--mount', '--pid', '--kill-child', '--mount-proc', 'sh', '-ec', BOOT];
+    const argv = [
+      '--pdeathsig',
+      'KILL',
+      'ip',
+      'netns',
+      'exec',
+      this.name,
+      'unshare',
+      '--mount',
+      '--pid',
+      '--kill-child',
+      '--mount-proc',
+      'sh',
+      '-ec',
+      BOOT,
+    ];
     this.process = execa('setpriv', argv, { env: { HOST: this.folder, SSH_PASSWORD }, reject: false, all: true });
     const ended = this.process.then(({ all }) => Promise.reject(new Error(`The host ended: ${all}`)));
     ended.catch(() => undefined);
@@ -79,18 +94,26 @@ export class RemoteSite {
     this.home = mkdtempSync(join(tmpdir(), 'shareflow-hosts-'));
     chmodSync(this.home, 0o755);
     await execa('ssh-keygen', ['-q', '-t', 'ed25519', '-N', '', '-f', join(this.home, 'key')]);
-    writeFileSync(join(this.home, 'known_hosts'), `${this.subnet}.* ${readFileSync(join(this.home, 'key.pub'), 'utf8')}`);
+    writeFileSync(
+      join(this.home, 'known_hosts'),
+      `${this.subnet}.* ${readFileSync(join(this.home, 'key.pub'), 'utf8')}`,
+    );
     await ip(`link add ${this.bridge} up type bridge`);
     await ip(`addr add ${this.subnet}.1/24 dev ${this.bridge}`);
     for (let n = 0; n < count; n++) {
       const host = new RemoteHost(`${this.bridge}h${n}`, `${this.subnet}.${n + 2}`, join(this.home, `host${n}`));
       this.hosts.push(host);
       mkdirSync(host.folder);
-      const core = 'NFS_Port = 2049; MNT_Port = 20048; Enable_NLM = false; Enable_RQUOTA = false; mount_path_pseudo = true; resolve_fs_retries = 1;';
-      writeFileSync(join(host.folder, 'ganesha.conf'), `NFS_CORE_PARAM { ${core} }\nNFSV4 { Graceless = true; RecoveryRoot = /run/nfs; }\n%dir ${host.folder}/exports\n`);
+      const core =
+        'NFS_Port = 2049; MNT_Port = 20048; Enable_NLM = false; Enable_RQUOTA = false; mount_path_pseudo = true; resolve_fs_retries = 1;';
+      writeFileSync(
+        join(host.folder, 'ganesha.conf'),
+        `NFS_CORE_PARAM { ${core} }\nNFSV4 { Graceless = true; RecoveryRoot = /run/nfs; }\n%dir ${host.folder}/exports\n`,
+      );
       await ip(`netns add ${host.name}`);
       await ip(`link add ${host.name} up master ${this.bridge} type veth peer name eth0 netns ${host.name}`);
-      for (const line of [`addr add ${host.ip}/24 dev eth0`, 'link set eth0 up', 'link set lo up']) await ip(`-n ${host.name} ${line}`);
+      for (const line of [`addr add ${host.ip}/24 dev eth0`, 'link set eth0 up', 'link set lo up'])
+        await ip(`-n ${host.name} ${line}`);
     }
     await Promise.all(this.hosts.map((host) => host.boot()));
   }

@@ -5,7 +5,16 @@ import { ensureTemporal, findTemporal } from '../../runtime/stack/temporal-serve
 import { CACHE, keystoneServer, openstackClients } from './python.js';
 
 /** Commands, and the Debian packages that have them. */
-const TOOLS = { 'nfs-cp': 'libnfs-utils', pgrep: 'procps', ip: 'iproute2', ssh: 'openssh-client', sshd: 'openssh-server', sudo: 'sudo', pv: 'pv', exportfs: 'nfs-kernel-server' };
+const TOOLS = {
+  'nfs-cp': 'libnfs-utils',
+  pgrep: 'procps',
+  ip: 'iproute2',
+  ssh: 'openssh-client',
+  sshd: 'openssh-server',
+  sudo: 'sudo',
+  pv: 'pv',
+  exportfs: 'nfs-kernel-server',
+};
 
 export default async function setUp({ provide }) {
   process.env.PATH += ':/usr/sbin:/sbin';

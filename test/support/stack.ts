@@ -143,7 +143,8 @@ export class Stack {
   }
 
   async doctor() {
-    return (await this.cli(['doctor'])).all;
+    const { stdout, all, exitCode } = await this.cli(['doctor']);
+    return exitCode === 0 ? stdout : all;
   }
 
   /** Waits until only timers are running. */
@@ -177,7 +178,7 @@ export class Stack {
       shareId,
     ]);
     const name = pool.split('#')[1];
-    const dataset = `${name}/manila_share_${id.replaceAll('-', '_')}`;
+    const dataset = (await this.sql('SELECT value FROM driver_private_data WHERE entity_id = $1', [id]))[0]?.value;
     const folder = join(this.dir, 'shares', name, id, 'files');
     return { instanceId: id, dataset, directory: existsSync(folder) ? folder : `/run/shareflow/${dataset}` };
   }

@@ -30,8 +30,15 @@ const memory: PrivateDataStore = {
   let zfs: Zfs, here: ZfsDriver, there: ZfsDriver;
   beforeAll(async () => {
     zfs = new Zfs(new LocalExecutor(pino({ level: 'silent' }), stack && join(stack.dir, 'run/mount-namespace')));
-    const options = { namePrefix: 'test_', snapshotPrefix: 'test_', creationOptions: {}, mirrorPrefixes: { migration: '', replication: '' } };
-    [here, there] = roots.map((root) => new ZfsDriver(zfs, new PrivateData(memory, root.text), { ...options, roots: [root] }));
+    const options = {
+      namePrefix: 'test_',
+      snapshotPrefix: 'test_',
+      creationOptions: {},
+      mirrorPrefixes: { migration: '', replication: '' },
+    };
+    [here, there] = roots.map(
+      (root) => new ZfsDriver(zfs, new PrivateData(memory, root.text), { ...options, roots: [root] }),
+    );
     await Promise.all([here.reportPools(), there.reportPools()]);
   });
   afterAll(async () => {
@@ -39,11 +46,18 @@ const memory: PrivateDataStore = {
   });
 
   function volumeOn(driver: ZfsDriver): Volume {
-    const volume = { id: randomUUID(), projectId: 'test', pool: roots[driver === here ? 0 : 1].pool, sizeGb: 1, specs: {} };
+    const volume = {
+      id: randomUUID(),
+      projectId: 'test',
+      pool: roots[driver === here ? 0 : 1].pool,
+      sizeGb: 1,
+      specs: {},
+    };
     made.push([driver, volume]);
     return volume;
   }
-  const sh = async (driver: ZfsDriver, volume: Volume, script: string) => zfs.executor.run(['sh', '-ec', `cd "$0"; ${script}`, await driver.ensureMounted(volume)]);
+  const sh = async (driver: ZfsDriver, volume: Volume, script: string) =>
+    zfs.executor.run(['sh', '-ec', `cd "$0"; ${script}`, await driver.ensureMounted(volume)]);
 
   test('every call can be repeated', async () => {
     const volume = volumeOn(here);
@@ -58,7 +72,9 @@ const memory: PrivateDataStore = {
       () => here.ensureSnapshotsGone(volume, () => true),
     ];
     for (const call of calls) expect(await call()).toEqual(await call());
-    expect((await here.inventory()).filter(({ id }) => id === volume.id)).toMatchObject([{ sizeBytes: 2 ** 31, mounted: true, snapshots: [] }]);
+    expect((await here.inventory()).filter(({ id }) => id === volume.id)).toMatchObject([
+      { sizeBytes: 2 ** 31, mounted: true, snapshots: [] },
+    ]);
   });
 
   test('a mirror that is cut halfway goes on, and sends only what is new afterwards', async () => {
@@ -69,7 +85,12 @@ const memory: PrivateDataStore = {
     await mirror.ensureTarget(target);
     const cut = new AbortController();
     let bytes = 0;
-    await expect(mirror.sync(source, target, { signal: cut.signal, onBytes: (count) => (bytes += count) > 10 << 20 && cut.abort() })).rejects.toThrow();
+    await expect(
+      mirror.sync(source, target, {
+        signal: cut.signal,
+        onBytes: (count) => (bytes += count) > 10 << 20 && cut.abort(),
+      }),
+    ).rejects.toThrow();
     await mirror.sync(source, target, control);
     await mirror.prune(source, target);
     bytes = 0;
@@ -88,7 +109,8 @@ const memory: PrivateDataStore = {
 
   test('the kernel exporter makes exportfs show the rules, and no others', async () => {
     // The embedded stack's exports must not reach this machine's own table.
-    if (stack) await stack.inside('sh', '-ec', 'mount -t tmpfs tmpfs /var/lib/nfs; touch /var/lib/nfs/etab /var/lib/nfs/rmtab');
+    if (stack)
+      await stack.inside('sh', '-ec', 'mount -t tmpfs tmpfs /var/lib/nfs; touch /var/lib/nfs/etab /var/lib/nfs/rmtab');
     const volume = volumeOn(here);
     await here.ensureVolume(volume);
     const exporter = new KernelExporter(here, '127.0.0.1');
@@ -107,6 +129,12 @@ const memory: PrivateDataStore = {
 });
 
 test("sharenfs is written in OpenZFS's syntax for OpenZFS", () => {
-  const grants = ['0.0.0.0/0', '10.0.0.1', '2001:db8::/64'].map((accessTo, n) => ({ id: '', accessTo, accessLevel: n ? ('rw' as const) : ('ro' as const) }));
-  expect(sharenfsFor('openzfs', grants)).toBe('rw=[2001:db8::]/64,rw=10.0.0.1,ro=0.0.0.0/1,ro=128.0.0.0/1,no_root_squash');
+  const grants = ['0.0.0.0/0', '10.0.0.1', '2001:db8::/64'].map((accessTo, n) => ({
+    id: '',
+    accessTo,
+    accessLevel: n ? ('rw' as const) : ('ro' as const),
+  }));
+  expect(sharenfsFor('openzfs', grants)).toBe(
+    'rw=[2001:db8::]/64,rw=10.0.0.1,ro=0.0.0.0/1,ro=128.0.0.0/1,no_root_squash',
+  );
 });

@@ -25,9 +25,12 @@ class Scripted extends LocalExecutor {
 async function syncWith(tokenIsStale: boolean) {
   const executor = new Scripted((command, history) => {
     const received = history.filter((one) => one.startsWith('zfs receive -s')).length > Number(tokenIsStale);
-    if (command.endsWith(' a/d') && command.startsWith('zfs get')) return String.raw`printf 'a/d\tused\t1\t-\na/d@s\tguid\t7\t-\n'`;
-    if (command.startsWith('zfs get')) return String.raw`printf 'b/d\treceive_resume_token\t${received ? '-' : '1-abc-def'}\t-\n${received ? String.raw`b/d@s\tguid\t7\t-\n` : ''}'`;
-    if (command.startsWith('zfs send -t') && tokenIsStale) return `echo "cannot resume send: 'a/d@old' used in the initial send no longer exists" >&2; exit 1`;
+    if (command.endsWith(' a/d') && command.startsWith('zfs get'))
+      return String.raw`printf 'a/d\tused\t1\t-\na/d@s\tguid\t7\t-\n'`;
+    if (command.startsWith('zfs get'))
+      return String.raw`printf 'b/d\treceive_resume_token\t${received ? '-' : '1-abc-def'}\t-\n${received ? String.raw`b/d@s\tguid\t7\t-\n` : ''}'`;
+    if (command.startsWith('zfs send -t') && tokenIsStale)
+      return `echo "cannot resume send: 'a/d@old' used in the initial send no longer exists" >&2; exit 1`;
     return command.startsWith('zfs receive -s') ? 'cat >/dev/null' : 'true';
   });
   const zfs = new Zfs(executor);

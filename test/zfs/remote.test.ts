@@ -36,7 +36,9 @@ ${site.section('east', site.hosts[0], 'key')}${site.section('west', site.hosts[1
   test('arguments reach the remote command as they are, and an unknown host key is refused', async () => {
     const options = { host: site.hosts[0].ip, port: 22, user: 'storage', keyFile: join(site.home, 'key') };
     const log = pino({ level: 'silent' });
-    await expect(new SshExecutor(log, { ...options, knownHostsFile: '/dev/null' }).run(['true'])).rejects.toThrow('Host key verification failed');
+    await expect(new SshExecutor(log, { ...options, knownHostsFile: '/dev/null' }).run(['true'])).rejects.toThrow(
+      'Host key verification failed',
+    );
     const executor = new SshExecutor(log, { ...options, knownHostsFile: join(site.home, 'known_hosts') });
     const words = [`a b`, `'"`, '$(id) `id` ;|&*', '\\n', ''];
     expect(await executor.run(['printf', '[%s]', ...words])).toBe(words.map((word) => `[${word}]`).join(''));
@@ -45,14 +47,28 @@ ${site.section('east', site.hosts[0], 'key')}${site.section('west', site.hosts[1
   test('a share migrates from host to host, through a cut link, without a lost write', async () => {
     const [east, west] = site.hosts;
     const share = await openShare('east', { thin_provisioning: 'False', dedupe: 'True' });
-    const properties = (host: typeof east) => host.run('zfs', 'get', '-Hpr', '-s', 'local', '-o', 'value', 'refreservation,dedup,compression,readonly', 'tank/nested/shares');
+    const properties = (host: typeof east) =>
+      host.run(
+        'zfs',
+        'get',
+        '-Hpr',
+        '-s',
+        'local',
+        '-o',
+        'value',
+        'refreservation,dedup,compression,readonly',
+        'tank/nested/shares',
+      );
     expect(await properties(east)).toBe('1073741824\non\nlzjb');
     const data = randomBytes(60 << 20);
     await east.nfs.write(share.path, 'big', data);
     const writer = await east.nfs.startWriter(share.path);
 
     const started = await admin.act(share.id, 'migration_start', { host: pool('west'), ...LIVE });
-    await until(() => admin.progress(share.id), ({ total_progress }) => total_progress > 0);
+    await until(
+      () => admin.progress(share.id),
+      ({ total_progress }) => total_progress > 0,
+    );
     expect(await east.run('pgrep', '-fa', '^ssh .*receive')).toContain(west.ip);
     await west.link('down');
     await until(async () => (await state('west')) === 'down');
@@ -60,7 +76,10 @@ ${site.section('east', site.hosts[0], 'key')}${site.section('west', site.hosts[1
     await admin.createShare({ availability_zone: 'nova' });
     await west.link('up');
 
-    await until(() => admin.progress(share.id), ({ task_state }) => task_state === 'migration_driver_phase1_done');
+    await until(
+      () => admin.progress(share.id),
+      ({ task_state }) => task_state === 'migration_driver_phase1_done',
+    );
     await admin.act(share.id, 'migration_complete');
     await admin.succeed(started);
     await writer.stop();
@@ -86,7 +105,10 @@ ${site.section('east', site.hosts[0], 'key')}${site.section('west', site.hosts[1
     expect(await west.nfs.list(replica.path)).toEqual(['new', 'sent']);
 
     await east.boot();
-    await until(() => admin.replica(former.id), ({ replica_state }) => replica_state === 'in_sync');
+    await until(
+      () => admin.replica(former.id),
+      ({ replica_state }) => replica_state === 'in_sync',
+    );
     await expect.poll(() => east.nfs.list(share.path)).toEqual(['new', 'sent']);
     await expect.poll(() => east.nfs.access(share.path)).toBe('ro');
     expect(await east.run('sh', '-c', 'cat /run/tank/nested/shares/*_set_aside_*/unsent')).toBe('precious');
@@ -107,7 +129,10 @@ ${site.section('east', site.hosts[0], 'key')}${site.section('west', site.hosts[1
   test('a share on another host is backed up and restored, and no password reaches the log', async () => {
     const share = await openShare('west');
     await site.hosts[1].nfs.write(share.path, 'file', 'backed up');
-    const copy = await admin.createOpenShare({ availability_zone: 'nova', backup_id: (await admin.createBackup(share.id)).id });
+    const copy = await admin.createOpenShare({
+      availability_zone: 'nova',
+      backup_id: (await admin.createBackup(share.id)).id,
+    });
     expect(await stack.nfs.read(copy.path, 'file')).toBe('backed up');
     const log = readFileSync(join(stack.dir, 'logs/shareflow.log'), 'utf8');
     expect([log.includes('ran a command'), log.includes(SSH_PASSWORD.slice(0, 7))]).toEqual([true, false]);

@@ -21,9 +21,11 @@ needing('storage')('the ZFS driver', () => {
     [user, admin] = [await stack.tenant(), stack.admin];
     share_type = (await admin.createType({ replication_type: 'readable' })).id;
   });
-  const datasetOf = async (replicaId: string) => (await stack.sql('SELECT value FROM driver_private_data WHERE entity_id = $1', [replicaId]))[0].value;
+  const datasetOf = async (replicaId: string) =>
+    (await stack.sql('SELECT value FROM driver_private_data WHERE entity_id = $1', [replicaId]))[0].value;
   async function dropReplicas(shareId: string) {
-    for (const { id, replica_state } of await user.replicas(shareId)) if (replica_state !== 'active') await user.remove(`share-replicas/${id}`);
+    for (const { id, replica_state } of await user.replicas(shareId))
+      if (replica_state !== 'active') await user.remove(`share-replicas/${id}`);
   }
 
   describe('replicates', () => {
@@ -31,7 +33,11 @@ needing('storage')('the ZFS driver', () => {
       const share = await user.createOpenShare({ share_type, size: 2 });
       await stack.nfs.write(share.path, 'file', 'one');
       const replica = await user.createReplica(share.id);
-      expect([replica.replica_state, await stack.nfs.read(replica.path, 'file'), await stack.nfs.access(replica.path)]).toEqual(['in_sync', 'one', 'ro']);
+      expect([
+        replica.replica_state,
+        await stack.nfs.read(replica.path, 'file'),
+        await stack.nfs.access(replica.path),
+      ]).toEqual(['in_sync', 'one', 'ro']);
       expect(await user.quota()).toMatchObject({ share_replicas: { in_use: 2 }, replica_gigabytes: { in_use: 4 } });
 
       const syncedAt = async () => (await user.get(`share-replicas/${replica.id}/sync`)).sync.last_synced_at;
@@ -40,14 +46,19 @@ needing('storage')('the ZFS driver', () => {
       await expect.poll(() => stack.nfs.read(replica.path, 'file')).toBe('two');
       await until(async () => (await syncedAt()) > before);
 
-      const snapshots = async () => stack.zfs('list', '-r', '-t', 'snapshot', '-H', '-o', 'name', await datasetOf(replica.id));
+      const snapshots = async () =>
+        stack.zfs('list', '-r', '-t', 'snapshot', '-H', '-o', 'name', await datasetOf(replica.id));
       const { id } = await user.createSnapshot(share.id);
       expect(await snapshots()).toContain(id.replaceAll('-', '_'));
       await user.remove(`snapshots/${id}`);
       expect(await snapshots()).not.toContain(id.replaceAll('-', '_'));
 
       const host = otherPool(await admin.share(share.id));
-      const refusals = [user.call('DELETE', `shares/${share.id}`), user.try(share.id, 'soft_delete'), admin.try(share.id, 'migration_start', { host, ...LIVE })];
+      const refusals = [
+        user.call('DELETE', `shares/${share.id}`),
+        user.try(share.id, 'soft_delete'),
+        admin.try(share.id, 'migration_start', { host, ...LIVE }),
+      ];
       expect((await Promise.all(refusals)).map(({ status }) => status)).toEqual([409, 409, 409]);
       await user.deny(share.id, (await user.rules(share.id))[0].id);
       expect(await stack.nfs.access(replica.path)).toBe('none');
@@ -67,12 +78,25 @@ needing('storage')('the ZFS driver', () => {
       });
       await user.succeed(promotion);
       await writer.stop();
-      expect([[...actives], await writer.lost(second.path), await user.exportPath(share.id)]).toEqual([[1], [], second.path]);
+      expect([[...actives], await writer.lost(second.path), await user.exportPath(share.id)]).toEqual([
+        [1],
+        [],
+        second.path,
+      ]);
 
       await stack.nfs.write(second.path, 'after', 'x');
       for (const path of [share.path, third.path]) await expect.poll(() => stack.nfs.read(path, 'after')).toBe('x');
-      expect(await stack.zfs('get', '-H', '-o', 'value', 'readonly', await datasetOf(first.id))).toBe('on');
-      expect((await admin.call('POST', `share-replicas/${second.id}/action`, { reset_replica_state: { replica_state: 'in_sync' } })).status).toBe(400);
+      const local = `/run/shareflow/${await datasetOf(first.id)}`;
+      await expect
+        .poll(() => stack.inside('sh', '-c', 'test -e "$0/after" && ! touch "$0/stray" 2>&1', local))
+        .toContain('Read-only');
+      expect(
+        (
+          await admin.call('POST', `share-replicas/${second.id}/action`, {
+            reset_replica_state: { replica_state: 'in_sync' },
+          })
+        ).status,
+      ).toBe(400);
       await dropReplicas(share.id);
     });
 
@@ -97,12 +121,16 @@ needing('storage')('the ZFS driver', () => {
       await admin.finish(admin.act(share.id, 'migration_cancel'));
       expect((await owner.quota()).share_replicas).toMatchObject({ in_use: 0, reserved: 0 });
       await admin.migrate(share.id, otherPool(share), flags);
-      expect([(await owner.quota()).share_replicas.in_use, await owner.replicas(share.id)]).toMatchObject([1, [{ replica_state: 'active' }]]);
+      expect([(await owner.quota()).share_replicas.in_use, await owner.replicas(share.id)]).toMatchObject([
+        1,
+        [{ replica_state: 'active' }],
+      ]);
     });
   });
 
   describe('takes over', () => {
-    const manage = (export_path: string, service_host = 'shareflow@rome#backups') => admin.call('POST', 'shares/manage', { share: { service_host, protocol: 'nfs', export_path } });
+    const manage = (export_path: string, service_host = 'shareflow@rome#backups') =>
+      admin.call('POST', 'shares/manage', { share: { service_host, protocol: 'nfs', export_path } });
 
     test('a dataset with its snapshot, and lets go of both without touching them', async () => {
       const dataset = 'backups/rome/old_one';
@@ -117,26 +145,37 @@ needing('storage')('the ZFS driver', () => {
       expect((await manage(path)).status).toBe(409);
       expect((await admin.finish(manage(dataset))).error.message).toContain('managed already');
 
-      const taken = await admin.ok('POST', 'snapshots/manage', { snapshot: { share_id: id, provider_location: `${dataset}@monday` } });
+      const taken = await admin.ok('POST', 'snapshots/manage', {
+        snapshot: { share_id: id, provider_location: `${dataset}@monday` },
+      });
       await admin.succeed(taken);
-      const copy = await admin.createOpenShare({ snapshot_id: taken.body.snapshot.id });
+      const copy = await admin.createOpenShare({ snapshot_id: taken.body.snapshot.id, size: 3 });
       expect(await stack.nfs.read(copy.path, 'file')).toBe('theirs');
       await admin.succeed(admin.ok('POST', `snapshots/${taken.body.snapshot.id}/action`, { unmanage: null }));
       await admin.allow(id, '127.0.0.1');
       await admin.succeed(admin.act(id, 'unmanage'));
-      expect([await stack.nfs.access(path), await stack.inside('cat', `/run/shareflow/${dataset}/file`)]).toEqual(['none', 'theirs']);
+      expect([await stack.nfs.access(path), await stack.inside('cat', `/run/shareflow/${dataset}/file`)]).toEqual([
+        'none',
+        'theirs',
+      ]);
       expect(await stack.zfs('list', '-H', '-o', 'name', `${dataset}@monday`)).toBe(`${dataset}@monday`);
       await admin.succeed(manage(path));
     });
 
-    test.each(['backups/outside', 'backups/rome', 'backups/rome/../outside', '/etc'])('nothing at %s, and deleting the attempt frees no quota', async (path) => {
-      await stack.zfs('create', '-p', 'backups/outside');
-      const before = await admin.quota();
-      const attempt = await manage(path);
-      expect((await admin.finish(attempt)).error.message).toContain('not a dataset within');
-      await admin.succeed(admin.act(attempt.body.share.id, 'force_delete'));
-      expect([await admin.quota(), await stack.zfs('list', '-H', '-o', 'name', 'backups/outside')]).toEqual([before, 'backups/outside']);
-    });
+    test.each(['backups/outside', 'backups/rome', 'backups/rome/../outside', '/etc'])(
+      'nothing at %s, and deleting the attempt frees no quota',
+      async (path) => {
+        await stack.zfs('create', '-p', 'backups/outside');
+        const before = await admin.quota();
+        const attempt = await manage(path);
+        expect((await admin.finish(attempt)).error.message).toContain('not a dataset within');
+        await admin.succeed(admin.act(attempt.body.share.id, 'force_delete'));
+        expect([await admin.quota(), await stack.zfs('list', '-H', '-o', 'name', 'backups/outside')]).toEqual([
+          before,
+          'backups/outside',
+        ]);
+      },
+    );
   });
 
   test('a disabled backend gets no new shares', async () => {

@@ -1,0 +1,111 @@
+import Joi from 'joi';
+import {
+  changeGroup,
+  createGroup,
+  deleteGroup,
+  getGroup,
+  type GroupQuery,
+  listGroups,
+  type NewGroup,
+  resetGroupStatus,
+} from '../../commands/groups/groups.js';
+import {
+  changeGroupSnapshot,
+  createGroupSnapshot,
+  deleteGroupSnapshot,
+  getGroupSnapshot,
+  type GroupSnapshotQuery,
+  listGroupSnapshots,
+  resetGroupSnapshotStatus,
+} from '../../commands/groups/snapshots.js';
+import { GROUP_STATUSES } from '../../domain/share-states.js';
+import { labelled, type Labels, reference, text } from '../http/fields.js';
+import { listQuery, listRoutes, nameFilters, scopeFilters, textFilters } from '../http/lists.js';
+import { memberRoutes } from '../http/member-routes.js';
+import { type Route, route } from '../http/route.js';
+import { GROUP_VERSIONS } from './type-routes.js';
+import { groupSnapshotSummary, groupSnapshotView, groupSummary, groupView, memberView } from './views.js';
+
+const versions = GROUP_VERSIONS;
+const group = memberRoutes({ collection: 'share-groups', key: 'share_group', versions, view: groupView });
+const snapshot = memberRoutes({
+  collection: 'share-group-snapshots',
+  key: 'share_group_snapshot',
+  versions,
+  view: groupSnapshotView,
+});
+
+const newGroup = labelled<NewGroup>({
+  share_group_type_id: reference,
+  share_types: Joi.array().items(text()).max(100).empty(null),
+  share_network_id: reference,
+  availability_zone: reference,
+  source_share_group_snapshot_id: reference,
+}).without('source_share_group_snapshot_id', 'share_types');
+
+const groupFilters = [
+  'status',
+  'host',
+  'share_group_type_id',
+  'share_network_id',
+  'share_server_id',
+  'source_share_group_snapshot_id',
+];
+
+export const groupRoutes: Route[] = [
+  ...listRoutes({
+    ...versions,
+    path: '/share-groups',
+    key: 'share_groups',
+    policy: 'share_group:get_all',
+    query: listQuery<GroupQuery>({ ...scopeFilters, ...nameFilters(), ...textFilters(...groupFilters) }),
+    list: listGroups,
+    view: groupSummary,
+    detail: groupView,
+  }),
+  group.create('share_group:create', 202, newGroup, createGroup),
+  group.show('share_group:get', getGroup),
+  group.update('share_group:update', labelled({}), (actor, id, labels) =>
+    changeGroup(actor, id, (found) => found.update(labels)),
+  ),
+  group.delete('share_group:delete', 202, deleteGroup),
+  group.forceDelete('share_group:force_delete', deleteGroup),
+  group.resetStatus('share_group:reset_status', GROUP_STATUSES, resetGroupStatus),
+
+  ...listRoutes({
+    ...versions,
+    path: '/share-group-snapshots',
+    key: 'share_group_snapshots',
+    policy: 'share_group_snapshot:get_all',
+    query: listQuery<GroupSnapshotQuery>({
+      ...scopeFilters,
+      ...nameFilters(),
+      ...textFilters('status', 'share_group_id'),
+    }),
+    list: listGroupSnapshots,
+    view: groupSnapshotSummary,
+    detail: groupSnapshotView,
+  }),
+  snapshot.create(
+    'share_group_snapshot:create',
+    202,
+    labelled<Labels & { share_group_id: string }>({ share_group_id: text().required() }),
+    (actor, { share_group_id, ...labels }) => createGroupSnapshot(actor, share_group_id, labels),
+  ),
+  snapshot.show('share_group_snapshot:get', getGroupSnapshot),
+  snapshot.update('share_group_snapshot:update', labelled({}), (actor, id, labels) =>
+    changeGroupSnapshot(actor, id, (found) => found.update(labels)),
+  ),
+  snapshot.delete('share_group_snapshot:delete', 202, deleteGroupSnapshot),
+  snapshot.forceDelete('share_group_snapshot:force_delete', deleteGroupSnapshot),
+  snapshot.resetStatus('share_group_snapshot:reset_status', GROUP_STATUSES, resetGroupSnapshotStatus),
+  route({
+    ...versions,
+    method: 'GET',
+    path: '/share-group-snapshots/:id/members',
+    policy: 'share_group_snapshot:get',
+    handle: async ({ actor, id }) => ({
+      share_group_snapshot_members: (await getGroupSnapshot(actor, id)).members?.map(memberView),
+    }),
+  }),
+];

@@ -1,0 +1,207 @@
+import { Actor } from '../../domain/actor.js';
+import { asInvalid, Conflict, Invalid } from '../../domain/errors.js';
+import { requireZoneAllowed, unmetSpec, zonesOf } from '../../domain/extra-specs.js';
+import { StepFailed } from '../../domain/failures.js';
+import { backendOf } from '../../domain/hosts.js';
+import type { Job, ServerRef } from '../../domain/operations.js';
+import { type Candidate, choosePool } from '../../domain/placement.js';
+import { type Entry, untypedEntry } from '../../domain/quota.js';
+import type { GroupStatus } from '../../domain/share-states.js';
+import type { Site } from '../../domain/site.js';
+import { findByUuid } from '../../models/columns.js';
+import { lockUntilCommit, transaction } from '../../models/database.js';
+import {
+  equals,
+  equalsUuid,
+  findPage,
+  NAME_SORT_KEYS,
+  nameFilters,
+  type NameQuery,
+  type Page,
+  type PageRequest,
+} from '../../models/listing.js';
+import { Operation } from '../../models/operation.js';
+import { readPools } from '../../models/pool.js';
+import { GroupSnapshot, ShareGroup } from '../../models/share-group.js';
+import { ShareServer } from '../../models/share-server.js';
+import { GroupType, ShareType } from '../../models/share-type.js';
+import { Share } from '../../models/share.js';
+import { disown, ownerSteps, startOwning } from '../operations/ownership.js';
+import { resolveZone } from '../pools.js';
+import { charge, settle } from '../quota/ledger.js';
+import { projectScope, type ScopeQuery } from '../scope.js';
+import { networkFor, requireZoneReached, serverFor, zonesReachedBy } from '../servers/attach.js';
+import { groupTypes, shareTypes } from '../share-types.js';
+import { createShareFromMember } from './members.js';
+import { getGroupSnapshot } from './snapshots.js';
+
+export interface NewGroup {
+  name?: string | null;
+  description?: string | null;
+  share_group_type_id?: string;
+  share_types?: string[];
+  share_network_id?: string;
+  availability_zone?: string;
+  source_share_group_snapshot_id?: string;
+}
+
+const held = ({ projectId, userId }: ShareGroup): Entry[] => [untypedEntry({ projectId, userId }, 'share_groups')];
+
+const { advance, conclude } = ownerSteps((id) => ShareGroup.findByPk(id, { lock: true }));
+
+/** The group's lock keeps shares from joining it, and snapshots from being taken of it. */
+export async function getGroup(actor: Actor, id: string, lock = false): Promise<ShareGroup> {
+  return actor.authorize(await findByUuid(ShareGroup, id, { lock }), 'Share group', id);
+}
+
+export function changeGroup<Result>(
+  actor: Actor,
+  id: string,
+  change: (group: ShareGroup) => Promise<Result>,
+): Promise<Result> {
+  return transaction(async () => change(await getGroup(actor, id, true)));
+}
+
+type Shape = Pick<ShareGroup, 'groupTypeId' | 'shareTypeIds' | 'networkId' | 'zone'> &
+  Partial<Pick<ShareGroup, 'pool' | 'serverId' | 'consistentSnapshots'>>;
+
+async function shapeOf(actor: Actor, request: NewGroup): Promise<Shape> {
+  const type = await groupTypes
+    .resolve(actor, request.share_group_type_id ?? actor.site.defaultGroupType)
+    .catch(asInvalid);
+  const named = request.share_types?.length ? request.share_types : type.shareTypeIds;
+  const types = await Promise.all(named.map((id) => shareTypes.resolve(actor, id).catch(asInvalid)));
+  if (types.some(({ id }) => !type.shareTypeIds.includes(id)))
+    throw new Invalid('Every share type must be one of those of the share group type.');
+  const zone = request.availability_zone ? await resolveZone(request.availability_zone) : null;
+  let networkId: string | null = null;
+  for (const { extraSpecs } of types) {
+    if (zone) requireZoneAllowed(extraSpecs, zone);
+    networkId = await networkFor(actor, extraSpecs, request.share_network_id).catch(asInvalid);
+  }
+  await requireZoneReached(networkId, zone);
+  return { groupTypeId: type.id, shareTypeIds: types.map(({ id }) => id), networkId, zone };
+}
+
+/** A group from a group snapshot is where its source is, and starts with a share for each member. */
+export function createGroup(actor: Actor, request: NewGroup): Promise<ShareGroup> {
+  return transaction(async () => {
+    const { name, description, source_share_group_snapshot_id: sourceId } = request;
+    const source = sourceId ? await getGroupSnapshot(actor, sourceId, true).catch(asInvalid) : undefined;
+    if (source && source.status !== 'available')
+      throw new Conflict(`Share group snapshot ${source.id} is ${source.status}, not available.`);
+    const parent = source && (await ShareGroup.findByPk(source.groupId, { rejectOnEmpty: true }));
+    const { groupTypeId, shareTypeIds, networkId, zone, pool, serverId, consistentSnapshots } =
+      parent ?? (await shapeOf(actor, request));
+    const group = await ShareGroup.create({
+      ...{ groupTypeId, shareTypeIds, networkId, zone, pool, serverId, consistentSnapshots, name, description },
+      ...({
+        projectId: actor.projectId,
+        userId: actor.userId,
+        status: 'creating',
+        sourceSnapshotId: source?.id,
+      } as const),
+    });
+    const operation = await startOwning(actor, 'createGroup', group, {});
+    await charge(actor, { after: held(group) });
+    for (const member of source?.members ?? []) await createShareFromMember(actor, group, member, operation.id);
+    actor.operationId = operation.id;
+    return group;
+  });
+}
+
+/** Returns the server that must run for the group, if it has one. */
+export function placeGroup(site: Site, job: Job): Promise<ServerRef | null> {
+  return advance(job, async (group) => {
+    if (group.pool === null) {
+      const types = await ShareType.findAll({ where: { id: group.shareTypeIds } });
+      const { extraSpecs: groupSpecs } = await GroupType.findByPk(group.groupTypeId, { rejectOnEmpty: true });
+      await lockUntilCommit('placement');
+      const demand = { sizeGb: 0, specs: groupSpecs, zone: group.zone, zones: await zonesReachedBy(group.networkId) };
+      const pools = await readPools(site.serviceDownSeconds);
+      const suits = (pool: Candidate): boolean =>
+        types.every(
+          ({ extraSpecs }) =>
+            !unmetSpec(extraSpecs, pool.capabilities) && zonesOf(extraSpecs)?.includes(pool.zone) !== false,
+        );
+      if (!pools.some(suits)) throw new StepFailed('capabilities_filter');
+      const pool = choosePool(pools.filter(suits), demand);
+      const serverId = group.networkId === null ? null : (await serverFor(site, group.networkId, pool)).id;
+      const consistency = pool.capabilities.consistent_snapshot_support;
+      await group.update({
+        pool: pool.name,
+        zone: pool.zone,
+        serverId,
+        consistentSnapshots: typeof consistency === 'string' ? consistency : null,
+      });
+    }
+    return group.serverId === null ? null : { serverId: group.serverId, backend: backendOf(group.pool ?? '') };
+  });
+}
+
+/** Whether the shares that the group starts with are there. */
+export async function areMembersMade(job: Job): Promise<boolean> {
+  const children = await Operation.findAll({ where: { parentId: job.id } });
+  if (children.some(({ finishedAt }) => !finishedAt)) return false;
+  const why = children.find(({ failure }) => failure)?.failure;
+  if (why) throw new StepFailed('refused', { message: `One of the group's shares could not be made. ${why.message}` });
+  return true;
+}
+
+export function leaveGroupIn(site: Site, job: Job, status: GroupStatus): Promise<void> {
+  return conclude(site, job, async (group) => {
+    const server = group.serverId === null ? null : await ShareServer.findByPk(group.serverId);
+    // A server that never started is removed once nothing points at it.
+    await group.update({ status, ...(server?.provisioned === false && { serverId: null }) });
+  });
+}
+
+export function deleteGroup(actor: Actor, id: string, { force = false } = {}): Promise<void> {
+  return changeGroup(actor, id, async (group) => {
+    if (!force && !['available', 'error', 'error_deleting'].includes(group.status))
+      throw new Conflict(`Cannot delete share group ${id} while its status is ${group.status}.`);
+    const where = { groupId: group.id };
+    if (await GroupSnapshot.count({ where })) throw new Conflict(`Share group ${id} still has snapshots.`);
+    if (await Share.count({ where })) throw new Conflict(`Share group ${id} still has shares.`);
+    await group.update({ status: 'deleting' });
+    await startOwning(actor, 'deleteGroup', group, { backend: group.pool && backendOf(group.pool) });
+  });
+}
+
+export function forgetGroup(site: Site, job: Job): Promise<void> {
+  return conclude(site, job, async (group) => {
+    await group.destroy();
+    await settle({ before: held(group) });
+  });
+}
+
+export function resetGroupStatus(actor: Actor, id: string, status: GroupStatus): Promise<void> {
+  return changeGroup(actor, id, async (group) => {
+    await disown(actor.site, group);
+    await group.update({ status });
+  });
+}
+
+export interface GroupQuery extends ScopeQuery, NameQuery, PageRequest {
+  status?: string;
+  host?: string;
+  share_group_type_id?: string;
+  share_network_id?: string;
+  share_server_id?: string;
+  source_share_group_snapshot_id?: string;
+}
+
+export function listGroups(actor: Actor, query: GroupQuery): Promise<Page<ShareGroup>> {
+  if ((query.host ?? query.share_server_id) !== undefined) actor.require('share:list_by_host');
+  const filters = [
+    projectScope(actor, query, 'share:list_all_projects'),
+    ...nameFilters(query),
+    equals('status', query.status),
+    equals('pool', query.host),
+    equalsUuid('groupTypeId', query.share_group_type_id),
+    equalsUuid('networkId', query.share_network_id),
+    equalsUuid('serverId', query.share_server_id),
+    equalsUuid('sourceSnapshotId', query.source_share_group_snapshot_id),
+  ];
+  return findPage(ShareGroup, { filters, sortKeys: { ...NAME_SORT_KEYS, status: ['status'] } }, query);
+}

@@ -1,0 +1,56 @@
+// What it means for a share to be in a group.
+import { Actor } from '../../domain/actor.js';
+import { Busy, Invalid } from '../../domain/errors.js';
+import { GroupSnapshot, ShareGroup } from '../../models/share-group.js';
+import { Share, withInstance } from '../../models/share.js';
+import { Snapshot } from '../../models/snapshot.js';
+import { startOwning } from '../operations/ownership.js';
+import { accountOf, heldByShare } from '../quota/holdings.js';
+import { charge } from '../quota/ledger.js';
+import { insertShare } from '../shares/create.js';
+import { getGroup } from './groups.js';
+
+export function requireUngrouped({ id, groupId }: Share, intent: string): void {
+  if (groupId !== null) throw new Invalid(`Cannot ${intent} share ${id}: it is a member of share group ${groupId}.`);
+}
+
+/** Locks the group that a new share is to join. */
+export async function lockGroupToJoin(actor: Actor, id: string): Promise<ShareGroup> {
+  const group = await getGroup(actor, id, true);
+  if (group.projectId !== actor.projectId) throw new Invalid(`Share group ${id} belongs to another project.`);
+  if (group.status !== 'available') throw new Invalid(`Share group ${id} is ${group.status}, not available.`);
+  if (await GroupSnapshot.count({ where: { groupId: group.id, status: 'creating' } }))
+    throw new Busy(`A snapshot of share group ${id} is being taken.`);
+  return group;
+}
+
+export function requireFitsGroup(
+  group: ShareGroup,
+  share: { shareTypeId: string; networkId: string | null; zone: string | null },
+): void {
+  if (!group.shareTypeIds.includes(share.shareTypeId))
+    throw new Invalid(`The share type is not one of those of share group ${group.id}.`);
+  if (share.networkId !== group.networkId)
+    throw new Invalid(`The share network must be that of share group ${group.id}.`);
+  if ((share.zone ?? group.zone) !== group.zone)
+    throw new Invalid(`The availability zone must be that of share group ${group.id}.`);
+}
+
+/** One of the shares that a group from a group snapshot starts with. */
+export async function createShareFromMember(
+  actor: Actor,
+  group: ShareGroup,
+  member: Snapshot,
+  parentId: string,
+): Promise<void> {
+  const { instance } = await Share.findByPk(member.shareId, { include: withInstance(), rejectOnEmpty: true });
+  const fields = { size: member.size, protocol: member.protocol, isPublic: false, metadata: {} };
+  const share = await insertShare(
+    actor,
+    instance.shareType,
+    { ...fields, groupId: group.id, snapshotId: member.id, fromGroupSnapshot: true },
+    { status: 'creating', zone: group.zone, networkId: group.networkId },
+  );
+  await startOwning(actor, 'createShare', share, { instanceId: share.instance.id, only: group.pool }, { parentId });
+  await charge(actor, { after: heldByShare(share), share: accountOf(share) });
+}

@@ -1,0 +1,206 @@
+import { type CreationAttributes, literal, Op } from 'sequelize';
+import { Actor } from '../../domain/actor.js';
+import { asInvalid, Conflict, Forbidden, Invalid, NotFound } from '../../domain/errors.js';
+import { type Entry, untypedEntry } from '../../domain/quota.js';
+import { isUuid, type Metadata } from '../../domain/values.js';
+import { findByUuid } from '../../models/columns.js';
+import { database, lockUntilCommit, transaction } from '../../models/database.js';
+import {
+  between,
+  equals,
+  type Filter,
+  findPage,
+  NAME_SORT_KEYS,
+  nameFilters,
+  type NameQuery,
+  NOTHING,
+  type Page,
+  type PageRequest,
+} from '../../models/listing.js';
+import { ShareGroup } from '../../models/share-group.js';
+import { ShareInstance } from '../../models/share-instance.js';
+import { ShareNetwork, Subnet } from '../../models/share-network.js';
+import { ShareServer } from '../../models/share-server.js';
+import { resolveZone } from '../pools.js';
+import { charge, settle } from '../quota/ledger.js';
+import { projectScope, type ScopeQuery } from '../scope.js';
+import { beginServerDeletion } from '../servers/lifecycle.js';
+
+export interface SubnetFields {
+  availability_zone?: string;
+  neutron_net_id?: string | null;
+  neutron_subnet_id?: string | null;
+  metadata?: Metadata;
+}
+
+export interface NetworkFields extends SubnetFields {
+  name?: string | null;
+  description?: string | null;
+}
+
+const held = ({ projectId, userId }: ShareNetwork): Entry[] => [untypedEntry({ projectId, userId }, 'share_networks')];
+
+/** The network's lock also guards its subnets and its security services. */
+export async function getNetwork(actor: Actor, id: string, lock = false): Promise<ShareNetwork> {
+  const network = actor.authorize(await findByUuid(ShareNetwork, id, { lock }), 'Share network', id);
+  network.subnets = await Subnet.findAll({ where: { networkId: network.id }, order: ['createdAt'] });
+  return network;
+}
+
+export function changeNetwork<Result>(
+  actor: Actor,
+  id: string,
+  change: (network: ShareNetwork) => Promise<Result>,
+): Promise<Result> {
+  return transaction(async () => change(await getNetwork(actor, id, true)));
+}
+
+export async function describeSubnet({
+  availability_zone,
+  neutron_net_id,
+  neutron_subnet_id,
+  metadata,
+}: SubnetFields): Promise<Omit<CreationAttributes<Subnet>, 'networkId'>> {
+  if (Boolean(neutron_net_id) !== Boolean(neutron_subnet_id))
+    throw new Invalid('Give both neutron_net_id and neutron_subnet_id, or neither.');
+  const zone = availability_zone ? await resolveZone(availability_zone).catch(asInvalid) : null;
+  return { zone, neutronNetId: neutron_net_id, neutronSubnetId: neutron_subnet_id, metadata };
+}
+
+export function createNetwork(actor: Actor, { name, description, ...subnet }: NetworkFields): Promise<ShareNetwork> {
+  return transaction(async () => {
+    const network = await ShareNetwork.create({ projectId: actor.projectId, userId: actor.userId, name, description });
+    network.subnets = [await Subnet.create({ ...(await describeSubnet(subnet)), networkId: network.id })];
+    await charge(actor, { after: held(network) });
+    return network;
+  });
+}
+
+export function serversOf(where: { networkId: string } | { subnetId: string }): Promise<ShareServer[]> {
+  return ShareServer.findAll({ where });
+}
+
+export function updateNetwork(
+  actor: Actor,
+  id: string,
+  { name, description, neutron_net_id, neutron_subnet_id }: NetworkFields,
+): Promise<ShareNetwork> {
+  return changeNetwork(actor, id, async (network) => {
+    if ((neutron_net_id ?? neutron_subnet_id) !== undefined) {
+      if ((await serversOf({ networkId: network.id })).length > 0)
+        throw new Forbidden('Only the name and the description of a network with share servers can change.');
+      const subnet = network.subnets.find(({ zone }) => zone === null);
+      if (!subnet) throw new Invalid(`Share network ${id} has no default subnet.`);
+      await subnet.update({ neutronNetId: neutron_net_id, neutronSubnetId: neutron_subnet_id });
+    }
+    return network.update({ name, description });
+  });
+}
+
+/** Its servers lose it, and are then removed by operations of their own. */
+async function retireSubnet(actor: Actor, subnet: Subnet): Promise<void> {
+  await lockUntilCommit('placement');
+  for (const server of await serversOf({ subnetId: subnet.id })) {
+    if (!server.isAutoDeletable)
+      throw new Conflict(`Share server ${server.id} may hold shares that are not managed. Delete it first.`);
+    if (server.status !== 'deleting') await beginServerDeletion(actor, server);
+  }
+  await subnet.destroy();
+}
+
+export function deleteNetwork(actor: Actor, id: string): Promise<void> {
+  return changeNetwork(actor, id, async (network) => {
+    const where = { networkId: network.id };
+    const users = (await ShareInstance.count({ where })) + (await ShareGroup.count({ where }));
+    if (users > 0) throw new Conflict(`Share network ${id} is still used by shares or share groups.`);
+    if (network.subnets.length > 1)
+      throw new Conflict(`Share network ${id} has several subnets. Delete all but one first.`);
+    for (const subnet of network.subnets) await retireSubnet(actor, subnet);
+    await network.destroy();
+    await settle({ before: held(network) });
+  });
+}
+
+export function subnetOf(network: ShareNetwork, id: string): Subnet {
+  const subnet = network.subnets.find((one) => one.id === id);
+  if (!subnet) throw new NotFound('Share network subnet', id);
+  return subnet;
+}
+
+/** A zone may have several subnets only from microversion 2.70, and then no server can serve it. */
+export function addSubnet(
+  actor: Actor,
+  id: string,
+  fields: SubnetFields,
+  severalPerZone: boolean,
+): Promise<[Subnet, ShareNetwork]> {
+  return changeNetwork(actor, id, async (network) => {
+    const subnet = await describeSubnet(fields);
+    const same = network.subnets.filter(({ zone }) => zone === subnet.zone);
+    if (same.length > 0 && !severalPerZone)
+      throw new Conflict(`Share network ${id} has a subnet for that zone already.`);
+    if (await isZoneServed(network, subnet.zone ?? null))
+      throw new Invalid('A share server uses the subnet of that zone, and cannot join a second one.');
+    return [await Subnet.create({ ...subnet, networkId: network.id }), network];
+  });
+}
+
+export async function isZoneServed(network: ShareNetwork, zone: string | null): Promise<boolean> {
+  const subnetId = network.subnets.filter((subnet) => subnet.zone === zone).map(({ id }) => id);
+  return (await ShareServer.count({ where: { subnetId } })) > 0;
+}
+
+export function deleteSubnet(actor: Actor, id: string, subnetId: string): Promise<void> {
+  return changeNetwork(actor, id, (network) => retireSubnet(actor, subnetOf(network, subnetId)));
+}
+
+export interface NetworkQuery extends ScopeQuery, NameQuery, PageRequest {
+  created_since?: Date;
+  created_before?: Date;
+  security_service_id?: string;
+  user_id?: string;
+  neutron_net_id?: string;
+  neutron_subnet_id?: string;
+  network_type?: string;
+  cidr?: string;
+  ip_version?: string;
+  segmentation_id?: string;
+}
+
+function onSubnet(column: string, value: string | undefined): Filter {
+  return value === undefined
+    ? undefined
+    : literal(
+        `EXISTS (SELECT FROM subnets WHERE network_id = "ShareNetwork".id AND ${column} = ${database().escape(value)})`,
+      );
+}
+
+export async function listNetworks(actor: Actor, query: NetworkQuery): Promise<Page<ShareNetwork>> {
+  const serviceId = query.security_service_id;
+  const filters = [
+    projectScope(
+      actor,
+      { all_tenants: query.project_id !== undefined, ...query },
+      'share_network:get_all_share_networks',
+    ),
+    ...nameFilters(query),
+    equals('userId', query.user_id),
+    between('createdAt', query.created_since, query.created_before),
+    serviceId === undefined
+      ? undefined
+      : isUuid(serviceId)
+        ? { securityServiceIds: { [Op.contains]: [serviceId] } }
+        : NOTHING,
+    onSubnet('neutron_net_id', query.neutron_net_id),
+    onSubnet('neutron_subnet_id', query.neutron_subnet_id),
+    onSubnet(`facts->>'networkType'`, query.network_type),
+    onSubnet(`facts->>'cidr'`, query.cidr),
+    onSubnet(`facts->>'ipVersion'`, query.ip_version),
+    onSubnet(`facts->>'segmentationId'`, query.segmentation_id),
+  ];
+  return findPage(
+    ShareNetwork,
+    { filters, sortKeys: NAME_SORT_KEYS, include: [{ association: 'subnets', separate: true, order: ['createdAt'] }] },
+    query,
+  );
+}

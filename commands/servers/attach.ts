@@ -1,0 +1,93 @@
+// Which network an instance or a group is on, and which server serves it there.
+import { randomUUID } from 'node:crypto';
+import { Actor } from '../../domain/actor.js';
+import { Invalid } from '../../domain/errors.js';
+import { booleanSpec } from '../../domain/extra-specs.js';
+import { StepFailed } from '../../domain/failures.js';
+import { backendOf } from '../../domain/hosts.js';
+import type { Candidate } from '../../domain/placement.js';
+import type { Site } from '../../domain/site.js';
+import type { Metadata } from '../../domain/values.js';
+import { Service } from '../../models/service.js';
+import { ShareNetwork, Subnet } from '../../models/share-network.js';
+import { ShareServer } from '../../models/share-server.js';
+import { getNetwork } from '../networks/networks.js';
+
+/** The network that a share of this type must be on, or none if its type has no share servers. */
+export async function networkFor(
+  actor: Actor,
+  specs: Metadata,
+  asked: string | undefined,
+  inherited?: string | null,
+): Promise<string | null> {
+  const needsOne = booleanSpec(specs.driver_handles_share_servers) ?? false;
+  // The lock keeps the network from being deleted before the share is recorded.
+  const network = asked ? await getNetwork(actor, asked, true) : undefined;
+  if (network && !needsOne)
+    throw new Invalid('A share of a type without driver_handles_share_servers cannot be on a share network.');
+  const id = network?.id ?? inherited;
+  if (needsOne && !id) throw new Invalid('A share of a type with driver_handles_share_servers needs a share network.');
+  return needsOne && id ? id : null;
+}
+
+/** The zones that a network reaches, or nothing if it has a default subnet and so reaches all. */
+export async function zonesReachedBy(networkId: string | null): Promise<string[] | undefined> {
+  const subnets = networkId === null ? [] : await Subnet.findAll({ where: { networkId } });
+  return networkId === null || subnets.some(({ zone }) => zone === null)
+    ? undefined
+    : subnets.flatMap(({ zone }) => zone ?? []);
+}
+
+export async function requireZoneReached(networkId: string | null, zone: string | null): Promise<void> {
+  if (zone !== null && (await zonesReachedBy(networkId))?.includes(zone) === false) {
+    throw new Invalid(
+      `Share network ${networkId ?? ''} has no subnet for the availability zone ${zone}, and no default subnet.`,
+    );
+  }
+}
+
+/** The zone's own subnet, else the default one. Fails if a server could not honour the network. */
+export async function subnetFor(networkId: string, zone: string): Promise<{ network: ShareNetwork; subnet: Subnet }> {
+  const network = await ShareNetwork.findByPk(networkId, {
+    include: ['subnets'],
+    rejectOnEmpty: new StepFailed('cancelled'),
+  });
+  const inZone = (name: string | null): Subnet[] => network.subnets.filter((subnet) => subnet.zone === name);
+  const [subnet, ...others] = inZone(zone).length > 0 ? inZone(zone) : inZone(null);
+  if (!subnet) throw new StepFailed('zone_filter');
+  if (others.length > 0)
+    throw new StepFailed('capabilities_filter', {
+      message: 'No valid host. A share server joins one subnet, and this zone has several.',
+    });
+  if (network.securityServiceIds.length > 0) throw new StepFailed('security_service');
+  return { network, subnet };
+}
+
+/** The caller holds the placement lock. */
+export async function insertServer(
+  site: Site,
+  service: Pick<Service, 'backend' | 'host'>,
+  subnet: Subnet,
+  fields: Pick<ShareServer, 'projectId' | 'status'> &
+    Partial<Pick<ShareServer, 'sourceId' | 'identifier' | 'isAutoDeletable'>>,
+): Promise<ShareServer> {
+  if (!site.network)
+    throw new StepFailed('no_address', {
+      cause: 'Set standalone_network_plugin_gateway and standalone_network_plugin_mask.',
+    });
+  const id = randomUUID();
+  await subnet.update({ facts: site.network.facts });
+  const where = { backend: service.backend, host: service.host, networkId: subnet.networkId, subnetId: subnet.id };
+  return ShareServer.create({ id, identifier: id, ...where, ...fields, address: await site.network.allocate(id) });
+}
+
+/** The one server of a subnet on a pool's backend. The caller holds the placement lock, so it is made only once. */
+export async function serverFor(site: Site, networkId: string, pool: Candidate): Promise<ShareServer> {
+  const { network, subnet } = await subnetFor(networkId, pool.zone);
+  const service = { backend: backendOf(pool.name), host: pool.name.replace(/#.*/, '') };
+  const existing = await ShareServer.findOne({
+    where: { subnetId: subnet.id, backend: service.backend, status: ['creating', 'active'] },
+    order: ['createdAt'],
+  });
+  return existing ?? insertServer(site, service, subnet, { projectId: network.projectId, status: 'creating' });
+}

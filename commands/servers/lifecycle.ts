@@ -1,0 +1,185 @@
+import { Actor, type Requester, systemRequester } from '../../domain/actor.js';
+import { asInvalid, Conflict, Forbidden, Invalid, Refusal } from '../../domain/errors.js';
+import type { Job } from '../../domain/operations.js';
+import type { ServerStatus, TaskState } from '../../domain/share-states.js';
+import type { Site } from '../../domain/site.js';
+import { isUuid } from '../../domain/values.js';
+import { findByUuid } from '../../models/columns.js';
+import { lockUntilCommit, transaction } from '../../models/database.js';
+import { equals, equalsUuid, findPage, NOTHING, type Page, type PageRequest } from '../../models/listing.js';
+import { Pool } from '../../models/pool.js';
+import { ShareGroup } from '../../models/share-group.js';
+import { ShareInstance } from '../../models/share-instance.js';
+import { idleServers, lockServer, ShareServer } from '../../models/share-server.js';
+import { getNetwork, subnetOf } from '../networks/networks.js';
+import { disown, ownerSteps, startOwning } from '../operations/ownership.js';
+import { findService } from '../services.js';
+import { insertServer } from './attach.js';
+
+export const { advance: advanceServer, conclude: concludeServer } = ownerSteps(lockServer);
+
+export async function getServer(actor: Actor, id: string, lock = false): Promise<ShareServer> {
+  const server = await (lock ? lockServer(id) : findByUuid(ShareServer, id, { include: ['network'] }));
+  return actor.authorize(server, 'Share server', id);
+}
+
+/** Servers change under the placement lock, so that none is given a share while it is being removed or moved. */
+export function changeServer<Result>(
+  actor: Actor,
+  id: string,
+  change: (server: ShareServer) => Promise<Result>,
+): Promise<Result> {
+  return transaction(async () => {
+    await lockUntilCommit('placement');
+    return change(await getServer(actor, id, true));
+  });
+}
+
+async function requireUnused({ id: serverId }: ShareServer, refusal: new (message: string) => Refusal): Promise<void> {
+  const users =
+    (await ShareInstance.count({ where: { serverId } })) + (await ShareGroup.count({ where: { serverId } }));
+  if (users > 0) throw new refusal(`Share server ${serverId} still has shares or share groups.`);
+}
+
+export async function beginServerDeletion(requester: Requester, server: ShareServer): Promise<void> {
+  await requireUnused(server, Conflict);
+  await server.update({ status: 'deleting' });
+  await startOwning(requester, 'deleteServer', server, { ...server.ref, keepStorage: false });
+}
+
+export function deleteServer(actor: Actor, id: string): Promise<void> {
+  return changeServer(actor, id, async (server) => {
+    if (!['active', 'error', 'inactive'].includes(server.status))
+      throw new Forbidden(`Cannot delete share server ${id} while its status is ${server.status}.`);
+    await beginServerDeletion(actor, server);
+  });
+}
+
+export function unmanageServer(actor: Actor, id: string): Promise<void> {
+  return changeServer(actor, id, async (server) => {
+    if (!['active', 'error', 'inactive', 'manage_error', 'unmanage_error'].includes(server.status)) {
+      throw new Invalid(`Cannot unmanage share server ${id} while its status is ${server.status}.`);
+    }
+    await requireUnused(server, Invalid);
+    await server.update({ status: 'unmanage_starting' });
+    await startOwning(actor, 'deleteServer', server, { ...server.ref, keepStorage: true });
+  });
+}
+
+export interface ManageServerRequest {
+  host: string;
+  identifier: string;
+  share_network_id: string;
+  share_network_subnet_id?: string;
+}
+
+export function manageServer(
+  actor: Actor,
+  { host, identifier, share_network_id, share_network_subnet_id }: ManageServerRequest,
+): Promise<ShareServer> {
+  return transaction(async () => {
+    const service = await findService(host);
+    const network = await getNetwork(actor, share_network_id, true);
+    const subnet = share_network_subnet_id
+      ? subnetOf(network, share_network_subnet_id)
+      : network.subnets.find(({ zone }) => zone === null);
+    if (!subnet) throw new Invalid(`Share network ${network.id} has no default subnet. Name one.`);
+    const pool = await Pool.findOne({ where: { backend: service.backend } });
+    if (!pool?.capabilities.driver_handles_share_servers) throw new Invalid(`${host} has no share servers.`);
+    await lockUntilCommit('placement');
+    if (await ShareServer.count({ where: { backend: service.backend, identifier } }))
+      throw new Invalid(`The share server ${identifier} is managed already.`);
+    const server = await insertServer(actor.site, service, subnet, {
+      projectId: network.projectId,
+      status: 'manage_starting',
+      identifier,
+      isAutoDeletable: false,
+    });
+    await startOwning(actor, 'manageServer', server, server.ref);
+    return Object.assign(server, { network });
+  }).catch(asInvalid);
+}
+
+export function resetServerStatus(actor: Actor, id: string, status: ServerStatus): Promise<void> {
+  return changeServer(actor, id, async (server) => {
+    const wasMigrating = server.operationId !== null && server.taskState !== null;
+    await disown(actor.site, server);
+    await server.update({ status, ...(wasMigrating && { taskState: null }) });
+  });
+}
+
+export function resetServerTaskState(actor: Actor, id: string, taskState: TaskState | null): Promise<void> {
+  return changeServer(actor, id, async (server) => {
+    if (server.status === 'server_migrating') {
+      await disown(actor.site, server);
+      await server.update({ status: 'active' });
+    }
+    await server.update({ taskState });
+  });
+}
+
+export function leaveServerIn(site: Site, job: Job, status: ServerStatus): Promise<void> {
+  return concludeServer(site, job, (server) => server.update({ status }));
+}
+
+export function forgetServer(site: Site, job: Job): Promise<void> {
+  return concludeServer(site, job, async (server) => {
+    await site.network?.release(server.id);
+    await server.destroy();
+  });
+}
+
+/** Removes the servers that have long been idle, and at once those that a failure or a migration left behind. */
+export async function removeIdleServers(site: Site): Promise<void> {
+  const isDue = ({ status, provisioned, isAutoDeletable, idleSince, operationId }: ShareServer): boolean => {
+    if (idleSince === null || operationId !== null) return false;
+    if (status === 'inactive' || (status === 'creating' && !provisioned)) return true;
+    return (
+      isAutoDeletable &&
+      ['active', 'error'].includes(status) &&
+      idleSince.getTime() <= Date.now() - site.serverIdleSeconds * 1000
+    );
+  };
+  for (const { id } of (await idleServers()).filter(isDue)) {
+    await transaction(async () => {
+      await lockUntilCommit('placement');
+      const server = await lockServer(id);
+      if (server && isDue(server)) await beginServerDeletion(systemRequester(site), server);
+    }).catch((error: unknown) => {
+      if (!(error instanceof Conflict)) throw error;
+    });
+  }
+}
+
+export interface ServerQuery extends PageRequest {
+  host?: string;
+  status?: string;
+  project_id?: string;
+  share_network?: string;
+  share_network_id?: string;
+  share_network_subnet_id?: string;
+  source_share_server_id?: string;
+  identifier?: string;
+  /** Unlike other lists, this one is empty for a filter that it does not know. */
+  unknown?: boolean;
+}
+
+export function listServers(query: ServerQuery): Promise<Page<ShareServer>> {
+  const network = query.share_network;
+  const filters = [
+    equals('host', query.host),
+    equals('status', query.status),
+    equals('projectId', query.project_id),
+    equals('identifier', query.identifier),
+    network !== undefined && isUuid(network) ? { networkId: network } : equals('$network.name$', network),
+    equalsUuid('networkId', query.share_network_id),
+    equalsUuid('subnetId', query.share_network_subnet_id),
+    equalsUuid('sourceId', query.source_share_server_id),
+    query.unknown ? NOTHING : undefined,
+  ];
+  return findPage(
+    ShareServer,
+    { filters, include: ['network'], sortKeys: { status: ['status'], host: ['host'] } },
+    query,
+  );
+}

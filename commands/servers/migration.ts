@@ -1,0 +1,165 @@
+// Planning a server's migration. `check` and `start` share the plan, so `check` says what `start` would do.
+import { Actor } from '../../domain/actor.js';
+import { asInvalid, Conflict, Invalid } from '../../domain/errors.js';
+import { StepFailed } from '../../domain/failures.js';
+import { backendOf } from '../../domain/hosts.js';
+import type { Move, OperationRequest } from '../../domain/operations.js';
+import { type Candidate, choosePool } from '../../domain/placement.js';
+import { Operation } from '../../models/operation.js';
+import { readPools } from '../../models/pool.js';
+import { Service } from '../../models/service.js';
+import { ShareGroup } from '../../models/share-group.js';
+import { ShareInstance } from '../../models/share-instance.js';
+import { Subnet } from '../../models/share-network.js';
+import { ShareServer } from '../../models/share-server.js';
+import { lockShare, Share } from '../../models/share.js';
+import { latestOperation, type MigrationProgress, progressOf, steerMigration } from '../migration/requests.js';
+import { insertDestination, requireSettled } from '../migration/start.js';
+import { getNetwork } from '../networks/networks.js';
+import { borrow, startOwning } from '../operations/ownership.js';
+import { findService } from '../services.js';
+import { insertServer, subnetFor, zonesReachedBy } from './attach.js';
+import { changeServer, getServer } from './lifecycle.js';
+
+export interface ServerMigrationRequest {
+  host: string;
+  writable: boolean;
+  nondisruptive: boolean;
+  preserve_snapshots: boolean;
+  new_share_network_id?: string;
+}
+
+interface Plan {
+  service: Service;
+  networkId: string;
+  shares: Share[];
+  /** Why the backends cannot do it. */
+  obstacle?: string;
+  subnet?: Subnet;
+  /** The destination pool of each share. */
+  pools: Candidate[];
+}
+
+async function sharesToMove(server: ShareServer): Promise<Share[]> {
+  const instances = await ShareInstance.findAll({ where: { serverId: server.id }, order: ['shareId'] });
+  if (await ShareGroup.count({ where: { serverId: server.id } }))
+    throw new Conflict(`Share server ${server.id} has share groups.`);
+  if (instances.length === 0) throw new Conflict(`Share server ${server.id} has no shares.`);
+  const shares: Share[] = [];
+  for (const { shareId } of instances) {
+    const share = await lockShare(shareId);
+    if (share?.status !== 'available' || share.operationId !== null)
+      throw new Conflict(`Share ${shareId} is not available, or is in the recycle bin.`);
+    await requireSettled(share);
+    shares.push(share);
+  }
+  return shares;
+}
+
+async function plan(actor: Actor, server: ShareServer, request: ServerMigrationRequest): Promise<Plan> {
+  const service = await findService(request.host);
+  const asked = request.new_share_network_id;
+  const network = asked ? await getNetwork(actor, asked, true).catch(asInvalid) : undefined;
+  const networkId = network?.id ?? server.networkId;
+  if (server.status !== 'active') throw new Conflict(`Share server ${server.id} is ${server.status}, not active.`);
+  if (service.backend === server.backend && networkId === server.networkId)
+    throw new Conflict('The destination has the same backend and the same network.');
+  if (network && network.projectId !== server.projectId)
+    throw new Invalid("The new share network is not in the server's project.");
+  if ((await zonesReachedBy(networkId))?.includes(service.zone) === false)
+    throw new Conflict(`The share network has no subnet for the zone ${service.zone}.`);
+  const shares = await sharesToMove(server);
+
+  const all = await readPools(actor.site.serviceDownSeconds);
+  const candidates = all.filter(({ name }) => backendOf(name) === service.backend);
+  const result: Plan = { service, networkId, shares, pools: [] };
+  const isZfs = (backend: string): boolean =>
+    all.some(({ name, capabilities }) => backendOf(name) === backend && capabilities.driver_name === 'ZFS');
+  if (request.nondisruptive)
+    return { ...result, obstacle: 'nondisruptive cannot be honoured: the new server has another address.' };
+  if (!isZfs(server.backend) || !isZfs(service.backend))
+    return { ...result, obstacle: 'Both backends must be on ZFS.' };
+  try {
+    for (const { size, instance } of shares) {
+      const pool = choosePool(candidates, { sizeGb: size, specs: instance.shareType.extraSpecs });
+      pool.provisionedGb += size;
+      result.pools.push(pool);
+    }
+    return { ...result, subnet: (await subnetFor(networkId, service.zone)).subnet };
+  } catch (error) {
+    if (!(error instanceof StepFailed)) throw error;
+    return { ...result, obstacle: error.failure.message };
+  }
+}
+
+export function checkServerMigration(
+  actor: Actor,
+  id: string,
+  request: ServerMigrationRequest,
+): Promise<{ compatible: boolean; networkId: string }> {
+  return changeServer(actor, id, async (server) => {
+    const { obstacle, networkId } = await plan(actor, server, request);
+    return { compatible: obstacle === undefined, networkId };
+  });
+}
+
+export function startServerMigration(actor: Actor, id: string, request: ServerMigrationRequest): Promise<void> {
+  return changeServer(actor, id, async (server) => {
+    const { service, networkId, shares, pools, subnet, obstacle } = await plan(actor, server, request);
+    if (!subnet) throw new Invalid(`Share server ${id} cannot migrate to ${request.host}. ${obstacle ?? ''}`);
+    const fields = { projectId: server.projectId, status: 'server_migrating_to', sourceId: server.id } as const;
+    const target = await insertServer(actor.site, service, subnet, fields).catch((error: unknown) => {
+      throw error instanceof StepFailed ? new Conflict(error.failure.message) : error;
+    });
+    const moves: Move[] = [];
+    for (const [index, share] of shares.entries()) {
+      const where = {
+        pool: pools[index]?.name,
+        zone: service.zone,
+        claimedGb: share.size,
+        networkId,
+        serverId: target.id,
+      };
+      const destination = await insertDestination(share, share.instance.shareTypeId, 'server_migrating', where);
+      moves.push({ shareId: share.id, source: share.instance.ref, destination: destination.ref });
+    }
+    const input = {
+      moves,
+      servers: { source: server.ref, destination: target.ref },
+      syncSeconds: actor.site.migrationSyncSeconds,
+    };
+    const operation = await startOwning(actor, 'migrateServer', server, input);
+    await server.update({ status: 'server_migrating', taskState: 'migration_starting' });
+    await target.update({ operationId: operation.id, taskState: 'migration_in_progress' });
+    for (const share of shares) await borrow(actor.site, operation, share);
+  });
+}
+
+export function requestOfServerMigration(actor: Actor, id: string, request: OperationRequest): Promise<string> {
+  return changeServer(actor, id, async (server) => {
+    const operation = await Operation.findByPk(server.operationId ?? '');
+    if (!operation?.is('migrateServer') || operation.resourceId !== server.id)
+      throw new Invalid(`Share server ${id} has no migration to ${request}.`);
+    await steerMigration(operation, request);
+    actor.operationId = operation.id;
+    return operation.input.servers.destination.serverId;
+  });
+}
+
+export async function getServerMigrationProgress(
+  actor: Actor,
+  id: string,
+): Promise<MigrationProgress & { destinationId?: string }> {
+  // The source is removed soon after a success, and its id must still answer.
+  const operation = await latestOperation('migrateServer', id);
+  const server = await getServer(actor, id).catch((error: unknown) => {
+    if (operation?.state === 'succeeded') return undefined;
+    return asInvalid(error);
+  });
+  const taskState = server ? server.taskState : 'migration_success';
+  if (taskState === null) throw new Invalid(`Share server ${id} is not being migrated.`);
+  return {
+    ...progressOf(taskState, operation),
+    destinationId: operation?.is('migrateServer') ? operation.input.servers.destination.serverId : undefined,
+  };
+}

@@ -1,0 +1,120 @@
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Unavailable } from '../../domain/errors.js';
+import { CommandFailed, Executor } from '../executor.js';
+import { serverConfig } from '../exporters/ganesha-config.js';
+import { GaneshaExporter } from '../exporters/ganesha.js';
+import { follow } from '../pump.js';
+import type { Exporter } from '../share-driver.js';
+
+const PATIENCE_MS = 120_000;
+
+/** Prints the folders, of those given, whose Ganesha runs here and now: not a stranger with its id, nor one in a dead namespace. */
+const RUNNING = `for home; do
+  read -r pid <"$home/pid" 2>/dev/null || [ -n "$pid" ] || continue
+  [ "/proc/$pid/ns/mnt" -ef /proc/self/ns/mnt ] && [ "/proc/$pid/cwd" -ef "$home" ] && echo "$home"
+  pid=
+done 2>/dev/null; true`;
+/** Kills whatever still runs in the folder. */
+const KILL = `pid=$(cat "$0/pid" 2>/dev/null) && [ "/proc/$pid/cwd" -ef "$0" ] || exit 0
+kill -s KILL "$pid"; while [ "/proc/$pid/cwd" -ef "$0" ]; do sleep 0.01; done`;
+
+export interface Server {
+  id: string;
+  address: string;
+}
+
+export interface ServerOptions {
+  /** Each server has a folder in here. */
+  stateDir: string;
+  port: number;
+  mountPort: number;
+  /** Where a server's address is added, unless it is a loopback one. */
+  networkInterface: string | undefined;
+  prefix: number;
+  /** The servers end with this process, as the embedded stack's must. Otherwise they outlive it. */
+  asChildren: boolean;
+}
+
+/** One NFS-Ganesha for each share server, on the server's own address. */
+export class GaneshaServers {
+  private readonly stopping = new AbortController();
+  private readonly exporters = new Map<string, GaneshaExporter>();
+
+  constructor(
+    private readonly executor: Executor,
+    private readonly options: ServerOptions,
+  ) {}
+
+  exporterOf({ id, address }: Server): Exporter {
+    const home = this.homeOf(id);
+    const paths = { exportDir: join(home, 'exports'), pidFile: join(home, 'pid'), logFile: join(home, 'log') };
+    const exporter = this.exporters.get(id) ?? new GaneshaExporter(this.executor, { exportIp: address, ...paths });
+    this.exporters.set(id, exporter);
+    return exporter;
+  }
+
+  async running(ids: string[]): Promise<string[]> {
+    if (ids.length === 0) return [];
+    const homes = await this.executor.run(['sh', '-c', RUNNING, 'sh', ...ids.map((id) => this.homeOf(id))]);
+    return ids.filter((id) => homes.includes(id));
+  }
+
+  /** The ids of all that have a folder. */
+  async inventory(): Promise<string[]> {
+    return (await this.executor.succeeds(['test', '-d', this.options.stateDir]))
+      ? this.executor.files.list(this.options.stateDir)
+      : [];
+  }
+
+  async ensureRunning(server: Server): Promise<void> {
+    const { executor, options } = this;
+    const home = this.homeOf(server.id);
+    const [conf, log] = [join(home, 'ganesha.conf'), join(home, 'log')];
+    if ((await this.running([server.id])).length === 0) {
+      await executor.run(['sh', '-c', KILL, home]);
+      await executor.run(['mkdir', '-p', '-m', '700', home, join(home, 'exports'), join(home, 'recovery')]);
+      await this.setAddress('replace', server);
+      await executor.files.write(
+        conf,
+        serverConfig({ listen: server.address, ...options }, join(home, 'recovery'), join(home, 'exports')),
+      );
+      await executor.files.write(log, '');
+      const ganesha = ['env', '-C', home, 'ganesha.nfsd', '-F', '-f', conf, '-L', log, '-p', join(home, 'pid')];
+      if (options.asChildren)
+        void follow(executor.start(ganesha), this.stopping.signal, () => undefined).catch(() => undefined);
+      else await executor.run(['sh', '-c', 'setsid -f "$@" </dev/null >/dev/null 2>&1', 'sh', ...ganesha]);
+    }
+    for (const deadline = Date.now() + PATIENCE_MS; Date.now() < deadline; await sleep(25)) {
+      const logged = await executor.files.read(log);
+      if (logged.includes('NFS SERVER INITIALIZED')) return;
+      const fatal = /:FATAL :(.*)/.exec(logged)?.[1];
+      if (fatal) throw new Error(`The share server could not start: ${fatal}`);
+    }
+    await executor.run(['sh', '-c', KILL, home]);
+    throw new Unavailable(`The share server did not start in time. See ${log}.`);
+  }
+
+  async ensureGone(server: Server): Promise<void> {
+    await this.executor.run(['sh', '-c', KILL, this.homeOf(server.id)]);
+    await this.setAddress('del', server).catch((error: unknown) => {
+      if (!(error instanceof CommandFailed)) throw error;
+    });
+    await this.executor.run(['rm', '-rf', '--one-file-system', this.homeOf(server.id)]);
+    this.exporters.delete(server.id);
+  }
+
+  stopChildren(): void {
+    this.stopping.abort();
+  }
+
+  private async setAddress(verb: 'replace' | 'del', { address }: Server): Promise<void> {
+    const { networkInterface, prefix } = this.options;
+    if (networkInterface)
+      await this.executor.run(['ip', 'address', verb, `${address}/${prefix}`, 'dev', networkInterface]);
+  }
+
+  private homeOf(id: string): string {
+    return join(this.options.stateDir, id);
+  }
+}

@@ -1,0 +1,25 @@
+import { expect } from 'vitest';
+import type { Client } from '../support/client.js';
+import type { Stack } from '../support/stack.js';
+
+export interface Run {
+  /** Starts the operation, and does whatever else it needs in order to end. */
+  act: () => Promise<{ operationId: string }>;
+  check: (succeeded: boolean) => Promise<unknown>;
+}
+export type Scenario = (stack: Stack, user: Client) => Promise<Run>;
+
+export const status = async (user: Client, path: string) => {
+  const reply = await user.call('GET', path);
+  return reply.status === 404 ? 'gone' : Object.values<any>(reply.body)[0].status;
+};
+
+export async function shareWithData(stack: Stack, user: Client, fields: object = {}) {
+  const share = await user.createOpenShare({ availability_zone: 'nova', ...fields });
+  await stack.nfs.write(share.path, 'data', share.id);
+  const expectIntact = async () => {
+    expect(await stack.nfs.read(share.path, 'data')).toBe(share.id);
+    expect(await stack.nfs.access(share.path)).toBe('rw');
+  };
+  return { ...share, host: (await stack.admin.share(share.id)).host, expectIntact };
+}

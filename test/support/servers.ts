@@ -1,0 +1,24 @@
+import type { Client } from './client.js';
+import type { Stack } from './stack.js';
+
+export const SERVER_FLAGS = { writable: true, preserve_snapshots: true, nondisruptive: false };
+
+export function serverAction(admin: Client, id: string, action: string, body: unknown = null) {
+  return admin.call('POST', `share-servers/${id}/action`, { [action]: body });
+}
+
+/** A group on ZFS, with its `shares`. */
+export async function groupOf(stack: Stack, user: Client, count: number, fields: object = {}) {
+  const reply = await user.ok('POST', 'share-groups', { share_group: { availability_zone: 'nova', ...fields } });
+  await user.succeed(reply);
+  const { id } = reply.body.share_group;
+  const shares = await Promise.all(Array.from({ length: count }, () => user.createOpenShare({ share_group_id: id })));
+  for (const share of shares) await stack.nfs.write(share.path, 'data', share.id);
+  return { id, shares };
+}
+
+export async function snapshotGroup(user: Client, share_group_id: string): Promise<string> {
+  const reply = await user.ok('POST', 'share-group-snapshots', { share_group_snapshot: { share_group_id } });
+  await user.succeed(reply);
+  return reply.body.share_group_snapshot.id;
+}
