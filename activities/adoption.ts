@@ -21,7 +21,12 @@ export function createAdoptionActivities(storage: Storage) {
     claimShare: step((job: Job<'manageShare'>) =>
       // Two requests for one dataset take turns, so the second finds it marked.
       storage.holding(`adoption on ${job.input.backend}`, () =>
-        storage.forJob(job, job.input.instanceId, (held) => adoptionOf(held).claim(held.volume, job.input.location)),
+        storage.forJob(job, job.input.instanceId, (held) => {
+          const { protocol } = held.instance.share;
+          if (protocol !== 'NFS')
+            throw new StepFailed('refused', { message: `The protocol ${protocol} is not served. Use NFS.` });
+          return adoptionOf(held).claim(held.volume, job.input.location);
+        }),
       ),
     ),
 

@@ -37,7 +37,8 @@ export interface TypeQuery extends PageRequest, NameQuery {
 }
 
 interface Rules {
-  checkSpecs?: (specs: Metadata) => void;
+  /** Returns the specs as they are to be stored, or refuses them. */
+  checkSpecs?: (specs: Metadata) => Metadata;
   /** Uses that no foreign key guards. */
   isInUse?: (type: SpecSet) => Promise<boolean>;
 }
@@ -72,8 +73,8 @@ export class Catalog<Type extends SpecSet> {
     );
   }
 
-  create(name: string, fields: TypeFields, extraSpecs: Metadata): Promise<Type> {
-    this.rules.checkSpecs?.(extraSpecs);
+  create(name: string, fields: TypeFields, specs: Metadata): Promise<Type> {
+    const extraSpecs = this.rules.checkSpecs?.(specs) ?? specs;
     return this.save(this.model.build(), { ...fields, name, isPublic: fields.isPublic ?? true, extraSpecs });
   }
 
@@ -93,8 +94,7 @@ export class Catalog<Type extends SpecSet> {
   async setSpecs(actor: Actor, id: string, specs: Metadata): Promise<void> {
     await this.change(actor, id, (type) => {
       const extraSpecs = { ...type.extraSpecs, ...specs };
-      this.rules.checkSpecs?.(extraSpecs);
-      return { extraSpecs };
+      return { extraSpecs: this.rules.checkSpecs?.(extraSpecs) ?? extraSpecs };
     });
   }
 

@@ -108,7 +108,7 @@ export async function deleteLock(actor: Actor, id: string): Promise<void> {
 export async function requireUnlocked({ id }: Share): Promise<void> {
   const locks = await ResourceLock.findAll({ where: { shareId: id, action: 'delete' } });
   if (locks.length > 0)
-    throw new Conflict(`Share ${id} is held by resource locks: ${locks.map((lock) => lock.id).join(', ')}.`);
+    throw new Forbidden(`Share ${id} is held by resource locks: ${locks.map((lock) => lock.id).join(', ')}.`);
 }
 
 export async function liftRuleLocks(actor: Actor, ruleId: string, unrestrict: boolean): Promise<void> {

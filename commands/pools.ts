@@ -34,11 +34,16 @@ export interface PoolQuery {
   share_type?: string;
 }
 
+/** Manila takes a regular expression that matches from the start. Of that, only the anchors mean anything here. */
+function matches(name: string, pattern: string): boolean {
+  return `${name}$`.startsWith(pattern.replace(/^\^/, ''));
+}
+
 export async function listPools(actor: Actor, query: PoolQuery): Promise<PoolStanding[]> {
   const specs = query.share_type === undefined ? {} : (await shareTypes.resolve(actor, query.share_type)).extraSpecs;
   return (await readPools(actor.site.serviceDownSeconds)).filter(({ name, up, capabilities }) => {
     const parts = parsePoolName(name);
-    const named = (['host', 'backend', 'pool'] as const).every((part) => parts[part].startsWith(query[part] ?? ''));
+    const named = (['host', 'backend', 'pool'] as const).every((part) => matches(parts[part], query[part] ?? ''));
     return up && named && unmetSpec(specs, capabilities) === undefined;
   });
 }

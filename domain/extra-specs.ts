@@ -48,7 +48,7 @@ export function featuresOf(specs: Metadata): ShareFeatures {
   };
 }
 
-export function requireValidSpecs(specs: Metadata): void {
+export function requireValidSpecs(specs: Metadata): Metadata {
   const refuse = (name: string, need: string): never => {
     throw new Invalid(`The extra spec ${name} must be ${need}.`);
   };
@@ -63,6 +63,8 @@ export function requireValidSpecs(specs: Metadata): void {
   if (specs.availability_zones?.split(',').some((zone) => !zone.trim())) {
     refuse('availability_zones', 'zone names with commas between them');
   }
+  const zones = zonesOf(specs);
+  return zones ? { ...specs, availability_zones: zones.join(',') } : specs;
 }
 
 /** The zones that a type is confined to, if it is. */

@@ -188,7 +188,7 @@ export function requireSettable(books: Books, scope: Scope, resource: QuotaResou
   if (value !== UNLIMITED && value < minimum) {
     throw new Invalid(`The limit for ${resource} must be at least ${minimum}, which is taken. Use force to go lower.`);
   }
-  if (maximum !== UNLIMITED && value > maximum) {
+  if (maximum !== UNLIMITED && (value === UNLIMITED || value > maximum)) {
     throw new Invalid(`The limit for ${resource} must be at most the project's ${maximum}. Use force to go higher.`);
   }
 }

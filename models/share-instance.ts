@@ -68,6 +68,13 @@ export class ShareInstance extends Resource<ShareInstance> {
     return this.share.projectId;
   }
 
+  /** Clients act as soon as a replica shows as active, so one that is being promoted shows so only at the end. */
+  get shownState(): NonAttribute<ReplicaState | null> {
+    return this.active && this.status === 'replication_change' && this.lastSyncedAt !== null
+      ? 'in_sync'
+      : this.replicaState;
+  }
+
   get ref(): NonAttribute<InstanceRef> {
     if (this.pool === null) throw new Invalid(`Share ${this.shareId} was never placed on a backend.`);
     return { instanceId: this.id, backend: backendOf(this.pool) };

@@ -20,7 +20,9 @@ export const accessRuleRoutes: Route[] = [
       policy: 'share:allow_access',
       status: 200,
       body: allowBody,
-      handle: async (call) => ({ access: ruleView(await allowAccess(call.actor, call.id, call.body), call) }),
+      handle: async (call) => ({
+        access: ruleView(await allowAccess(call.actor, call.id, call.body, call.version >= 74), call),
+      }),
     }),
     action('shares', 'deny_access', {
       policy: 'share:deny_access',

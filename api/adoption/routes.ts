@@ -16,6 +16,8 @@ import { action, renamedIn27, type Route, route } from '../http/route.js';
 import { shareView } from '../shares/views.js';
 import { snapshotView } from '../snapshots/views.js';
 
+const SERVERS_SINCE = 49;
+
 const shareBody = wrapped(
   'share',
   labelled<ManageRequest>({
@@ -29,7 +31,7 @@ const shareBody = wrapped(
         .custom(({ path }: { path: string }) => path),
     ).required(),
     share_type: reference,
-    share_server_id: since(49, reference),
+    share_server_id: since(SERVERS_SINCE, reference),
     is_public: optionalFlag,
     driver_options: Joi.object({ size: gigabytes }).empty(null),
     mount_point_name: unsupported('no backend names its mount points'),
@@ -61,7 +63,7 @@ export const adoptionRoutes: Route[] = [
     since: 7,
     policy: 'share:unmanage',
     body: noArguments,
-    handle: ({ actor, id }) => unmanageShare(actor, id),
+    handle: ({ actor, id, version }) => unmanageShare(actor, id, version >= SERVERS_SINCE),
   }),
   route({
     method: 'POST',
@@ -69,7 +71,7 @@ export const adoptionRoutes: Route[] = [
     until: 6,
     policy: 'share:unmanage',
     status: 202,
-    handle: ({ actor, id }) => unmanageShare(actor, id),
+    handle: ({ actor, id }) => unmanageShare(actor, id, false),
   }),
   route({
     method: 'POST',
@@ -84,6 +86,6 @@ export const adoptionRoutes: Route[] = [
     since: 12,
     policy: 'share_snapshot:unmanage_snapshot',
     body: noArguments,
-    handle: ({ actor, id }) => unmanageSnapshot(actor, id),
+    handle: ({ actor, id, version }) => unmanageSnapshot(actor, id, version >= SERVERS_SINCE),
   }),
 ];

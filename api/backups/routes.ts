@@ -9,7 +9,16 @@ import {
 import { type BackupQuery, getBackup, listBackups } from '../../commands/backups/load.js';
 import { restoreBackup } from '../../commands/backups/restore.js';
 import { BACKUP_STATUSES } from '../../domain/backups.js';
-import { labelled, type Labels, noArguments, reference, statusBody, text, wrapped } from '../http/fields.js';
+import {
+  IGNORING_UNKNOWN,
+  labelled,
+  type Labels,
+  noArguments,
+  reference,
+  statusBody,
+  text,
+  wrapped,
+} from '../http/fields.js';
 import { listQuery, listRoutes, nameFilters, scopeFilters } from '../http/lists.js';
 import { action, route, type Route } from '../http/route.js';
 import { backupSummary, backupView, verificationView } from './views.js';
@@ -22,7 +31,7 @@ const createBody = wrapped(
   labelled<Labels & { share_id: string; backup_type?: string; backup_options?: { backup_type?: string } }>({
     share_id: text().required(),
     backup_type: reference,
-    backup_options: Joi.object({ backup_type: reference }).empty(null),
+    backup_options: Joi.object({ backup_type: reference }).prefs(IGNORING_UNKNOWN).empty(null),
   }),
 );
 

@@ -30,6 +30,9 @@ export const gigabytes = count.min(1);
 
 export const lockReason = text(1023).allow('', null);
 
+/** For the bodies in which Manila ignores what it does not know, and into which its clients put more. */
+export const IGNORING_UNKNOWN = { stripUnknown: true };
+
 /** The body of an action that takes no arguments. */
 export const noArguments = Joi.alternatives(Joi.valid(null, ''), Joi.object({}));
 

@@ -15,14 +15,15 @@ import {
   updateNetwork,
 } from '../../commands/networks/networks.js';
 import {
+  IGNORING_UNKNOWN,
   instant,
   label,
   labelled,
   metadata,
   objectOf,
-  optionalFlag,
   reference,
   since,
+  text,
   unsupported,
   wrapped,
 } from '../http/fields.js';
@@ -39,12 +40,14 @@ const subnetFields = { neutron_net_id: label, neutron_subnet_id: label, availabi
 const networkBody = labelled<NetworkFields>({
   ...subnetFields,
   nova_net_id: unsupported('Nova has no networks any more'),
-});
+}).prefs(IGNORING_UNKNOWN);
 const subnetBody = objectOf<SubnetFields>({
   ...subnetFields,
   metadata: since(78, metadata.empty(null)),
-  share_network_id: reference.strip(),
-});
+}).prefs(IGNORING_UNKNOWN);
+const day = text()
+  .pattern(/^\d{4}-\d\d-\d\d$/, 'date')
+  .concat(instant);
 const filters = [
   'security_service_id',
   'user_id',
@@ -70,8 +73,8 @@ export const networkRoutes: Route[] = [
       ...scopeFilters,
       ...nameFilters(),
       ...textFilters(...filters),
-      created_since: instant,
-      created_before: instant,
+      created_since: day,
+      created_before: day,
     }),
     list: listNetworks,
     view: networkSummary,
@@ -119,7 +122,7 @@ export const networkRoutes: Route[] = [
   action('share-networks', 'share_network_subnet_create_check', {
     since: SEVERAL_PER_ZONE_SINCE,
     policy: 'share_network:subnet_create_check',
-    body: subnetBody.concat(objectOf({ reset_operation: optionalFlag.strip() })),
+    body: subnetBody,
     async handle({ actor, id, body }) {
       const network = await getNetwork(actor, id);
       return {

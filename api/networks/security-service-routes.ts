@@ -11,7 +11,7 @@ import {
   swapSecurityService,
   updateSecurityService,
 } from '../../commands/networks/security-services.js';
-import { label, labelled, objectOf, optionalFlag, since, text } from '../http/fields.js';
+import { IGNORING_UNKNOWN, label, labelled, objectOf, optionalFlag, since, text } from '../http/fields.js';
 import { listQuery, listRoutes, nameFilters, scopeFilters, textFilters } from '../http/lists.js';
 import { memberRoutes } from '../http/member-routes.js';
 import type { Version } from '../http/microversion.js';
@@ -81,6 +81,7 @@ export const securityServiceRoutes: Route[] = [
   ...listRoutes({
     path: '/security-services',
     key: 'security_services',
+    strict: true,
     policy: 'security_service:index',
     detailPolicy: 'security_service:detail',
     query: listQuery<SecurityServiceQuery>({
@@ -105,7 +106,9 @@ export const securityServiceRoutes: Route[] = [
   member.create(
     'security_service:create',
     200,
-    labelled<SecurityServiceFields & { type: string }>({ ...settings, type: serviceType.required() }),
+    labelled<SecurityServiceFields & { type: string }>({ ...settings, type: serviceType.required() }).prefs(
+      IGNORING_UNKNOWN,
+    ),
     (actor, { type, ...fields }) => createSecurityService(actor, type, fields),
   ),
   member.show('security_service:show', getSecurityService),

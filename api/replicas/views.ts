@@ -1,8 +1,8 @@
 import { ShareInstance } from '../../models/share-instance.js';
 import { timestamp, type Viewer, when } from '../http/view.js';
 
-export function replicaSummary({ id, shareId, status, replicaState }: ShareInstance): object {
-  return { id, share_id: shareId, status, replica_state: replicaState };
+export function replicaSummary({ id, shareId, status, shownState }: ShareInstance): object {
+  return { id, share_id: shareId, status, replica_state: shownState };
 }
 
 export function replicaView(replica: ShareInstance, { version, actor }: Viewer): object {

@@ -37,7 +37,6 @@ const FILTERS = [
   'identifier',
 ];
 const query = listQuery<ServerQuery>({ ...textFilters(...FILTERS), all_tenants: flag });
-const KNOWN = [...FILTERS, 'all_tenants', 'limit', 'offset', 'marker', 'sort_key', 'sort_dir', 'with_count'];
 
 const manageBody = objectOf<ManageServerRequest>({
   host: text().required(),
@@ -64,8 +63,8 @@ export const serverRoutes: Route[] = [
     key: 'share_servers',
     policy: 'share_server:index',
     query,
-    list: (_actor, filters, { url }) =>
-      listServers({ ...filters, unknown: [...url.searchParams.keys()].some((key) => !KNOWN.includes(key)) }),
+    strict: true,
+    list: (_actor, filters) => listServers(filters),
     view: serverSummary,
   }),
   member.show('share_server:show', getServer),

@@ -7,6 +7,7 @@ import { findByUuid } from '../../models/columns.js';
 import { equals, findPage, holds, type Page, type PageRequest } from '../../models/listing.js';
 import { findShare, Share } from '../../models/share.js';
 import { hiddenRules, liftRuleLocks, placeLock } from '../locks.js';
+import { passiveReplicasOf } from '../replicas/load.js';
 import { changeShare, getShare } from '../shares/load.js';
 import { queueSync } from './sync.js';
 
@@ -62,8 +63,22 @@ export async function removeRule(actor: Actor, share: Share, snapshotId: string 
   await queueSync(actor, share);
 }
 
-export function allowAccess(actor: Actor, shareId: string, request: NewRule): Promise<AccessRule> {
+export function allowAccess(
+  actor: Actor,
+  shareId: string,
+  request: NewRule,
+  despiteFailedReplicas: boolean,
+): Promise<AccessRule> {
   return changeShare(actor, shareId, 'change the access rules of', async (share) => {
+    if (
+      !despiteFailedReplicas &&
+      share.replicaCount > 0 &&
+      (await passiveReplicasOf(share.id)).some(({ status }) => status === 'error')
+    ) {
+      throw new Invalid(
+        `A replica of share ${shareId} is in error. Adding a rule all the same needs microversion 2.74.`,
+      );
+    }
     const rule = await addRule(actor, share, null, request);
     if (request.lock_visibility) await placeLock(actor, share, rule.id, 'show', request.lock_reason);
 

@@ -27,7 +27,7 @@ export function promoteReplica(actor: Actor, id: string): Promise<{ replica: Sha
       throw new Forbidden('Only an administrator can promote a replica that is not in sync.');
     requireShareAllows(share, 'promote a replica of');
 
-    await share.instance.update({ status: 'replication_change' });
+    await share.instance.update({ status: 'replication_change', lastSyncedAt: null });
     await replica.update({ status: 'replication_change' });
     await startOwning(actor, 'promoteReplica', share, { from: share.instance.ref, to: replica.ref });
     return { replica, started: true };

@@ -6,7 +6,7 @@ import type { Site } from '../../domain/site.js';
 import { isUuid } from '../../domain/values.js';
 import { findByUuid } from '../../models/columns.js';
 import { lockUntilCommit, transaction } from '../../models/database.js';
-import { equals, equalsUuid, findPage, NOTHING, type Page, type PageRequest } from '../../models/listing.js';
+import { equals, equalsUuid, findPage, type Page, type PageRequest } from '../../models/listing.js';
 import { Pool } from '../../models/pool.js';
 import { ShareGroup } from '../../models/share-group.js';
 import { ShareInstance } from '../../models/share-instance.js';
@@ -87,7 +87,9 @@ export function manageServer(
     const pool = await Pool.findOne({ where: { backend: service.backend } });
     if (!pool?.capabilities.driver_handles_share_servers) throw new Invalid(`${host} has no share servers.`);
     await lockUntilCommit('placement');
-    if (await ShareServer.count({ where: { backend: service.backend, identifier } }))
+    // Manila's drivers wrap an id in prefixes and turn its dashes into underscores, so it is known by its last part.
+    const managed = await ShareServer.findAll({ where: { backend: service.backend } });
+    if (managed.some((other) => other.status !== 'manage_error' && identifier.includes(other.identifier.slice(-12))))
       throw new Invalid(`The share server ${identifier} is managed already.`);
     const server = await insertServer(actor.site, service, subnet, {
       projectId: network.projectId,
@@ -160,8 +162,6 @@ export interface ServerQuery extends PageRequest {
   share_network_subnet_id?: string;
   source_share_server_id?: string;
   identifier?: string;
-  /** Unlike other lists, this one is empty for a filter that it does not know. */
-  unknown?: boolean;
 }
 
 export function listServers(query: ServerQuery): Promise<Page<ShareServer>> {
@@ -175,7 +175,6 @@ export function listServers(query: ServerQuery): Promise<Page<ShareServer>> {
     equalsUuid('networkId', query.share_network_id),
     equalsUuid('subnetId', query.share_network_subnet_id),
     equalsUuid('sourceId', query.source_share_server_id),
-    query.unknown ? NOTHING : undefined,
   ];
   return findPage(
     ShareServer,

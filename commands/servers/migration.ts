@@ -57,9 +57,9 @@ async function sharesToMove(server: ShareServer): Promise<Share[]> {
 }
 
 async function plan(actor: Actor, server: ShareServer, request: ServerMigrationRequest): Promise<Plan> {
-  const service = await findService(request.host);
   const asked = request.new_share_network_id;
   const network = asked ? await getNetwork(actor, asked, true).catch(asInvalid) : undefined;
+  const service = await findService(request.host);
   const networkId = network?.id ?? server.networkId;
   if (server.status !== 'active') throw new Conflict(`Share server ${server.id} is ${server.status}, not active.`);
   if (service.backend === server.backend && networkId === server.networkId)

@@ -68,7 +68,7 @@ async function lockOrigin(actor: Actor, snapshotId: string, size: number | undef
   return { snapshot, share };
 }
 
-export function requireProtocol({ protocols }: Site, asked: string): string {
+function requireProtocol({ protocols }: Site, asked: string): string {
   const protocol = asked.toUpperCase();
   if (!protocols.includes(protocol))
     throw new Invalid(`The protocol ${protocol} is not enabled. Use ${protocols.join(' or ')}.`);
@@ -116,6 +116,7 @@ export function createShare(actor: Actor, request: NewShare): Promise<Share> {
       actor.require('share_backup:restore', backup);
       requireRestorable(actor.site, backup, { size, protocol });
     }
+    const zone = request.availability_zone ? await resolveZone(request.availability_zone) : null;
     const shareType = await chooseType(actor, request, origin?.share);
     if (shareType.extraSpecs.default_qos_type)
       throw new Invalid('The share type names a QoS type, which no backend can enforce.');
@@ -126,7 +127,8 @@ export function createShare(actor: Actor, request: NewShare): Promise<Share> {
       (group ?? origin?.share.instance)?.networkId,
     );
     requireSizeAllowed(shareType.extraSpecs, size);
-    const zone = request.availability_zone ? await resolveZone(request.availability_zone) : null;
+    if (origin && networkId !== origin.share.instance.networkId)
+      throw new Invalid("A share made from a snapshot must be on the share network of the snapshot's share.");
     if (zone) requireZoneAllowed(shareType.extraSpecs, zone);
     await requireZoneReached(networkId, zone);
     if (group) requireFitsGroup(group, { shareTypeId: shareType.id, networkId, zone });

@@ -1,5 +1,5 @@
 import { Actor } from '../../domain/actor.js';
-import { asInvalid, Conflict, Invalid, NotFound } from '../../domain/errors.js';
+import { asInvalid, Conflict, Forbidden, Invalid, NotFound } from '../../domain/errors.js';
 import { unmetSpec } from '../../domain/extra-specs.js';
 import { backendOf } from '../../domain/hosts.js';
 import type { Job } from '../../domain/operations.js';
@@ -14,7 +14,7 @@ import { heldByShare } from '../quota/holdings.js';
 import { settle } from '../quota/ledger.js';
 import { getServer } from '../servers/lifecycle.js';
 import { shareTypes } from '../share-types.js';
-import { insertShare, requireProtocol } from './create.js';
+import { insertShare } from './create.js';
 import { requireNoDependants } from './delete.js';
 import { advanceShare, changeShare } from './load.js';
 
@@ -36,6 +36,11 @@ export async function requireManageSupport(poolName: string | null): Promise<voi
     throw new Invalid("This backend's driver cannot take over or let go of storage.");
 }
 
+export function requireServerless({ id, instance }: Share, knowsServers: boolean): void {
+  if (instance.serverId !== null && !knowsServers)
+    throw new Forbidden(`Share ${id} is on a share server, which needs microversion 2.49.`);
+}
+
 async function serverToManageOn(actor: Actor, pool: Pool, id: string | undefined): Promise<ShareServer | undefined> {
   if (Boolean(id) !== Boolean(pool.capabilities.driver_handles_share_servers)) {
     throw new Invalid('Give share_server_id for a pool with share servers, and only for such a pool.');
@@ -53,7 +58,7 @@ async function serverToManageOn(actor: Actor, pool: Pool, id: string | undefined
 export function manageShare(actor: Actor, request: ManageRequest): Promise<Share> {
   return transaction(async () => {
     const { service_host: host, export_path: location, name, description, is_public: isPublic = false } = request;
-    const protocol = requireProtocol(actor.site, request.protocol);
+    const protocol = request.protocol.toUpperCase();
     const pools = await Pool.findAll({ where: { backend: backendOf(host) } });
     const pool = pools.find((one) => one.name === host || (pools.length === 1 && one.name.startsWith(`${host}#`)));
     if (!pool) throw new NotFound('Pool', host);
@@ -94,8 +99,9 @@ export function markManaged(job: Job<'manageShare'>, foundSize: number): Promise
   });
 }
 
-export function unmanageShare(actor: Actor, id: string): Promise<void> {
+export function unmanageShare(actor: Actor, id: string, knowsServers: boolean): Promise<void> {
   return changeShare(actor, id, 'unmanage', async (share) => {
+    requireServerless(share, knowsServers);
     await requireNoDependants(share);
     await requireManageSupport(share.instance.pool);
     requireUngrouped(share, 'unmanage');

@@ -8,7 +8,7 @@ import { startOwning } from '../operations/ownership.js';
 import { heldBySnapshot } from '../quota/holdings.js';
 import { settle } from '../quota/ledger.js';
 import { changeShare, takerOf } from '../shares/load.js';
-import { requireManageSupport } from '../shares/manage.js';
+import { requireManageSupport, requireServerless } from '../shares/manage.js';
 import { requireNoCopyUnderWay } from './lifecycle.js';
 import { lockSnapshotFor } from './load.js';
 
@@ -49,9 +49,10 @@ export function manageSnapshot(
   });
 }
 
-export function unmanageSnapshot(actor: Actor, id: string): Promise<void> {
+export function unmanageSnapshot(actor: Actor, id: string, knowsServers: boolean): Promise<void> {
   return transaction(async () => {
     const { snapshot, share } = await lockSnapshotFor(actor, id);
+    requireServerless(share, knowsServers);
     if (share.replicaCount > 0) throw new Conflict(`Share ${share.id} has replicas.`);
     if (snapshot.operationId !== null)
       throw new Forbidden(`Cannot unmanage snapshot ${id} while its status is ${snapshot.status}.`);

@@ -19,7 +19,7 @@ const CHAIN = 'chain_';
 function asDamage(error: unknown): never {
   const damaged =
     failedFor(error, 'storage_missing') ||
-    /Input\/output error|I\/O error|checksum|Invalid exchange/i.test(messageOf(error));
+    /Input\/output error|I\/O error|checksum|Invalid exchange|invalid backup stream/i.test(messageOf(error));
   throw damaged ? new StepFailed('backup_damaged', { cause: messageOf(error) }) : error;
 }
 

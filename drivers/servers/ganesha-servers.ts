@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Unavailable } from '../../domain/errors.js';
@@ -44,7 +45,9 @@ export class GaneshaServers {
   constructor(
     private readonly executor: Executor,
     private readonly options: ServerOptions,
-  ) {}
+  ) {
+    setMaxListeners(0, this.stopping.signal);
+  }
 
   exporterOf({ id, address }: Server): Exporter {
     const home = this.homeOf(id);
@@ -80,6 +83,7 @@ export class GaneshaServers {
         serverConfig({ listen: server.address, ...options }, join(home, 'recovery'), join(home, 'exports')),
       );
       await executor.files.write(log, '');
+      await executor.files.write(join(home, 'pid'), '');
       const ganesha = ['env', '-C', home, 'ganesha.nfsd', '-F', '-f', conf, '-L', log, '-p', join(home, 'pid')];
       if (options.asChildren)
         void follow(executor.start(ganesha), this.stopping.signal, () => undefined).catch(() => undefined);
@@ -90,6 +94,9 @@ export class GaneshaServers {
       if (logged.includes('NFS SERVER INITIALIZED')) return;
       const fatal = /:FATAL :(.*)/.exec(logged)?.[1];
       if (fatal) throw new Error(`The share server could not start: ${fatal}`);
+      const hasStarted = (await executor.files.read(join(home, 'pid'))) !== '';
+      if (hasStarted && (await this.running([server.id])).length === 0)
+        throw new Unavailable('The share server died as it started.');
     }
     await executor.run(['sh', '-c', KILL, home]);
     throw new Unavailable(`The share server did not start in time. See ${log}.`);

@@ -44,6 +44,7 @@ export class ZfsMirror implements Mirror {
     await zfs.set(dataset.name, RELEASED_MARK, 'set aside');
     await zfs.rename(dataset.name, aside);
     await zfs.inherit(aside, INSTANCE_MARK);
+    await zfs.mount(aside);
     return aside.text;
   }
 

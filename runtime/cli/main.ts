@@ -80,6 +80,17 @@ located(program.command('doctor').description('compare states, quota and storage
   },
 );
 
+const config = program.command('config').description('check a configuration, or print a sample');
+for (const [name, description] of [
+  ['check', 'read the configuration and the policy, and try each backend'],
+  ['sample', 'print every option with its default'],
+  ['policy', 'print every policy rule with its default'],
+] as const) {
+  located(config.command(name).description(description)).action(async (where: Where) =>
+    (await import('./config.js')).runConfigCommand(name, where),
+  );
+}
+
 addAccountCommands(program, located);
 
 try {

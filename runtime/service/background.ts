@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../../domain/errors.js';
 import type { Log } from '../../domain/log.js';
@@ -7,7 +8,9 @@ export class Background {
   private readonly stopping = new AbortController();
   private readonly loops: Promise<void>[] = [];
 
-  constructor(private readonly log: Log) {}
+  constructor(private readonly log: Log) {
+    setMaxListeners(0, this.signal);
+  }
 
   get signal(): AbortSignal {
     return this.stopping.signal;

@@ -54,6 +54,8 @@ export function writeClientFiles(dir: DataDir, infrastructure: Infrastructure): 
   const exports = Object.entries({ ...auth, identity_api_version: '3' }).map(
     ([name, value]) => `export OS_${name.toUpperCase()}='${value.replaceAll("'", `'\\''`)}'\n`,
   );
+  // For libnfs URLs, because a stack takes other ports when the usual ones are in use.
+  if (stack.nfs) exports.push(`export SHAREFLOW_NFS='nfsport=${stack.nfs.port}&mountport=${stack.nfs.mount_port}'\n`);
   dir.write('openrc', exports.join(''));
   dir.write('clouds.yaml', stringify({ clouds: { shareflow: { auth, identity_api_version: 3 } } }));
   dir.write('stack.json', `${JSON.stringify(stack, null, 2)}\n`);

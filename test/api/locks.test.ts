@@ -16,7 +16,7 @@ test('a lock holds a share on every way out of its project, and only its owner l
     owner.call('POST', 'share-transfers', { transfer: { share_id: id } }),
     colleague.call('DELETE', `resource-locks/${lock.id}`),
   ];
-  expect((await Promise.all(refusals)).map(({ status }) => status)).toEqual([409, 409, 409, 409, 409, 403]);
+  expect((await Promise.all(refusals)).map(({ status }) => status)).toEqual([403, 403, 403, 403, 403, 403]);
   await owner.ok('DELETE', `resource-locks/${lock.id}`);
   await owner.remove(`shares/${id}`);
 });

@@ -52,6 +52,7 @@ const memory: PrivateDataStore = {
       pool: roots[driver === here ? 0 : 1].pool,
       sizeGb: 1,
       specs: {},
+      folders: [],
     };
     made.push([driver, volume]);
     return volume;

@@ -71,15 +71,15 @@ needing('storage')('the ZFS driver', () => {
       const [first] = (await user.replicas(share.id)).filter(({ replica_state }) => replica_state === 'active');
       const writer = await stack.nfs.startWriter(share.path);
       const promotion = await user.promote(second.id);
-      const actives = new Set();
+      const actives = new Set<number>();
       await until(async () => {
         actives.add((await user.replicas(share.id)).filter(({ replica_state }) => replica_state === 'active').length);
         return (await user.get(`operations/${promotion.operationId}`)).operation.finished_at;
       });
       await user.succeed(promotion);
       await writer.stop();
-      expect([[...actives], await writer.lost(second.path), await user.exportPath(share.id)]).toEqual([
-        [1],
+      expect([Math.max(...actives), await writer.lost(second.path), await user.exportPath(share.id)]).toEqual([
+        1,
         [],
         second.path,
       ]);
