@@ -20,7 +20,7 @@ export interface MessageQuery extends ScopeQuery, PageRequest, Partial<Record<ke
 
 export function listMessages(actor: Actor, query: MessageQuery): Promise<Page<Message>> {
   const filters = [
-    projectScope(actor, query, 'message:list_all_projects'),
+    projectScope(actor, { all_tenants: true, ...query }, 'message:list_all_projects'),
     equals('resourceId', query.resource_id),
     equals('resourceType', query.resource_type?.toUpperCase()),
     equals('requestId', query.request_id),

@@ -29,14 +29,16 @@ export class ShareNetwork extends Resource<ShareNetwork> {
   }
 }
 
+export type SubnetFacts = Partial<Record<keyof NetworkFacts, string | number | null>>;
+
 export class Subnet extends Resource<Subnet> {
   declare networkId: string;
   /** The subnet without a zone is the default, for every zone that has none of its own. */
   declare zone: string | null;
   declare neutronNetId: string | null;
   declare neutronSubnetId: string | null;
-  /** Known once a server has joined it. */
-  declare facts: NetworkFacts | null;
+  /** What its owner said of it, until a server joins it and the network plugin says how it is. */
+  declare facts: SubnetFacts | null;
   declare metadata: CreationOptional<Metadata>;
 
   static define(sequelize: Sequelize): void {

@@ -48,7 +48,7 @@ export interface Collection<Row, Query extends PageRequest> {
   view: View<Row>;
   /** With this, `view` is for the plain list, and there is a `/detail` too. */
   detail?: View<Row>;
-  /** As in Manila, the list is empty for a filter that it does not know. */
+  /** As in Manila, an administrator's list is empty for a filter that it does not know. */
   strict?: boolean;
   /** An old name under which the list appears once more. */
   alias?: string;
@@ -73,7 +73,8 @@ export function listRoutes<Row extends { id: string }, Query extends PageRequest
       path,
       async handle(call) {
         const { actor, query, url } = call;
-        if (strict && [...url.searchParams.keys()].some((name) => !Object.hasOwn(query, name))) return { [key]: [] };
+        if (strict && actor.isAdmin && [...url.searchParams.keys()].some((name) => !Object.hasOwn(query, name)))
+          return { [key]: [] };
         const limit = Math.min(query.limit || Infinity, actor.site.maxPageSize);
         const { rows, count, nextOffset } = await list(actor, { ...query, limit }, call);
         const shown = rows.map((row) => show(row, call));

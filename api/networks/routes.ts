@@ -15,6 +15,7 @@ import {
   updateNetwork,
 } from '../../commands/networks/networks.js';
 import {
+  count,
   IGNORING_UNKNOWN,
   instant,
   label,
@@ -41,6 +42,14 @@ const networkBody = labelled<NetworkFields>({
   ...subnetFields,
   nova_net_id: unsupported('Nova has no networks any more'),
 }).prefs(IGNORING_UNKNOWN);
+/** Manila stores these as they are given. They describe the network, and have no effect on its servers. */
+const describedNetwork = objectOf<NetworkFields>({
+  created_at: instant.empty(null),
+  network_type: reference,
+  segmentation_id: count.empty(null),
+  cidr: reference,
+  ip_version: count.valid(4, 6).empty(null),
+});
 const subnetBody = objectOf<SubnetFields>({
   ...subnetFields,
   metadata: since(78, metadata.empty(null)),
@@ -80,7 +89,7 @@ export const networkRoutes: Route[] = [
     view: networkSummary,
     detail: networkView,
   }),
-  member.create('share_network:create', 200, networkBody, createNetwork),
+  member.create('share_network:create', 200, networkBody.concat(describedNetwork), createNetwork),
   member.show('share_network:show', getNetwork),
   member.update('share_network:update', networkBody, updateNetwork),
   member.delete('share_network:delete', 202, deleteNetwork),

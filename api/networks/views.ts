@@ -42,7 +42,7 @@ export function networkView(network: ShareNetwork, viewer: Viewer): object {
     description: network.description,
     project_id: network.projectId,
     created_at: timestamp(network.createdAt),
-    updated_at: timestamp(network.updatedAt),
+    updated_at: timestamp(network.updatedAt > network.createdAt ? network.updatedAt : null),
     ...(version >= 51
       ? { share_network_subnets: network.subnets.map((subnet) => subnetSummary(subnet, viewer)) }
       : subnetFields(network.subnets.find(({ zone }) => zone === null) ?? {}, version)),

@@ -43,7 +43,7 @@ const renamed: Route[] = [
     path: '/quota-sets/:id/defaults',
     policy: 'quota_set:show',
     handle: async ({ actor, id, version }) => ({
-      quota_set: { id, ...limitsView((await getQuotaSet(actor, id)).books.defaults, version) },
+      quota_set: { id, ...limitsView((await getQuotaSet(actor, actor.projectId)).books.defaults, version) },
     }),
   }),
   route({

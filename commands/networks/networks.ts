@@ -36,6 +36,11 @@ export interface SubnetFields {
 export interface NetworkFields extends SubnetFields {
   name?: string | null;
   description?: string | null;
+  created_at?: Date;
+  network_type?: string;
+  segmentation_id?: number;
+  cidr?: string;
+  ip_version?: number;
 }
 
 const held = ({ projectId, userId }: ShareNetwork): Entry[] => [untypedEntry({ projectId, userId }, 'share_networks')];
@@ -67,10 +72,20 @@ export async function describeSubnet({
   return { zone, neutronNetId: neutron_net_id, neutronSubnetId: neutron_subnet_id, metadata };
 }
 
-export function createNetwork(actor: Actor, { name, description, ...subnet }: NetworkFields): Promise<ShareNetwork> {
+export function createNetwork(actor: Actor, fields: NetworkFields): Promise<ShareNetwork> {
+  const { name, description, created_at: createdAt = new Date(), cidr } = fields;
+  const facts = {
+    cidr,
+    networkType: fields.network_type,
+    segmentationId: fields.segmentation_id,
+    ipVersion: fields.ip_version,
+  };
   return transaction(async () => {
-    const network = await ShareNetwork.create({ projectId: actor.projectId, userId: actor.userId, name, description });
-    network.subnets = [await Subnet.create({ ...(await describeSubnet(subnet)), networkId: network.id })];
+    const network = await ShareNetwork.create(
+      { projectId: actor.projectId, userId: actor.userId, name, description, createdAt, updatedAt: createdAt },
+      { silent: true },
+    );
+    network.subnets = [await Subnet.create({ ...(await describeSubnet(fields)), facts, networkId: network.id })];
     await charge(actor, { after: held(network) });
     return network;
   });

@@ -116,6 +116,6 @@ export function swapSecurityService(actor: Actor, networkId: string, swap: Swap)
       throw new Forbidden(
         `Share network ${networkId} has share servers, which cannot join or leave a security service.`,
       );
-    return network.update({ securityServiceIds });
+    return network.update({ securityServiceIds }, { silent: true });
   });
 }

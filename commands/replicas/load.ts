@@ -4,12 +4,11 @@ import { NotFound } from '../../domain/errors.js';
 import type { Metadata } from '../../domain/values.js';
 import { findByUuid } from '../../models/columns.js';
 import { transaction } from '../../models/database.js';
-import { findPage, holds, type Listing, type Page, type PageRequest } from '../../models/listing.js';
+import { equalsUuid, findPage, holds, type Listing, type Page, type PageRequest } from '../../models/listing.js';
 import { findInstance, ShareInstance } from '../../models/share-instance.js';
 import { lockShare } from '../../models/share.js';
 import { ownerSteps } from '../operations/ownership.js';
 import { projectScope, type ScopeQuery } from '../scope.js';
-import { getShare } from '../shares/load.js';
 
 export interface ReplicaQuery extends ScopeQuery, PageRequest {
   share_id?: string;
@@ -47,10 +46,15 @@ export function passiveReplicasOf(shareId: string): Promise<ShareInstance[]> {
   });
 }
 
-export async function listReplicas(actor: Actor, query: ReplicaQuery): Promise<Page<ShareInstance>> {
-  const share = query.share_id === undefined ? undefined : await getShare(actor, query.share_id);
+export function listReplicas(actor: Actor, query: ReplicaQuery): Promise<Page<ShareInstance>> {
   const filters = [
-    share ? { shareId: share.id } : projectScope(actor, query, 'share:list_all_projects', '$share.project_id$'),
+    projectScope(
+      actor,
+      { all_tenants: query.share_id !== undefined, ...query },
+      'share:list_all_projects',
+      '$share.project_id$',
+    ),
+    equalsUuid('shareId', query.share_id),
     { replicaState: { [Op.not]: null } },
     holds('metadata', query.metadata),
   ];

@@ -89,7 +89,7 @@ export class GaneshaServers {
         void follow(executor.start(ganesha), this.stopping.signal, () => undefined).catch(() => undefined);
       else await executor.run(['sh', '-c', 'setsid -f "$@" </dev/null >/dev/null 2>&1', 'sh', ...ganesha]);
     }
-    for (const deadline = Date.now() + PATIENCE_MS; Date.now() < deadline; await sleep(25)) {
+    for (const deadline = Date.now() + PATIENCE_MS; Date.now() < deadline;) {
       const logged = await executor.files.read(log);
       if (logged.includes('NFS SERVER INITIALIZED')) return;
       const fatal = /:FATAL :(.*)/.exec(logged)?.[1];
@@ -97,6 +97,7 @@ export class GaneshaServers {
       const hasStarted = (await executor.files.read(join(home, 'pid'))) !== '';
       if (hasStarted && (await this.running([server.id])).length === 0)
         throw new Unavailable('The share server died as it started.');
+      await sleep(25);
     }
     await executor.run(['sh', '-c', KILL, home]);
     throw new Unavailable(`The share server did not start in time. See ${log}.`);

@@ -53,9 +53,10 @@ describe('every route', () => {
       expect((await attempt(reader, route)).status).toBe(rule.includes('project-reader') ? 200 : 403);
 
       const { status, body, message } = await attempt(stranger, route);
-      const isEveryones = collection(route) === 'qos-types' && rule.includes('project-reader');
+      const isEveryones = /^\/qos-types|\/defaults$/.test(route.path) && rule.includes('project-reader');
       const namesAVictim = route.path.includes(':id') || route.path in QUERIES || !isRead;
-      if (!/project-|owner-user/.test(rule) || /^\/(os-)?quota-sets/.test(route.path)) expect(status).toBe(403);
+      if (!/project-|owner-user/.test(rule) || (collection(route) === 'quota-sets' && !isEveryones))
+        expect(status).toBe(403);
       else if (/^\/(os-)?quota-class/.test(route.path) || isEveryones || !namesAVictim) expect(status).toBe(200);
       else if (!victims.createsOwn.includes(`${route.method} ${route.path}`))
         expect(message).toMatch(/could not be found|auth key/);

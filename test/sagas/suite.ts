@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { needing } from '../support/needs.js';
-import { temporal } from '../support/temporal.js';
+import { terminate } from '../support/terminate.js';
 import { failAt, type Fault, HarnessStack, loseEveryReply, runTwice } from './harness.js';
 import { SCENARIO_CONFIG, SCENARIOS } from './scenarios.js';
 
@@ -23,7 +23,7 @@ export function sagaSuite(part: number, of: number) {
       async (call) => {
         const result = await call.run();
         if (call.label !== label || !call.isFirstAttempt) return result;
-        await temporal(stack, 'terminate', '--workflow-id', call.workflowId);
+        await terminate(stack, call.workflowId);
         // Spares the wait for the relay's next look.
         await stack.sql('UPDATE operations SET relay_at = now() WHERE id = $1 AND finished_at IS NULL', [
           call.workflowId,

@@ -1,6 +1,6 @@
 """An NFS client for tests, on libnfs.
 
-write URL NAME SIZE        Until stdin closes: append record N to one open file and write it as a file of its own.
+write URL NAME SIZE PAUSE  Until stdin closes: append record N to one open file and write it as a file of its own.
                            After both are acknowledged, print the milliseconds since the record before.
 check URL NAME SIZE COUNT  Print each of the first COUNT records that does not read back.
 """
@@ -61,7 +61,7 @@ def wanted(wait=0):
 def write_until_error(done, last):
     share = Mount()
     log = share.open(f"{name}.log", create=True)
-    while wanted(0.002):
+    while wanted(float(sys.argv[5])):
         share.write(log, done.value * size, record(done.value))
         file = share.open(f"{name}-{done.value}", create=True)
         share.write(file, 0, record(done.value))

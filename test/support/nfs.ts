@@ -50,13 +50,17 @@ export class Nfs {
   }
 
   /** A client that keeps a file open and keeps making new ones, and mounts again after any error. */
-  async startWriter(exportPath: string, recordBytes = 4096) {
+  async startWriter(exportPath: string, recordBytes = 4096, pauseSeconds = 0.002) {
     const script = new URL('nfs-writer.py', import.meta.url).pathname;
     const name = randomUUID().slice(0, 8);
-    const child = execa('python3', [script, 'write', this.url(exportPath), name, String(recordBytes)], {
-      buffer: false,
-      stderr: 'inherit',
-    });
+    const child = execa(
+      'python3',
+      [script, 'write', this.url(exportPath), name, String(recordBytes), String(pauseSeconds)],
+      {
+        buffer: false,
+        stderr: 'inherit',
+      },
+    );
     let [acknowledged, longestGapMs] = [0, 0];
     createInterface({ input: child.stdout }).on('line', (line) => {
       acknowledged++;

@@ -147,6 +147,15 @@ export class Stack {
     return exitCode === 0 ? stdout : all;
   }
 
+  /** Repeats `work` until the server that it needs is back. */
+  async eventually<Result>(work: () => Promise<Result>) {
+    return (await until(async () => [await work()]))[0];
+  }
+
+  answering() {
+    return this.eventually(() => this.admin.get('shares'));
+  }
+
   /** Waits until only timers are running. */
   settled() {
     return until(
