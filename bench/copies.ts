@@ -20,7 +20,7 @@ async function seconds(work: () => Promise<unknown>) {
 /** Polls rarely enough not to slow the copy that it times. */
 async function untilCopied(admin: Client, id: string) {
   while ((await admin.progress(id)).task_state !== 'migration_driver_phase1_done')
-    await new Promise((wake) => setTimeout(wake, 100));
+    await new Promise((wake) => setTimeout(wake, 200));
 }
 
 async function filledShare(stack: Stack, mebibytes: number) {
@@ -35,8 +35,10 @@ async function throughput(stack: Stack) {
   const { dataset } = await stack.storageOf(share.id);
   const target = `${otherPool(share).split('#')[1]}/raw`;
   const [raw, ours]: number[][] = [[], []];
-  for (let round = 0; round < ROUNDS; round++) {
+  // The first round only warms up: it is the one that makes the pool's sparse file grow.
+  for (let round = 0; round <= ROUNDS; round++) {
     await stack.zfs('snapshot', `${dataset}@raw`);
+    await stack.inside('sync');
     raw.push(
       await seconds(() =>
         stack.inside('sh', '-c', 'zfs send "$1" | zfs receive -u "$2"', 'sh', `${dataset}@raw`, target),
@@ -44,6 +46,7 @@ async function throughput(stack: Stack) {
     );
     await stack.zfs('destroy', '-r', target);
     await stack.zfs('destroy', `${dataset}@raw`);
+    await stack.inside('sync');
     ours.push(
       await seconds(() =>
         admin
@@ -53,6 +56,7 @@ async function throughput(stack: Stack) {
     );
     await admin.finish(admin.act(share.id, 'migration_cancel'));
   }
+  for (const samples of [raw, ours]) samples.shift();
   report('2 GiB, zfs send | zfs receive', raw, 's');
   report('2 GiB, first phase of a migration', ours, 's');
   report(

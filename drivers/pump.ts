@@ -40,6 +40,7 @@ export async function pump(from: Streaming, to: Streaming, control: CopyControl)
 export async function follow(command: Streaming, signal: AbortSignal, onLine: (line: string) => void): Promise<void> {
   const stop = (): void => command.stop();
   signal.addEventListener('abort', stop);
+  if (signal.aborted) stop();
   command.stdin.end();
   createInterface({ input: command.stdout }).on('line', onLine).on('error', stop);
   try {

@@ -4,6 +4,7 @@ import { dirname, join } from 'node:path';
 import type { Log } from '../domain/log.js';
 import { Executor, type HostFiles, type Streaming } from './executor.js';
 import { shellWords } from './launcher.js';
+import { meteredPipe } from './shell.js';
 
 const SSH_FAILED = 255;
 const PATIENCE = ['ConnectTimeout=5', 'ServerAliveInterval=2', 'ServerAliveCountMax=3'];
@@ -79,24 +80,14 @@ export class SshExecutor extends Executor {
 
   /**
    * Pipes a command on this host into one on another, or on the same, without passing through the worker. The login
-   * user must reach the other host without a password. Its output is the number of bytes so far, line by line.
+   * user must reach the other host without a password.
    */
   startPipe(from: string[], other: SshExecutor, to: string[], bytesPerSecond: number | undefined): Streaming {
     const { host, port, user } = other.options;
     const hop = ['ssh', ...asOptions([...PATIENCE, 'BatchMode=yes']), '-p', String(port), '-l', user, '--', host];
     const receiver = other.id === this.id ? other.asRoot(to) : [...hop, shellWords(other.asRoot(to))];
-    const meter = [
-      'pv',
-      '--numeric',
-      '--bytes',
-      '--interval',
-      '0.5',
-      ...(bytesPerSecond ? ['--rate-limit', String(Math.ceil(bytesPerSecond))] : []),
-    ];
-    // When the worker goes away, pv's next report breaks its pipe, which ends the other two.
-    const pipeline = `exec 3>&1; ${shellWords(this.asRoot(from))} | ${shellWords(meter)} 2>&3 | ${shellWords(receiver)}`;
     return this.startExactly(
-      [...this.ssh, shellWords(['bash', '-o', 'pipefail', '-c', pipeline])],
+      [...this.ssh, shellWords(meteredPipe(this.asRoot(from), receiver, bytesPerSecond))],
       [...from, '|', ...to],
     );
   }

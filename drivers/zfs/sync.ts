@@ -1,11 +1,14 @@
 // The one routine that copies a dataset: find the common base by GUID, send, receive, confirm.
 import { StepFailed } from '../../domain/failures.js';
+import { MIB } from '../../domain/values.js';
 import type { CopyControl } from '../share-driver.js';
 import { ZfsError } from './errors.js';
 import type { DatasetInfo, SnapshotInfo } from './listing.js';
 import type { ZfsName } from './names.js';
 import { transport } from './transport.js';
 import type { Zfs } from './zfs.js';
+
+const LARGE_BYTES = 100 * MIB;
 
 export interface Endpoint {
   zfs: Zfs;
@@ -60,9 +63,11 @@ export async function syncDataset(
   const inPlace = control.beforeUnmount && base && beyond.length === 0;
   if (target.mounted && !inPlace) await (control.beforeUnmount?.() ?? to.zfs.unmount(to.name));
   for (const snapshot of beyond) await to.zfs.destroySnapshot(snapshot);
-  control.onEstimate?.(logicalBytes(source), base ? logicalBytes(target) : 0);
+  const [total, arrived] = [logicalBytes(source), base ? logicalBytes(target) : 0];
+  control.onEstimate?.(total, arrived);
+  const ends = { from: from.zfs, to: to.zfs, receive, large: total - arrived > LARGE_BYTES };
   for (const snapshot of missing) {
-    await transport(from.zfs, from.zfs.sendCommand(snapshot.name, base?.name), to.zfs, receive, control);
+    await transport({ ...ends, send: from.zfs.sendCommand(snapshot.name, base?.name) }, control);
     base = snapshot;
   }
 
@@ -75,7 +80,10 @@ export async function syncDataset(
 async function resume(from: Endpoint, to: Endpoint, receive: string[], control: CopyControl): Promise<void> {
   const token = (await describe(to)).resumeToken;
   if (token === undefined) return;
-  await transport(from.zfs, ['zfs', 'send', '-t', token], to.zfs, receive, control).catch(async (error: unknown) => {
+  await transport(
+    { from: from.zfs, send: ['zfs', 'send', '-t', token], to: to.zfs, receive, large: false },
+    control,
+  ).catch(async (error: unknown) => {
     if (!(error instanceof ZfsError)) throw error;
     await to.zfs.abortReceive(to.name);
   });

@@ -1,23 +1,35 @@
+import type { Streaming } from '../executor.js';
 import { follow, pump } from '../pump.js';
 import type { CopyControl } from '../share-driver.js';
+import { meteredPipe } from '../shell.js';
 import { SshExecutor } from '../ssh-executor.js';
 import { translate } from './errors.js';
 import { Zfs } from './zfs.js';
 
+export interface Pipe {
+  from: Zfs;
+  send: string[];
+  to: Zfs;
+  receive: string[];
+  /** It is worth the slower start of a pipe that bypasses this process. */
+  large: boolean;
+}
+
+async function startDirectly(
+  { from: { executor: here }, send, to: { executor: there }, receive, large }: Pipe,
+  rate: number | undefined,
+): Promise<Streaming | undefined> {
+  if (here instanceof SshExecutor && there instanceof SshExecutor) return here.startPipe(send, there, receive, rate);
+  return large && here.id === there.id && (await here.succeeds(['sh', '-c', 'command -v pv']))
+    ? here.start(meteredPipe(send, receive, rate))
+    : undefined;
+}
+
 /** Pipes `zfs send` into `zfs receive`. Between two remote hosts the stream goes directly from one to the other. */
-export async function transport(
-  from: Zfs,
-  send: string[],
-  to: Zfs,
-  receive: string[],
-  control: CopyControl,
-): Promise<void> {
+export async function transport(ends: Pipe, control: CopyControl): Promise<void> {
   control.signal.throwIfAborted();
-  if (!(from.executor instanceof SshExecutor && to.executor instanceof SshExecutor)) {
-    await pump(from.start(send), to.start(receive), control);
-    return;
-  }
-  const pipe = from.executor.startPipe(send, to.executor, receive, control.bytesPerSecond);
+  const pipe = await startDirectly(ends, control.bytesPerSecond);
+  if (!pipe) return pump(ends.from.start(ends.send), ends.to.start(ends.receive), control);
   let counted = 0;
   await follow(pipe, control.signal, (line) => {
     const bytes = Math.max(counted, Number(line) || 0);

@@ -37,7 +37,7 @@ const NFS_PACKAGES = {
   'nfs-ganesha-vfs': hasGaneshaVfs,
   rpcbind: () => onPath('rpcbind'),
 };
-const TOOL_PACKAGES = { rsync: () => onPath('rsync'), restic: () => onPath('restic') };
+const TOOL_PACKAGES = { rsync: () => onPath('rsync'), restic: () => onPath('restic'), pv: () => onPath('pv') };
 
 const missingOf = (packages: Record<string, () => unknown>): string[] =>
   Object.entries(packages).flatMap(([name, present]) => (present() ? [] : name));
