@@ -1,4 +1,4 @@
-import { membersOf } from '../commands/groups/snapshots.js';
+import { membersOf } from '../commands/groups/load.js';
 import type { Job } from '../domain/operations.js';
 import { ShareGroup } from '../models/share-group.js';
 import { ShareServer } from '../models/share-server.js';

@@ -1,13 +1,12 @@
 import { StepFailed } from '../domain/failures.js';
 import type { Job } from '../domain/operations.js';
-import { GaneshaServers } from '../drivers/servers/ganesha-servers.js';
-import type { Backend } from '../drivers/share-driver.js';
+import type { Backend, ShareServers } from '../drivers/share-driver.js';
 import { ShareInstance } from '../models/share-instance.js';
 import { ShareServer } from '../models/share-server.js';
 import { step } from './step.js';
 import { serverFolder, Storage } from './storage.js';
 
-export function serversOn({ servers, name }: Backend): GaneshaServers {
+export function serversOn({ servers, name }: Backend): ShareServers {
   if (!servers)
     throw new StepFailed('refused', { cause: `Backend ${name} no longer has driver_handles_share_servers.` });
   return servers;

@@ -18,7 +18,7 @@ import {
 } from '../models/listing.js';
 import { type LockAction, ResourceLock } from '../models/resource-lock.js';
 import { Share } from '../models/share.js';
-import { getRule } from './access/rules.js';
+import { getRule } from './access/load.js';
 import { getShare } from './shares/load.js';
 
 export type LockedType = 'share' | 'access_rule';

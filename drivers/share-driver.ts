@@ -3,7 +3,6 @@ import type { Capabilities } from '../domain/extra-specs.js';
 import type { Metadata } from '../domain/values.js';
 import type { Executor } from './executor.js';
 import type { MoverProfile } from './mover/mounts.js';
-import { GaneshaServers } from './servers/ganesha-servers.js';
 
 /** A share instance, as a driver sees it. */
 export interface Volume {
@@ -176,7 +175,7 @@ export interface Backend {
   driver: ShareDriver;
   exporter: Exporter;
   /** Present with driver_handles_share_servers. Each server then has an exporter of its own. */
-  servers?: GaneshaServers;
+  servers?: ShareServers;
   /** What the configuration adds to each pool's report. */
   capabilities: Capabilities;
   reservedPercentage: number;
@@ -184,4 +183,22 @@ export interface Backend {
   maxCopies: number;
   copyBytesPerSecond: number | undefined;
   mover: MoverProfile;
+}
+
+export interface Server {
+  id: string;
+  address: string;
+}
+
+/** Runs a backend's share servers. */
+export interface ShareServers {
+  exporterOf(server: Server): Exporter;
+  /** Those of the ids whose servers run. */
+  running(ids: string[]): Promise<string[]>;
+  /** The ids of all that have anything on the host. */
+  inventory(): Promise<string[]>;
+  ensureRunning(server: Server): Promise<void>;
+  ensureGone(server: Server): Promise<void>;
+  /** Ends the servers that cannot outlive this process. */
+  stopChildren(): void;
 }

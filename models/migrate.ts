@@ -3,8 +3,9 @@ import { SetupError } from '../domain/errors.js';
 import { database, lockUntilCommit, query, transaction } from './database.js';
 import initial from './migrations/0001-initial.js';
 import serversAndGroups from './migrations/0002-servers-and-groups.js';
+import identity from './migrations/0003-identity.js';
 
-const MIGRATIONS = { '0001-initial': initial, '0002-servers-and-groups': serversAndGroups };
+const MIGRATIONS = { '0001-initial': initial, '0002-servers-and-groups': serversAndGroups, '0003-identity': identity };
 
 const storage: UmzugStorage = {
   async executed() {

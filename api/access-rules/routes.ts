@@ -1,4 +1,5 @@
-import { allowAccess, changeRuleLevel, denyAccess, getRule, listRules, masked } from '../../commands/access/rules.js';
+import { getRule } from '../../commands/access/load.js';
+import { allowAccess, changeRuleLevel, denyAccess, listRules, masked } from '../../commands/access/rules.js';
 import { asInvalid } from '../../domain/errors.js';
 import { AccessRule } from '../../models/access-rule.js';
 import { noArguments } from '../http/fields.js';

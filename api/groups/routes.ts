@@ -1,19 +1,16 @@
 import Joi from 'joi';
 import {
-  changeGroup,
   createGroup,
   deleteGroup,
-  getGroup,
   type GroupQuery,
   listGroups,
   type NewGroup,
   resetGroupStatus,
 } from '../../commands/groups/groups.js';
+import { changeGroup, changeGroupSnapshot, getGroup, getGroupSnapshot } from '../../commands/groups/load.js';
 import {
-  changeGroupSnapshot,
   createGroupSnapshot,
   deleteGroupSnapshot,
-  getGroupSnapshot,
   type GroupSnapshotQuery,
   listGroupSnapshots,
   resetGroupSnapshotStatus,

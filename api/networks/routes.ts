@@ -1,17 +1,15 @@
+import { changeNetwork, getNetwork, subnetOf } from '../../commands/networks/load.js';
 import {
   addSubnet,
-  changeNetwork,
   createNetwork,
   deleteNetwork,
   deleteSubnet,
   describeSubnet,
-  getNetwork,
   isZoneServed,
   listNetworks,
   type NetworkFields,
   type NetworkQuery,
   type SubnetFields,
-  subnetOf,
   updateNetwork,
 } from '../../commands/networks/networks.js';
 import {

@@ -1,3 +1,4 @@
+import { forceDeleteInstance, resetInstanceStatus } from '../../commands/shares/instances.js';
 import {
   getExportLocation,
   getInstance,
@@ -6,7 +7,6 @@ import {
   loadExportLocations,
 } from '../../commands/shares/list.js';
 import { getShare } from '../../commands/shares/load.js';
-import { forceDeleteInstance, resetInstanceStatus } from '../../commands/shares/update.js';
 import type { ShareInstance } from '../../models/share-instance.js';
 import { noArguments } from '../http/fields.js';
 import { listQuery, listRoutes } from '../http/lists.js';

@@ -5,10 +5,11 @@ import type { Metadata } from '../../domain/values.js';
 import { AccessRule } from '../../models/access-rule.js';
 import { findByUuid } from '../../models/columns.js';
 import { equals, findPage, holds, type Page, type PageRequest } from '../../models/listing.js';
-import { findShare, Share } from '../../models/share.js';
+import { Share } from '../../models/share.js';
 import { hiddenRules, liftRuleLocks, placeLock } from '../locks.js';
 import { passiveReplicasOf } from '../replicas/load.js';
 import { changeShare, getShare } from '../shares/load.js';
+import { getRule } from './load.js';
 import { queueSync } from './sync.js';
 
 export interface NewRule {
@@ -111,15 +112,6 @@ export async function masked(actor: Actor, rules: AccessRule[]): Promise<AccessR
   const hidden = rules[0] ? await hiddenRules(actor, rules[0].shareId) : [];
   for (const rule of rules) rule.hidden = hidden.includes(rule.id);
   return rules;
-}
-
-export async function getRule(actor: Actor, id: string, lock = false): Promise<AccessRule> {
-  const rule = await findByUuid(AccessRule, id, { lock });
-  const share = rule && (await findShare(rule.shareId));
-  // A share being public does not make its rules so.
-  actor.authorize(share && { projectId: share.projectId, userId: share.userId }, 'Access rule', id);
-  if (!rule) throw new NotFound('Access rule', id);
-  return rule;
 }
 
 export async function listRules(actor: Actor, query: RuleQuery): Promise<Page<AccessRule>> {

@@ -8,7 +8,6 @@ import { type Candidate, choosePool } from '../../domain/placement.js';
 import { type Entry, untypedEntry } from '../../domain/quota.js';
 import type { GroupStatus } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
-import { findByUuid } from '../../models/columns.js';
 import { lockUntilCommit, transaction } from '../../models/database.js';
 import {
   equals,
@@ -25,15 +24,17 @@ import { readPools } from '../../models/pool.js';
 import { GroupSnapshot, ShareGroup } from '../../models/share-group.js';
 import { ShareServer } from '../../models/share-server.js';
 import { GroupType, ShareType } from '../../models/share-type.js';
-import { Share } from '../../models/share.js';
+import { Share, withInstance } from '../../models/share.js';
+import { Snapshot } from '../../models/snapshot.js';
 import { disown, ownerSteps, startOwning } from '../operations/ownership.js';
 import { resolveZone } from '../pools.js';
+import { accountOf, heldByShare } from '../quota/holdings.js';
 import { charge, settle } from '../quota/ledger.js';
 import { projectScope, type ScopeQuery } from '../scope.js';
 import { networkFor, requireZoneReached, serverFor, zonesReachedBy } from '../servers/attach.js';
 import { groupTypes, shareTypes } from '../share-types.js';
-import { createShareFromMember } from './members.js';
-import { getGroupSnapshot } from './snapshots.js';
+import { insertShare } from '../shares/create.js';
+import { changeGroup, getGroupSnapshot } from './load.js';
 
 export interface NewGroup {
   name?: string | null;
@@ -48,19 +49,6 @@ export interface NewGroup {
 const held = ({ projectId, userId }: ShareGroup): Entry[] => [untypedEntry({ projectId, userId }, 'share_groups')];
 
 const { advance, conclude } = ownerSteps((id) => ShareGroup.findByPk(id, { lock: true }));
-
-/** The group's lock keeps shares from joining it, and snapshots from being taken of it. */
-export async function getGroup(actor: Actor, id: string, lock = false): Promise<ShareGroup> {
-  return actor.authorize(await findByUuid(ShareGroup, id, { lock }), 'Share group', id);
-}
-
-export function changeGroup<Result>(
-  actor: Actor,
-  id: string,
-  change: (group: ShareGroup) => Promise<Result>,
-): Promise<Result> {
-  return transaction(async () => change(await getGroup(actor, id, true)));
-}
 
 type Shape = Pick<ShareGroup, 'groupTypeId' | 'shareTypeIds' | 'networkId' | 'zone'> &
   Partial<Pick<ShareGroup, 'pool' | 'serverId' | 'consistentSnapshots'>>;
@@ -204,4 +192,23 @@ export function listGroups(actor: Actor, query: GroupQuery): Promise<Page<ShareG
     equalsUuid('sourceSnapshotId', query.source_share_group_snapshot_id),
   ];
   return findPage(ShareGroup, { filters, sortKeys: { ...NAME_SORT_KEYS, status: ['status'] } }, query);
+}
+
+/** One of the shares that a group from a group snapshot starts with. */
+async function createShareFromMember(
+  actor: Actor,
+  group: ShareGroup,
+  member: Snapshot,
+  parentId: string,
+): Promise<void> {
+  const { instance } = await Share.findByPk(member.shareId, { include: withInstance(), rejectOnEmpty: true });
+  const fields = { size: member.size, protocol: member.protocol, isPublic: false, metadata: {} };
+  const share = await insertShare(
+    actor,
+    instance.shareType,
+    { ...fields, groupId: group.id, snapshotId: member.id, fromGroupSnapshot: true },
+    { status: 'creating', zone: group.zone, networkId: group.networkId },
+  );
+  await startOwning(actor, 'createShare', share, { instanceId: share.instance.id, only: group.pool }, { parentId });
+  await charge(actor, { after: heldByShare(share), share: accountOf(share) });
 }

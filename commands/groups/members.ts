@@ -2,13 +2,8 @@
 import { Actor } from '../../domain/actor.js';
 import { Busy, Invalid } from '../../domain/errors.js';
 import { GroupSnapshot, ShareGroup } from '../../models/share-group.js';
-import { Share, withInstance } from '../../models/share.js';
-import { Snapshot } from '../../models/snapshot.js';
-import { startOwning } from '../operations/ownership.js';
-import { accountOf, heldByShare } from '../quota/holdings.js';
-import { charge } from '../quota/ledger.js';
-import { insertShare } from '../shares/create.js';
-import { getGroup } from './groups.js';
+import { Share } from '../../models/share.js';
+import { getGroup } from './load.js';
 
 export function requireUngrouped({ id, groupId }: Share, intent: string): void {
   if (groupId !== null) throw new Invalid(`Cannot ${intent} share ${id}: it is a member of share group ${groupId}.`);
@@ -34,23 +29,4 @@ export function requireFitsGroup(
     throw new Invalid(`The share network must be that of share group ${group.id}.`);
   if ((share.zone ?? group.zone) !== group.zone)
     throw new Invalid(`The availability zone must be that of share group ${group.id}.`);
-}
-
-/** One of the shares that a group from a group snapshot starts with. */
-export async function createShareFromMember(
-  actor: Actor,
-  group: ShareGroup,
-  member: Snapshot,
-  parentId: string,
-): Promise<void> {
-  const { instance } = await Share.findByPk(member.shareId, { include: withInstance(), rejectOnEmpty: true });
-  const fields = { size: member.size, protocol: member.protocol, isPublic: false, metadata: {} };
-  const share = await insertShare(
-    actor,
-    instance.shareType,
-    { ...fields, groupId: group.id, snapshotId: member.id, fromGroupSnapshot: true },
-    { status: 'creating', zone: group.zone, networkId: group.networkId },
-  );
-  await startOwning(actor, 'createShare', share, { instanceId: share.instance.id, only: group.pool }, { parentId });
-  await charge(actor, { after: heldByShare(share), share: accountOf(share) });
 }

@@ -5,7 +5,6 @@ import type { Job } from '../../domain/operations.js';
 import { type Entry, untypedEntry } from '../../domain/quota.js';
 import type { GroupStatus } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
-import { findByUuid } from '../../models/columns.js';
 import { transaction } from '../../models/database.js';
 import {
   equals,
@@ -25,22 +24,13 @@ import { disown, ownerSteps, startOwning } from '../operations/ownership.js';
 import { charge, settle } from '../quota/ledger.js';
 import { projectScope, type ScopeQuery } from '../scope.js';
 import { requireNoCopyUnderWay, type SnapshotChanges } from '../snapshots/lifecycle.js';
-import { changeGroup } from './groups.js';
+import { changeGroup, changeGroupSnapshot } from './load.js';
 
 const held = ({ projectId, userId }: GroupSnapshot): Entry[] => [
   untypedEntry({ projectId, userId }, 'share_group_snapshots'),
 ];
 
 const { conclude } = ownerSteps((id) => GroupSnapshot.findByPk(id, { lock: true }));
-
-export function membersOf(groupSnapshotId: string): Promise<Snapshot[]> {
-  return Snapshot.findAll({ where: { groupSnapshotId }, order: ['shareId'] });
-}
-
-export async function getGroupSnapshot(actor: Actor, id: string, lock = false): Promise<GroupSnapshot> {
-  const snapshot = actor.authorize(await findByUuid(GroupSnapshot, id, { lock }), 'Share group snapshot', id);
-  return Object.assign(snapshot, { members: await membersOf(snapshot.id) });
-}
 
 export function createGroupSnapshot(actor: Actor, groupId: string, labels: SnapshotChanges): Promise<GroupSnapshot> {
   return changeGroup(actor, groupId, async (group) => {
@@ -85,14 +75,6 @@ export function endGroupSnapshot(site: Site, job: Job, status: GroupStatus, prov
     );
     await conclude(site, job, (snapshot) => snapshot.update({ status }));
   });
-}
-
-export function changeGroupSnapshot<Result>(
-  actor: Actor,
-  id: string,
-  change: (snapshot: GroupSnapshot) => Promise<Result>,
-): Promise<Result> {
-  return transaction(async () => change(await getGroupSnapshot(actor, id, true)));
 }
 
 export function deleteGroupSnapshot(actor: Actor, id: string, { force = false } = {}): Promise<void> {

@@ -1,9 +1,8 @@
 import { type CreationAttributes, literal, Op } from 'sequelize';
 import { Actor } from '../../domain/actor.js';
-import { asInvalid, Conflict, Forbidden, Invalid, NotFound } from '../../domain/errors.js';
+import { asInvalid, Conflict, Forbidden, Invalid } from '../../domain/errors.js';
 import { type Entry, untypedEntry } from '../../domain/quota.js';
 import { isUuid, type Metadata } from '../../domain/values.js';
-import { findByUuid } from '../../models/columns.js';
 import { database, lockUntilCommit, transaction } from '../../models/database.js';
 import {
   between,
@@ -25,6 +24,7 @@ import { resolveZone } from '../pools.js';
 import { charge, settle } from '../quota/ledger.js';
 import { projectScope, type ScopeQuery } from '../scope.js';
 import { beginServerDeletion } from '../servers/lifecycle.js';
+import { changeNetwork, subnetOf } from './load.js';
 
 export interface SubnetFields {
   availability_zone?: string;
@@ -44,21 +44,6 @@ export interface NetworkFields extends SubnetFields {
 }
 
 const held = ({ projectId, userId }: ShareNetwork): Entry[] => [untypedEntry({ projectId, userId }, 'share_networks')];
-
-/** The network's lock also guards its subnets and its security services. */
-export async function getNetwork(actor: Actor, id: string, lock = false): Promise<ShareNetwork> {
-  const network = actor.authorize(await findByUuid(ShareNetwork, id, { lock }), 'Share network', id);
-  network.subnets = await Subnet.findAll({ where: { networkId: network.id }, order: ['createdAt'] });
-  return network;
-}
-
-export function changeNetwork<Result>(
-  actor: Actor,
-  id: string,
-  change: (network: ShareNetwork) => Promise<Result>,
-): Promise<Result> {
-  return transaction(async () => change(await getNetwork(actor, id, true)));
-}
 
 export async function describeSubnet({
   availability_zone,
@@ -134,12 +119,6 @@ export function deleteNetwork(actor: Actor, id: string): Promise<void> {
     await network.destroy();
     await settle({ before: held(network) });
   });
-}
-
-export function subnetOf(network: ShareNetwork, id: string): Subnet {
-  const subnet = network.subnets.find((one) => one.id === id);
-  if (!subnet) throw new NotFound('Share network subnet', id);
-  return subnet;
 }
 
 /** A zone may have several subnets only from microversion 2.70, and then no server can serve it. */

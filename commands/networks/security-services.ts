@@ -18,7 +18,8 @@ import {
 import { SecurityService, type SecuritySettings } from '../../models/security-service.js';
 import { ShareNetwork } from '../../models/share-network.js';
 import { projectScope, type ScopeQuery } from '../scope.js';
-import { changeNetwork, getNetwork, serversOf } from './networks.js';
+import { changeNetwork, getNetwork } from './load.js';
+import { serversOf } from './networks.js';
 
 export interface SecurityServiceFields extends SecuritySettings {
   name?: string | null;

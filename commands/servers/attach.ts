@@ -11,7 +11,7 @@ import type { Metadata } from '../../domain/values.js';
 import { Service } from '../../models/service.js';
 import { ShareNetwork, Subnet } from '../../models/share-network.js';
 import { ShareServer } from '../../models/share-server.js';
-import { getNetwork } from '../networks/networks.js';
+import { getNetwork } from '../networks/load.js';
 
 /** The network that a share of this type must be on, or none if its type has no share servers. */
 export async function networkFor(

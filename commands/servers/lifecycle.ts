@@ -11,7 +11,7 @@ import { Pool } from '../../models/pool.js';
 import { ShareGroup } from '../../models/share-group.js';
 import { ShareInstance } from '../../models/share-instance.js';
 import { idleServers, lockServer, ShareServer } from '../../models/share-server.js';
-import { getNetwork, subnetOf } from '../networks/networks.js';
+import { getNetwork, subnetOf } from '../networks/load.js';
 import { disown, ownerSteps, startOwning } from '../operations/ownership.js';
 import { findService } from '../services.js';
 import { insertServer } from './attach.js';

@@ -15,7 +15,7 @@ import { ShareServer } from '../../models/share-server.js';
 import { lockShare, Share } from '../../models/share.js';
 import { latestOperation, type MigrationProgress, progressOf, steerMigration } from '../migration/requests.js';
 import { insertDestination, requireSettled } from '../migration/start.js';
-import { getNetwork } from '../networks/networks.js';
+import { getNetwork } from '../networks/load.js';
 import { borrow, startOwning } from '../operations/ownership.js';
 import { findService } from '../services.js';
 import { insertServer, subnetFor, zonesReachedBy } from './attach.js';

@@ -5,9 +5,6 @@ import type { Site } from '../../domain/site.js';
 import type { Share } from '../../models/share.js';
 import { Transfer } from '../../models/transfer.js';
 import { disown } from '../operations/ownership.js';
-import { deleteReplica, resetReplicaStatus } from '../replicas/lifecycle.js';
-import { deleteShare } from './delete.js';
-import { getInstance } from './list.js';
 import { changeShare, concludeShare } from './load.js';
 
 export interface ShareChanges {
@@ -38,17 +35,6 @@ export function resetShareStatus(actor: Actor, id: string, status: ShareStatus):
     if (wasMigrating) await share.update({ taskState: null });
     await share.instance.update({ status });
   });
-}
-
-/** An instance's status is its share's, or its replica's. One that a migration is filling has none of its own. */
-export async function resetInstanceStatus(actor: Actor, id: string, status: ShareStatus): Promise<void> {
-  const instance = await getInstance(actor, id);
-  await (instance.active ? resetShareStatus(actor, instance.shareId, status) : resetReplicaStatus(actor, id, status));
-}
-
-export async function forceDeleteInstance(actor: Actor, id: string): Promise<void> {
-  const instance = await getInstance(actor, id);
-  await (instance.active ? deleteShare(actor, instance.shareId, { force: true }) : deleteReplica(actor, id));
 }
 
 export function resetTaskState(actor: Actor, id: string, taskState: TaskState | null): Promise<void> {

@@ -6,7 +6,7 @@ import { CommandFailed, Executor } from '../executor.js';
 import { serverConfig } from '../exporters/ganesha-config.js';
 import { GaneshaExporter } from '../exporters/ganesha.js';
 import { follow } from '../pump.js';
-import type { Exporter } from '../share-driver.js';
+import type { Exporter, Server, ShareServers } from '../share-driver.js';
 
 const PATIENCE_MS = 120_000;
 
@@ -19,11 +19,6 @@ done 2>/dev/null; true`;
 /** Kills whatever still runs in the folder. */
 const KILL = `pid=$(cat "$0/pid" 2>/dev/null) && [ "/proc/$pid/cwd" -ef "$0" ] || exit 0
 kill -s KILL "$pid"; while [ "/proc/$pid/cwd" -ef "$0" ]; do sleep 0.01; done`;
-
-export interface Server {
-  id: string;
-  address: string;
-}
 
 export interface ServerOptions {
   /** Each server has a folder in here. */
@@ -38,7 +33,7 @@ export interface ServerOptions {
 }
 
 /** One NFS-Ganesha for each share server, on the server's own address. */
-export class GaneshaServers {
+export class GaneshaServers implements ShareServers {
   private readonly stopping = new AbortController();
   private readonly exporters = new Map<string, GaneshaExporter>();
 
@@ -63,7 +58,6 @@ export class GaneshaServers {
     return ids.filter((id) => homes.includes(id));
   }
 
-  /** The ids of all that have a folder. */
   async inventory(): Promise<string[]> {
     return (await this.executor.succeeds(['test', '-d', this.options.stateDir]))
       ? this.executor.files.list(this.options.stateDir)

@@ -38,6 +38,9 @@ needing('python')('behind Keystone', () => {
   });
 
   test('while Keystone is down, a cached token works and any other gets a 503', async () => {
+    // These tokens must outlast the outage, however slow the machine.
+    await keystone.stop();
+    await keystone.start(1, { OS_TOKEN__EXPIRATION: '3600' });
     const [known, unknown] = [await stack.logIn('pat', PASSWORD, 'team'), await stack.logIn('pat', PASSWORD, 'team')];
     await status(known);
     await keystone.stop();

@@ -129,7 +129,7 @@ needing('storage')('shares on ZFS', () => {
     });
 
     test.each([
-      ['Capabilities', '008', { dedupe: 'True' }, {}],
+      ['Capabilities', '008', { qos: 'True' }, {}],
       ['Capacity', '009', {}, { size: 20_000 }],
       ['AvailabilityZone', '007', { availability_zones: 'moon' }, {}],
     ])('says when the %s filter left no pool', async (filter, detail_id, specs, fields) => {

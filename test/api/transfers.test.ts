@@ -30,7 +30,7 @@ needing('storage')('transfers, the recycle bin and events', () => {
   const stack = useStack({
     async config() {
       if (!listener.listening) await once(listener.listen(0, '127.0.0.1'), 'listening');
-      const url = `http://127.0.0.1:${(listener.address() as any).port}`;
+      const url = `http://127.0.0.1:${listener.address()!['port']}`;
       return `[notifications]\nwebhook_urls = ${url}/dead, ${url}/live\nwebhook_secret = shared secret\n[DEFAULT]\n${settings}`;
     },
   });

@@ -92,7 +92,7 @@ describe('states', () => {
     fc.assert(
       fc.property(share, fc.constantFrom<any>(...Object.keys(SHARE_INTENTS)), (state, intent) => {
         fc.pre(
-          BUSY_TASK_STATES.includes(state.taskState as any) ||
+          BUSY_TASK_STATES.some((busy) => busy === state.taskState) ||
             state.status === 'migrating' ||
             (state.inRecycleBin && intent !== 'delete'),
         );

@@ -51,10 +51,10 @@ export class Keystone {
     return `[keystone_authtoken]\nauth_url = ${this.url}\nusername = admin\npassword = ${PASSWORD}\nproject_name = admin\n`;
   }
 
-  async start(workers = 1) {
+  async start(workers = 1, env: Record<string, string> = {}) {
     const args = ['-w', String(workers), '-b', new URL(this.url).host, '--pythonpath', this.home, 'app:application'];
     this.server = execa(join(await keystoneServer(), 'gunicorn'), args, {
-      env: { OS_KEYSTONE_CONFIG_FILES: this.file },
+      env: { OS_KEYSTONE_CONFIG_FILES: this.file, ...env },
       reject: false,
       stdio: 'ignore',
     });
