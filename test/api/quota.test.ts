@@ -118,7 +118,7 @@ needing('storage')('quota', () => {
     const { admin } = stack;
     const first = await stack.tenant();
     const users = [first, await stack.tenant('member', first.projectId), await stack.tenant()];
-    const types = [await admin.createType(), await admin.createType(), await admin.createType({ dedupe: 'True' })];
+    const types = [await admin.createType(), await admin.createType(), await admin.createType({ qos: 'True' })];
     await admin.setQuota(first.projectId, { gigabytes: 25 });
     const pick = <Item>(items: Item[], n: number) => items[n % items.length];
     const some = async (n: number, what: string) =>
