@@ -33,7 +33,7 @@ function importRules(layer, allowed) {
 }
 
 export default defineConfig(
-  { ignores: ['dist', '.shareflow'] },
+  { ignores: ['dist', '.shareflow', '.conformance'] },
   js.configs.recommended,
   {
     files: Object.keys(LAYERS).map((layer) => `${layer}/**/*.ts`),

@@ -1,23 +1,30 @@
 import PQueue from 'p-queue';
-import { groupBy } from '../domain/values.js';
+import { GIB, groupBy } from '../domain/values.js';
+import type { StoredVolume } from '../drivers/share-driver.js';
 import { AccessRule } from '../models/access-rule.js';
 import { ExportLocation } from '../models/export-location.js';
 import { Pool } from '../models/pool.js';
 import { ShareInstance } from '../models/share-instance.js';
 import { clientLocationOf, convergeExport, serveSnapshots, unlessMissing, wantedExport } from './exports.js';
 import { exportsOf } from './servers.js';
+import { restoreSettings } from './shares.js';
 import { step } from './step.js';
 import { reach, Storage } from './storage.js';
 
 const AT_ONCE = 16;
 
+export function hasWrongSize({ active, share }: ShareInstance, volume: StoredVolume | undefined): boolean {
+  return active && volume?.sizeBytes !== undefined && Math.floor(volume.sizeBytes / GIB) !== share.size;
+}
+
 export function createEnsureActivities(storage: Storage) {
-  function restore(instanceId: string): Promise<unknown> {
+  function restore(instanceId: string, resize: boolean): Promise<unknown> {
     return storage.ifPresent(instanceId, async (held) => {
       const { instance, backend, volume } = held;
       if (instance.fence !== null || !instance.provisioned || /delet|unmanage/.test(instance.status)) return;
       const location = await clientLocationOf(held).catch(unlessMissing);
       if (location) await ExportLocation.update({ path: location }, { where: { instanceId } });
+      if (resize && instance.share.operationId === null) await restoreSettings(held);
       await convergeExport(held);
       await serveSnapshots(held);
       storage.log.info({ instanceId: volume.id, backend: backend.name }, 'A mount or an export was restored');
@@ -50,17 +57,14 @@ export function createEnsureActivities(storage: Storage) {
         const exported = wantedExport(stored, volume.directory, own) === exports.get(instance.id);
         return (
           !volume.mounted ||
+          hasWrongSize(instance, volume) ||
           !exported ||
           instance.exportLocations?.[0]?.path !== location ||
           own.some(({ snapshotId }) => snapshotId !== null)
         );
       });
       await new PQueue({ concurrency: AT_ONCE }).addAll(
-        differing.map(
-          ({ id }) =>
-            () =>
-              restore(id),
-        ),
+        differing.map((instance) => () => restore(instance.id, hasWrongSize(instance, byId.get(instance.id)))),
       );
     }),
   };

@@ -4,6 +4,7 @@ import type { Grant } from '../domain/access-rules.js';
 import { failedFor } from '../domain/failures.js';
 import type { Export } from '../drivers/share-driver.js';
 import { AccessRule } from '../models/access-rule.js';
+import { findWhere } from '../models/rows.js';
 import { Snapshot } from '../models/snapshot.js';
 import type { Stored } from './storage.js';
 
@@ -56,7 +57,7 @@ export async function clientLocationOf(
 /** Makes an instance's export equal to its rules. The caller holds the instance's lock. */
 export async function convergeExport(stored: Stored): Promise<SyncOutcome> {
   const { instance, backend } = stored;
-  const rules = await AccessRule.findAll({ where: { shareId: instance.shareId, snapshotId: null } });
+  const rules = await findWhere(AccessRule, { shareId: instance.shareId, snapshotId: null });
   const grants = grantsOf(stored, rules);
   const served = grants.length === 0 ? undefined : await exportOf(stored, grants).catch(unlessMissing);
   await (served ? backend.exporter.ensureExport(served) : backend.exporter.ensureNoExport(instance.id));

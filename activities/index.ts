@@ -1,3 +1,4 @@
+import { ApplicationFailure } from '@temporalio/common';
 import { createAccessActivities } from './access.js';
 import { createAdoptionActivities } from './adoption.js';
 import { createBackupActivities } from './backups.js';
@@ -24,6 +25,30 @@ export function createBackendActivities(storage: Storage) {
     ...createGroupActivities(storage),
     ...createMigrationActivities(storage),
   };
+}
+
+/** A backend that hangs must not take up the places that every workflow's database steps need. */
+const MAX_IN_PLACE = 12;
+
+/** The same steps as local activities, which take the backend's name first. */
+export function inPlace(activities: BackendActivities, served: string[]) {
+  const running = new Map(served.map((backend) => [backend, { count: 0 }]));
+  return Object.fromEntries(
+    Object.entries(activities).map(([name, activity]) => [
+      name,
+      async (backend: string, ...args: unknown[]): Promise<unknown> => {
+        const steps = running.get(backend);
+        if (!steps || steps.count >= MAX_IN_PLACE)
+          throw ApplicationFailure.create({ message: "It goes to the backend's queue.", category: 'BENIGN' });
+        steps.count++;
+        try {
+          return await Reflect.apply(activity, undefined, args);
+        } finally {
+          steps.count--;
+        }
+      },
+    ]),
+  );
 }
 
 export type BackendActivities = ReturnType<typeof createBackendActivities>;

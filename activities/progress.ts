@@ -51,7 +51,10 @@ export async function withProgress(
     await copy({
       ...control,
       onEstimate: (...estimate) => ([total, arrived] = estimate),
-      onBytes: (count) => (sent += count),
+      onBytes(count) {
+        sent += count;
+        control.onBytes?.(count);
+      },
     });
   } finally {
     clearInterval(timer);

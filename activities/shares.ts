@@ -38,10 +38,14 @@ export function createShareActivities(storage: Storage) {
     provisionShare: step(async (job: Job<'createShare'>) => {
       await ensureServerOf(storage, job.input.instanceId);
       return storage.forJob(job, job.input.instanceId, async (held) => {
-        const { snapshotId } = held.instance.share;
-        await (snapshotId === null
-          ? held.backend.driver.ensureVolume(held.volume)
-          : fillFromSnapshot(held, snapshotId));
+        const { instance, backend, volume } = held;
+        const { snapshotId } = instance.share;
+        if (snapshotId === null)
+          return backend.exporter.locationOf({
+            name: instance.exportName,
+            directory: await backend.driver.ensureVolume(volume),
+          });
+        await fillFromSnapshot(held, snapshotId);
         return clientLocationOf(held);
       });
     }),

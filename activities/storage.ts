@@ -9,8 +9,10 @@ import type { MoverOptions } from '../drivers/mover/mounts.js';
 import type { Backend, CopyControl, Folder, Volume } from '../drivers/share-driver.js';
 import type { Locks } from '../models/locks.js';
 import { Operation } from '../models/operation.js';
-import { findInstance, ShareInstance } from '../models/share-instance.js';
+import { findById } from '../models/rows.js';
+import { ShareInstance } from '../models/share-instance.js';
 import { ShareServer } from '../models/share-server.js';
+import { findInstance } from '../models/share.js';
 import { stepSignal } from './step.js';
 
 /** A share instance with the means to reach it. */
@@ -54,6 +56,7 @@ export class Storage {
     readonly site: Site,
     readonly log: Log,
     private readonly locks: Locks,
+    private readonly onBytes: (count: number) => void,
   ) {}
 
   backend(name: string): Backend {
@@ -108,12 +111,9 @@ export class Storage {
 
   /** A job that loses its resource is given a failure in the same transaction, so this checks ownership too. */
   async requireLive(job: Job): Promise<{ committed: boolean }> {
-    const operation = await Operation.findByPk(job.id, {
-      attributes: ['finishedAt', 'failure', 'committed'],
-      raw: true,
-    });
+    const operation = await findById(Operation, job.id);
     if (!operation || operation.finishedAt || operation.failure) throw new StepFailed('cancelled');
-    return operation;
+    return { committed: operation.committed };
   }
 
   /** For long work, which should keep out the job's other attempts without keeping an instance locked. */
@@ -128,7 +128,7 @@ export class Storage {
     work: (control: CopyControl) => Promise<Result>,
   ): Promise<Result> {
     const caps = backends.flatMap(({ copyBytesPerSecond }) => copyBytesPerSecond ?? []);
-    const control = { signal, bytesPerSecond: caps.length > 0 ? Math.min(...caps) : undefined };
+    const control = { signal, onBytes: this.onBytes, bytesPerSecond: caps.length > 0 ? Math.min(...caps) : undefined };
     const inSlots = [...new Map(backends.map((backend) => [backend.name, backend])).values()].reduce(
       (inner, { name, maxCopies }) =>
         () =>

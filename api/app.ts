@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import express, { type Express, type RequestHandler } from 'express';
+import express, { type Express, type RequestHandler, type Router } from 'express';
 import { Invalid, NotFound } from '../domain/errors.js';
 import type { Log } from '../domain/log.js';
 import { type ApiOptions, negotiateVersion, tableRouter } from './http/dispatch.js';
@@ -7,9 +7,20 @@ import { faultHandler } from './http/faults.js';
 import { LATEST_VERSION } from './http/microversion.js';
 import { MAX_BODY_BYTES } from './http/validate.js';
 import { identityRouter } from './identity/routes.js';
+import { referenceRouter } from './openapi/routes.js';
 import { ROUTES } from './routes.js';
 
+export interface Answer {
+  method: string;
+  /** As the route table has it, so that there are few. */
+  route: string;
+  status: number;
+  seconds: number;
+}
+
 export interface AppOptions extends ApiOptions {
+  health: Router;
+  onAnswer: (answer: Answer) => void;
   log: Log;
   publicEndpoint: string | undefined;
   trustedProxies: string[];
@@ -30,16 +41,18 @@ function versionsView(origin: string): object {
   return { versions: [current] };
 }
 
-function identifyRequest({ log, publicEndpoint }: AppOptions): RequestHandler {
+function identifyRequest({ log, publicEndpoint, onAnswer }: AppOptions): RequestHandler {
   return (request, response, next) => {
     const requestId = `req-${randomUUID()}`;
     response.set({ 'X-OpenStack-Request-Id': requestId, 'X-Compute-Request-Id': requestId });
     const startedAt = performance.now();
     const { method, path } = request;
     response.on('finish', () => {
-      log.debug(
-        { requestId, method, path, status: response.statusCode, ms: Math.round(performance.now() - startedAt) },
-        'answered',
+      const [status, ms] = [response.statusCode, performance.now() - startedAt];
+      onAnswer({ method, route: response.locals.route ?? 'other', status, seconds: ms / 1000 });
+      log[method === 'GET' ? 'debug' : 'info'](
+        { requestId, method, path, status, ms: Math.round(ms) },
+        'Answered a request',
       );
     });
     const origin = publicEndpoint ?? `${request.protocol}://${request.host}`;
@@ -57,6 +70,7 @@ export function createApp(options: AppOptions): Express {
     response.json(versionsView(response.locals.origin));
   });
   app.use('/v2', tableRouter(ROUTES, options));
+  app.use(options.health, referenceRouter(ROUTES));
   if (options.tokenSeconds !== undefined) app.use('/identity', identityRouter(options.tokenSeconds));
   app.use((request) => {
     throw new NotFound('The route', `${request.method} ${request.path}`);

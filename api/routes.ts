@@ -54,6 +54,7 @@ export const ROUTES: Route[] = [
     method: 'GET',
     path: '/extensions',
     policy: 'extension:index',
+    returns: 'extensions:[any]',
     handle: () => Promise.resolve({ extensions: [] }),
   }),
   ...poolRoutes,

@@ -1,21 +1,11 @@
-// Times migrations and backups on a stack of its own. Usage: npm run bench:copies [-- throughput pause server backup]
+// Migrations and backups, against the raw pipe.
 import { type Client, LIVE, otherPool } from '../test/support/client.js';
 import { SERVER_FLAGS, serverAction } from '../test/support/servers.js';
-import { Stack } from '../test/support/stack.js';
+import type { Stack } from '../test/support/stack.js';
 import { until } from '../test/support/until.js';
+import { report, seconds } from './measure.js';
 
 const ROUNDS = 3;
-const median = (samples: number[]) => samples.toSorted((a, b) => a - b)[samples.length >> 1];
-const report = (what: string, samples: number[], unit: string) =>
-  console.log(
-    `${what}: ${median(samples).toFixed(2)} ${unit} (${samples.map((sample) => sample.toFixed(2)).join(', ')})`,
-  );
-
-async function seconds(work: () => Promise<unknown>) {
-  const start = performance.now();
-  await work();
-  return (performance.now() - start) / 1000;
-}
 
 /** Polls rarely enough not to slow the copy that it times. */
 async function untilCopied(admin: Client, id: string) {
@@ -29,7 +19,7 @@ async function filledShare(stack: Stack, mebibytes: number) {
   return share;
 }
 
-async function throughput(stack: Stack) {
+export async function throughput(stack: Stack) {
   const { admin } = stack;
   const share = await filledShare(stack, 2048);
   const { dataset } = await stack.storageOf(share.id);
@@ -66,7 +56,7 @@ async function throughput(stack: Stack) {
   );
 }
 
-async function pause(stack: Stack) {
+export async function pause(stack: Stack) {
   const { admin } = stack;
   for (const mebibytes of [200, 2000]) {
     const { id, path } = await filledShare(stack, mebibytes);
@@ -83,7 +73,7 @@ async function pause(stack: Stack) {
   }
 }
 
-async function server(stack: Stack) {
+export async function server(stack: Stack) {
   const { admin } = stack;
   const { id: share_network_id } = await admin.createNetwork();
   const first = await admin.createOpenShare({ share_network_id });
@@ -118,7 +108,7 @@ async function server(stack: Stack) {
   report('a server with 10 shares, from the fence until all are served again', pauses, 's');
 }
 
-async function backup(stack: Stack) {
+export async function backup(stack: Stack) {
   for (const type of ['zfs', 'restic']) {
     const { id } = await filledShare(stack, 900);
     const full = await seconds(() => stack.admin.createBackup(id, type));
@@ -129,17 +119,5 @@ async function backup(stack: Stack) {
     }
     report(`${type} backup of 900 MiB`, [full], 's');
     report(`${type} backup after 1 MiB more`, later, 's');
-  }
-}
-
-const asked = process.argv.slice(2);
-for (const [name, measure] of Object.entries({ throughput, pause, server, backup })) {
-  if (asked.length > 0 && !asked.includes(name)) continue;
-  const stack = new Stack({ flags: name === 'server' ? ['--share-servers'] : [] });
-  try {
-    await stack.start();
-    await measure(stack);
-  } finally {
-    await stack.destroy();
   }
 }

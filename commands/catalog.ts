@@ -1,15 +1,8 @@
-import {
-  ForeignKeyConstraintError,
-  type InferAttributes,
-  type ModelStatic,
-  Op,
-  UniqueConstraintError,
-  type WhereOptions,
-} from 'sequelize';
+import { type InferAttributes, type ModelStatic, Op, type WhereOptions } from 'sequelize';
 import { Actor } from '../domain/actor.js';
 import { Conflict, Forbidden, Invalid, NotFound } from '../domain/errors.js';
 import { isUuid, type Metadata } from '../domain/values.js';
-import { transaction } from '../models/database.js';
+import { isDuplicate, isStillReferenced, transaction } from '../models/database.js';
 import {
   equals,
   type Filter,
@@ -87,7 +80,7 @@ export class Catalog<Type extends SpecSet> {
     const inUse = new Invalid(`${this.what} ${id} is still in use.`);
     if (await this.rules.isInUse?.(type)) throw inUse;
     await type.destroy().catch((error: unknown) => {
-      throw error instanceof ForeignKeyConstraintError ? inUse : error;
+      throw isStillReferenced(error) ? inUse : error;
     });
   }
 
@@ -129,9 +122,7 @@ export class Catalog<Type extends SpecSet> {
     return Object.assign(type, Object.fromEntries(given))
       .save()
       .catch((error: unknown) => {
-        throw error instanceof UniqueConstraintError
-          ? new Conflict(`${this.what} ${type.name} exists already.`)
-          : error;
+        throw isDuplicate(error) ? new Conflict(`${this.what} ${type.name} exists already.`) : error;
       });
   }
 }

@@ -17,6 +17,7 @@ import {
   type PageRequest,
 } from '../models/listing.js';
 import { type LockAction, ResourceLock } from '../models/resource-lock.js';
+import { findWhere } from '../models/rows.js';
 import { Share } from '../models/share.js';
 import { getRule } from './access/load.js';
 import { getShare } from './shares/load.js';
@@ -29,6 +30,9 @@ export interface NewLock {
   resource_action: LockAction;
   lock_reason?: string | null;
 }
+
+const locksOn = (shareId: string, action: LockAction): Promise<ResourceLock[]> =>
+  findWhere(ResourceLock, { shareId, action });
 
 function contextOf(actor: Actor): ResourceLock['context'] {
   return actor.hasRole('service') ? 'service' : actor.isAdmin ? 'admin' : 'user';
@@ -106,7 +110,7 @@ export async function deleteLock(actor: Actor, id: string): Promise<void> {
 
 /** For every path on which a share leaves its project. A rule that may not be deleted holds its share too. */
 export async function requireUnlocked({ id }: Share): Promise<void> {
-  const locks = await ResourceLock.findAll({ where: { shareId: id, action: 'delete' } });
+  const locks = await locksOn(id, 'delete');
   if (locks.length > 0)
     throw new Forbidden(`Share ${id} is held by resource locks: ${locks.map((lock) => lock.id).join(', ')}.`);
 }
@@ -122,7 +126,7 @@ export async function liftRuleLocks(actor: Actor, ruleId: string, unrestrict: bo
 
 /** The rules of a share whose addresses the actor may not see. */
 export async function hiddenRules(actor: Actor, shareId: string): Promise<string[]> {
-  const locks = await ResourceLock.findAll({ where: { shareId, action: 'show' } });
+  const locks = await locksOn(shareId, 'show');
   return locks.flatMap((lock) =>
     mayOverride(actor, lock, 'resource_lock:bypass_locked_show_action') ? [] : (lock.ruleId ?? []),
   );

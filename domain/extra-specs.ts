@@ -11,6 +11,7 @@ const BOOLEAN_SPECS = [
   'create_share_from_snapshot_support',
   'revert_to_snapshot_support',
   'mount_snapshot_support',
+  'mount_point_name_support',
   'snapshot_inherit_share_access_support',
 ];
 const MIN_SIZE = 'provisioning:min_share_size';

@@ -47,7 +47,13 @@ export interface Restoration {
 
 /** Each kind of operation is run by the workflow of the same name. Temporal's UI shows inputs: ids, never secrets. */
 export interface OperationInputs {
-  createShare: { instanceId: string; restoration?: Restoration; only?: string | null };
+  createShare: {
+    instanceId: string;
+    inAnyZone?: boolean;
+    snapshotId?: string;
+    restoration?: Restoration;
+    only?: string | null;
+  };
   revertShare: InstanceRef & { snapshotName: string; size: number };
   createBackup: InstanceRef & { shareId: string };
   deleteBackup: { shareId: string };
@@ -164,6 +170,7 @@ export interface Progress {
 export interface Job<Kind extends OperationKind = OperationKind> {
   id: string;
   resourceId: string;
+  requestId: string;
   input: OperationInputs[Kind];
   /** Milliseconds since the epoch. */
   deadline: number | null;
@@ -188,3 +195,6 @@ export const CONTROL_QUEUE = 'shareflow';
 export function backendQueue(backend: string): string {
   return `shareflow-backend-${backend}`;
 }
+
+/** The header that carries a job's `requestId` from its workflow to its activities. */
+export const REQUEST_ID_HEADER = 'requestId';

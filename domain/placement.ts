@@ -23,7 +23,10 @@ export interface Candidate {
 export interface Demand {
   sizeGb: number;
   specs: Metadata;
+  protocol?: string;
   zone?: string | null;
+  /** Whatever the specs say. */
+  inAnyZone?: boolean;
   /** The zones that its share network reaches, if not all. */
   zones?: string[];
   /** The backends that it must be on, and those that it must not. */
@@ -48,11 +51,19 @@ function canCopyFrom(pool: Candidate, origin: Candidate): boolean {
   return pool.name === origin.name || linked;
 }
 
+function unmetBy({ capabilities }: Candidate, { specs, protocol }: Demand): string | undefined {
+  return protocol && protocol !== capabilities.storage_protocol ? protocol : unmetSpec(specs, capabilities);
+}
+
 type Filter = (pool: Candidate, demand: Demand) => boolean;
 
 const FILTERS: [FailureReason, Filter][] = [
   ['no_pool', (pool) => pool.open],
-  ['zone_filter', (pool, { zone, specs }) => (zone ? [zone] : (zonesOf(specs) ?? [pool.zone])).includes(pool.zone)],
+  ['zone_filter', (pool, { zone }) => !zone || zone === pool.zone],
+  [
+    'zone_filter',
+    (pool, { zone, inAnyZone, specs }) => !!zone || !!inAnyZone || zonesOf(specs)?.includes(pool.zone) !== false,
+  ],
   ['zone_filter', (pool, { zones }) => zones?.includes(pool.zone) ?? true],
   [
     'affinity_filter',
@@ -64,14 +75,14 @@ const FILTERS: [FailureReason, Filter][] = [
     (pool, { origin, avoid }) => !avoid || (!avoid.includes(pool.name) && !!origin && canCopyFrom(pool, origin)),
   ],
   ['snapshot_filter', (pool, { origin }) => !origin || canCopyFrom(pool, origin)],
-  ['capabilities_filter', (pool, { specs }) => unmetSpec(specs, pool.capabilities) === undefined],
+  ['capabilities_filter', (pool, demand) => unmetBy(pool, demand) === undefined],
   ['capacity_filter', (pool, { specs, sizeGb }) => headroom(pool, specs) >= sizeGb],
 ];
 
-function explain(reason: FailureReason, pool: Candidate, { specs }: Demand): string {
+function explain(reason: FailureReason, pool: Candidate, demand: Demand): string {
   if (reason === 'no_pool') return `${pool.name} is down or closed`;
-  if (reason === 'capabilities_filter') return `${pool.name} lacks ${unmetSpec(specs, pool.capabilities) ?? ''}`;
-  if (reason === 'capacity_filter') return `${pool.name} has room for ${Math.floor(headroom(pool, specs))} GiB`;
+  if (reason === 'capabilities_filter') return `${pool.name} lacks ${unmetBy(pool, demand) ?? ''}`;
+  if (reason === 'capacity_filter') return `${pool.name} has room for ${Math.floor(headroom(pool, demand.specs))} GiB`;
   return reason === 'zone_filter' ? `${pool.name} is in zone ${pool.zone}` : `${pool.name} is ruled out`;
 }
 

@@ -10,6 +10,7 @@ export interface Site {
   network: NetworkPlugin | undefined;
   serverIdleSeconds: number;
   protocols: string[];
+  mountPointPrefix: string;
   /** The first that can back up a share is its default. */
   backupTypes: BackupAbilities[];
   defaultQuotas: QuotaLimits;

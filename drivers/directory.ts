@@ -53,10 +53,11 @@ export class DirectoryDriver implements ShareDriver {
     return Promise.all(entries.filter((entry) => entry !== 'lost+found').map(describe));
   }
 
-  async ensureVolume(volume: Volume): Promise<void> {
+  async ensureVolume(volume: Volume): Promise<string> {
     for (const folder of ['files', 'snapshots']) await mkdir(this.pathTo(volume.id, folder), { recursive: true });
     await chmod(this.pathTo(volume.id, 'files'), 0o777);
     await this.ensureOwner(volume);
+    return this.filesOf(volume);
   }
 
   async ensureVolumeFrom(

@@ -42,7 +42,7 @@ export abstract class Executor {
   abstract readonly id: string;
   abstract readonly files: HostFiles;
 
-  constructor(protected readonly log: Log) {}
+  constructor(readonly log: Log) {}
 
   abstract signal(pid: number, signal: 'SIGHUP' | 'SIGTERM'): Promise<void>;
 

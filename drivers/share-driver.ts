@@ -100,7 +100,8 @@ export interface ShareDriver {
   reportPools(): Promise<DriverPool[]>;
   inventory(): Promise<StoredVolume[]>;
 
-  ensureVolume(volume: Volume): Promise<void>;
+  /** Returns the path of its files. */
+  ensureVolume(volume: Volume): Promise<string>;
   /** Makes an independent copy, so that the snapshot can still be deleted. */
   ensureVolumeFrom(volume: Volume, origin: Origin, control: CopyControl): Promise<void>;
   ensureVolumeGone(volume: Volume): Promise<void>;

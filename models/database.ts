@@ -1,6 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import pRetry from 'p-retry';
-import { ConnectionError, DatabaseError, QueryTypes, Sequelize, Transaction } from 'sequelize';
+import pg from 'pg';
+import { BaseError, ConnectionError, DatabaseError, Sequelize, Transaction } from 'sequelize';
 import { codeOf, messageOf } from '../domain/errors.js';
 
 // Sequelize finds the current transaction here, so that commands need not pass it to every query.
@@ -42,7 +43,7 @@ export function transaction<Result>(work: () => Promise<Result>): Promise<Result
   return pRetry(() => database().transaction(work), {
     retries: 3,
     minTimeout: 10,
-    shouldRetry: ({ error }) => error instanceof DatabaseError && codeOf(error.parent) === DEADLOCK,
+    shouldRetry: ({ error }) => sqlStateOf(error) === DEADLOCK,
   });
 }
 
@@ -52,9 +53,38 @@ export function afterCommit(effect: () => void): void {
   else effect();
 }
 
-export function query<Row extends object>(sql: string, bind?: unknown[]): Promise<Row[]> {
-  return database().query<Row>(sql, { bind, type: QueryTypes.SELECT });
+const statementNames = new Map<string, string>();
+
+async function runPrepared<Row extends object>(connection: unknown, text: string, values: unknown[]): Promise<Row[]> {
+  if (!(connection instanceof pg.Client)) throw new TypeError('Sequelize gave no connection of pg.');
+  const name = statementNames.get(text) ?? `shareflow_${statementNames.size}`;
+  statementNames.set(text, name);
+  return (await connection.query<Row>({ name, text, values })).rows;
 }
+
+/** Runs a prepared statement, in the current transaction if there is one. The SQL must be constant. */
+export async function query<Row extends object>(sql: string, bind: unknown[] = []): Promise<Row[]> {
+  const open = currentTransaction();
+  if (open) return runPrepared(Reflect.get(open, 'finished') ? undefined : Reflect.get(open, 'connection'), sql, bind);
+  const { connectionManager } = database();
+  const connection = await connectionManager.getConnection({ type: 'write' });
+  try {
+    return await runPrepared<Row>(connection, sql, bind);
+  } catch (error) {
+    if (isDatabaseOutage(error)) await connectionManager.destroyConnection(connection);
+    throw error;
+  } finally {
+    connectionManager.releaseConnection(connection);
+  }
+}
+
+/** PostgreSQL's error code, whether Sequelize has wrapped the error or not. */
+export function sqlStateOf(error: unknown): string | undefined {
+  return codeOf(error instanceof BaseError && 'parent' in error ? error.parent : error);
+}
+
+export const isDuplicate = (error: unknown): boolean => sqlStateOf(error) === '23505';
+export const isStillReferenced = (error: unknown): boolean => ['23503', '23001'].includes(sqlStateOf(error) ?? '');
 
 /** Takes turns with every other transaction that names the same key. */
 export async function lockUntilCommit(key: string): Promise<void> {

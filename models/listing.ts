@@ -1,7 +1,8 @@
 // The one way to filter, sort and page. Filters take a request's value, and are left out when it is absent.
 import { type Includeable, type Model, type ModelStatic, Op, type OrderItem, type WhereOptions } from 'sequelize';
 import { Invalid } from '../domain/errors.js';
-import { isUuid, type Metadata, own } from '../domain/values.js';
+import { isRecord, isUuid, type Metadata, own } from '../domain/values.js';
+import type { Flat } from './rows.js';
 
 export interface PageRequest {
   limit?: number;
@@ -102,21 +103,18 @@ async function afterMarker(model: ModelStatic<Model>, listing: Listing, request:
 
 export async function findPage<Row extends Model>(
   model: ModelStatic<Row>,
-  listing: Listing,
+  listing: Listing & { build?: (flat: Flat) => Row },
   request: PageRequest,
 ): Promise<Page<Row>> {
   const { limit, offset = 0, with_count } = request;
   const all = (...filters: Filter[]): WhereOptions => ({ [Op.and]: filters.filter((filter) => filter !== undefined) });
   const { include, filters } = listing;
   const where = all(...filters, await afterMarker(model, listing, request));
-  const rows = await model.findAll({
-    where,
-    include,
-    order: orderOf(listing, request),
-    limit,
-    offset,
-    subQuery: false,
-  });
+  const options = { where, include, order: orderOf(listing, request), limit, offset, subQuery: false };
+  const { build } = listing;
+  const rows = build
+    ? (await model.findAll({ ...options, raw: true })).filter<Row & Flat>((flat) => isRecord(flat)).map(build)
+    : await model.findAll(options);
   const count = with_count ? await model.count({ where: all(...filters), include }) : undefined;
   const mayGoOn = rows.length > 0 && rows.length === limit;
   return { rows, count, nextOffset: mayGoOn ? offset + rows.length : undefined };

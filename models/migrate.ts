@@ -4,8 +4,14 @@ import { database, lockUntilCommit, query, transaction } from './database.js';
 import initial from './migrations/0001-initial.js';
 import serversAndGroups from './migrations/0002-servers-and-groups.js';
 import identity from './migrations/0003-identity.js';
+import indexes from './migrations/0004-indexes.js';
 
-const MIGRATIONS = { '0001-initial': initial, '0002-servers-and-groups': serversAndGroups, '0003-identity': identity };
+export const MIGRATIONS = {
+  '0001-initial': initial,
+  '0002-servers-and-groups': serversAndGroups,
+  '0003-identity': identity,
+  '0004-indexes': indexes,
+};
 
 const storage: UmzugStorage = {
   async executed() {

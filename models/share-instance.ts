@@ -108,7 +108,3 @@ export class ShareInstance extends Resource<ShareInstance> {
     );
   }
 }
-
-export function findInstance(id: string): Promise<ShareInstance | null> {
-  return ShareInstance.findByPk(id, { include: ['share', 'shareType', 'server'] });
-}

@@ -11,6 +11,7 @@ import { ResticBackups } from '../drivers/backup/restic.js';
 import { ZfsBackups } from '../drivers/backup/zfs.js';
 import { DirectoryDriver } from '../drivers/directory.js';
 import type { Executor } from '../drivers/executor.js';
+import { BusControl, SignalControl } from '../drivers/exporters/ganesha-control.js';
 import { GaneshaExporter } from '../drivers/exporters/ganesha.js';
 import { KernelExporter } from '../drivers/exporters/kernel.js';
 import { Unexported } from '../drivers/exporters/unexported.js';
@@ -70,11 +71,13 @@ function exporterOf(section: BackendSection, executor: Executor, driver: ShareDr
       : section.refuse('nfs_exporter', 'this driver needs ganesha or none');
   }
   if (section.get('nfs_exporter') === 'none') return new Unexported();
+  const bus = section.get('ganesha_dbus_address');
   return new GaneshaExporter(executor, {
     exportIp: section.get('zfs_share_export_ip'),
     exportDir: section.get('ganesha_export_dir'),
-    pidFile: section.get('ganesha_pid_file'),
-    logFile: section.get('ganesha_log_file'),
+    control: bus
+      ? new BusControl(executor, bus)
+      : new SignalControl(executor, section.get('ganesha_pid_file'), section.get('ganesha_log_file')),
   });
 }
 
@@ -157,6 +160,7 @@ export function createDrivers(config: Config, store: PrivateDataStore, log: Log)
         driver_handles_share_servers: section.get('driver_handles_share_servers'),
         replication_domain: section.get('replication_domain') ?? null,
         ...(section.get('nfs_exporter') !== 'ganesha' && { mount_snapshot_support: false }),
+        mount_point_name_support: section.get('nfs_exporter') === 'ganesha',
         replication_type:
           section.isSet('replication_domain') && driver.mirrorTo(driver, 'replication') ? 'readable' : null,
         ipv4_support: true,

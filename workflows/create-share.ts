@@ -1,9 +1,10 @@
 import type { InstanceRef, Job } from '../domain/operations.js';
-import { on, records } from './proxies.js';
+import { on, quicklyOn, records } from './proxies.js';
 import { Saga } from './saga.js';
 
 export function createShare(job: Job<'createShare'>): Promise<void> {
-  const { instanceId, restoration } = job.input;
+  const { instanceId, restoration, snapshotId } = job.input;
+  const provisioning = snapshotId ? on : quicklyOn;
   const restoring = restoration && { ...restoration, instanceId };
   let placed: InstanceRef;
   let location = '';
@@ -24,11 +25,10 @@ export function createShare(job: Job<'createShare'>): Promise<void> {
 
   return new Saga(job).run({
     steps: [
-      { name: 'Choose a pool', run: async () => (placed = await records.placeShare(job)) },
+      { name: 'Choose a pool', run: async () => (placed = await records.placeShare(job)), undo: unprovision },
       {
         name: 'Make the storage',
-        run: async () => (location = await on(placed).provisionShare(job)),
-        undo: unprovision,
+        run: async () => (location = await provisioning(placed).provisionShare(job)),
       },
       ...(restoring ? [{ name: 'Restore the backup', run: () => restore(restoring) }] : []),
       { name: 'Make the share available', run: () => records.finishShareCreation(job, location) },

@@ -1,5 +1,5 @@
 import type { Job } from '../domain/operations.js';
-import { on, records } from './proxies.js';
+import { on, quicklyOn, records } from './proxies.js';
 import { tellReplicas } from './replica-steps.js';
 import { Saga } from './saga.js';
 
@@ -10,7 +10,7 @@ export function createSnapshot(job: Job<'createSnapshot'>): Promise<void> {
     steps: [
       {
         name: 'Take the snapshot',
-        run: async () => (taken = await backend.takeSnapshot(job)),
+        run: async () => (taken = await quicklyOn(job.input).takeSnapshot(job)),
         undo: () => backend.untakeSnapshot(job),
       },
       ...tellReplicas(job.input),

@@ -1,5 +1,5 @@
 import type { Job } from '../domain/operations.js';
-import { on, records } from './proxies.js';
+import { quicklyOn, records } from './proxies.js';
 import { Saga } from './saga.js';
 
 export function deleteShare(job: Job<'deleteShare'>): Promise<void> {
@@ -9,7 +9,7 @@ export function deleteShare(job: Job<'deleteShare'>): Promise<void> {
         name: 'Remove the export and the storage',
         run: async () => {
           for (const instance of await records.placedInstances(job.resourceId)) {
-            await on(instance).destroyInstance(job, instance.instanceId);
+            await quicklyOn(instance).destroyInstance(job, instance.instanceId);
           }
         },
       },

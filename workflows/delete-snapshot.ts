@@ -1,12 +1,12 @@
 import type { Job } from '../domain/operations.js';
-import { on, records } from './proxies.js';
+import { quicklyOn, records } from './proxies.js';
 import { tellReplicas } from './replica-steps.js';
 import { Saga } from './saga.js';
 
 export function deleteSnapshot(job: Job<'deleteSnapshot'>): Promise<void> {
   return new Saga(job).run({
     steps: [
-      { name: 'Destroy the snapshot', run: () => on(job.input).destroySnapshot(job) },
+      { name: 'Destroy the snapshot', run: () => quicklyOn(job.input).destroySnapshot(job) },
       ...tellReplicas(job.input),
       { name: 'Forget the snapshot', run: () => records.finishSnapshotDeletion(job) },
     ],

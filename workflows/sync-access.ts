@@ -1,10 +1,10 @@
 import type { Job } from '../domain/operations.js';
-import { on, records } from './proxies.js';
+import { quicklyOn, records } from './proxies.js';
 import { Saga } from './saga.js';
 
 export function syncAccess(job: Job<'syncAccess'>): Promise<void> {
   const saga = new Saga(job);
-  const syncExport = () => on(job.input).syncExport(job.input.instanceId);
+  const syncExport = () => quicklyOn(job.input).syncExport(job.input.instanceId);
   return saga.run({
     steps: [
       {

@@ -21,6 +21,7 @@ export const accessRuleRoutes: Route[] = [
       policy: 'share:allow_access',
       status: 200,
       body: allowBody,
+      returns: 'access:access',
       handle: async (call) => ({
         access: ruleView(await allowAccess(call.actor, call.id, call.body, call.version >= 74), call),
       }),
@@ -35,6 +36,7 @@ export const accessRuleRoutes: Route[] = [
       policy: 'share:access_get_all',
       status: 200,
       body: noArguments,
+      returns: 'access_list:[access]',
       handle: async (call) => ({
         access_list: (await listRules(call.actor, { share_id: call.id })).rows.map((rule) => ruleSummary(rule, call)),
       }),
@@ -43,6 +45,7 @@ export const accessRuleRoutes: Route[] = [
   ...listRoutes({
     path: '/share-access-rules',
     key: 'access_list',
+    shape: 'access',
     since: 45,
     policy: 'share_access_rule:index',
     query: ruleQuery,
@@ -54,6 +57,7 @@ export const accessRuleRoutes: Route[] = [
     path: '/share-access-rules/:id',
     since: 45,
     policy: 'share_access_rule:get',
+    returns: 'access:access',
     handle: async (call) => present(await getRule(call.actor, call.id), call),
   }),
   route({
@@ -62,6 +66,7 @@ export const accessRuleRoutes: Route[] = [
     since: 88,
     policy: 'share:allow_access',
     body: updateBody,
+    returns: 'access:access',
     handle: async (call) =>
       present(await changeRuleLevel(call.actor, call.id, call.body.update_access.access_level), call),
   }),

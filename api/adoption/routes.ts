@@ -1,17 +1,7 @@
 import Joi from 'joi';
 import { type ManageRequest, manageShare, unmanageShare } from '../../commands/shares/manage.js';
 import { manageSnapshot, type ManageSnapshotRequest, unmanageSnapshot } from '../../commands/snapshots/manage.js';
-import {
-  gigabytes,
-  labelled,
-  noArguments,
-  optionalFlag,
-  reference,
-  since,
-  text,
-  unsupported,
-  wrapped,
-} from '../http/fields.js';
+import { gigabytes, labelled, noArguments, optionalFlag, reference, since, text, wrapped } from '../http/fields.js';
 import { action, renamedIn27, type Route, route } from '../http/route.js';
 import { shareView } from '../shares/views.js';
 import { snapshotView } from '../snapshots/views.js';
@@ -34,7 +24,7 @@ const shareBody = wrapped(
     share_server_id: since(SERVERS_SINCE, reference),
     is_public: optionalFlag,
     driver_options: Joi.object({ size: gigabytes }).empty(null),
-    mount_point_name: unsupported('no backend names its mount points'),
+    mount_point_name: since(92, reference),
   }),
 );
 
@@ -55,6 +45,7 @@ export const adoptionRoutes: Route[] = [
       path: '/shares/manage',
       policy: 'share:manage',
       body: shareBody,
+      returns: 'share:share',
       handle: async (call) => ({ share: shareView(await manageShare(call.actor, call.body.share), call) }),
     }),
     '/os-share-manage',
@@ -80,6 +71,7 @@ export const adoptionRoutes: Route[] = [
     policy: 'share_snapshot:manage_snapshot',
     status: 202,
     body: snapshotBody,
+    returns: 'snapshot:snapshot',
     handle: async (call) => ({ snapshot: snapshotView(await manageSnapshot(call.actor, call.body.snapshot), call) }),
   }),
   action('snapshots', 'unmanage', {

@@ -55,6 +55,7 @@ export const backupRoutes: Route[] = [
     policy: 'share_backup:create',
     status: 202,
     body: createBody,
+    returns: 'share_backup:share_backup',
     async handle(call) {
       const {
         share_id,
@@ -71,6 +72,7 @@ export const backupRoutes: Route[] = [
     path: '/share-backups/:id',
     since,
     policy: 'share_backup:get',
+    returns: 'share_backup:share_backup',
     handle: async (call) => ({ share_backup: backupView(await getBackup(call.actor, call.id), call) }),
   }),
   route({
@@ -78,6 +80,7 @@ export const backupRoutes: Route[] = [
     path: '/share-backups/:id/verification',
     since,
     policy: 'share_backup:get',
+    returns: 'verification:verification',
     handle: async ({ actor, id }) => ({ verification: verificationView(await getBackup(actor, id)) }),
   }),
   route({
@@ -86,6 +89,7 @@ export const backupRoutes: Route[] = [
     since,
     policy: 'share_backup:update',
     body: wrapped('share_backup', labelled({})),
+    returns: 'share_backup:share_backup',
     handle: async (call) => ({
       share_backup: backupView(await updateBackup(call.actor, call.id, call.body.share_backup), call),
     }),
@@ -102,6 +106,7 @@ export const backupRoutes: Route[] = [
     since,
     policy: 'share_backup:restore',
     body: restoreBody,
+    returns: 'restore:restore',
     handle: async ({ actor, id, body }) => ({
       restore: { backup_id: id, share_id: await restoreBackup(actor, id, body ?? undefined) },
     }),

@@ -38,6 +38,7 @@ export const evacuationRoutes: Route[] = [
     policy: 'evacuation:create',
     status: 202,
     body: createBody,
+    returns: 'evacuation:evacuation',
     async handle({ actor, body }) {
       const { pool, concurrency, auto_complete: autoComplete, ...flags } = body.evacuation;
       return present(await startEvacuation(actor, pool, { concurrency, autoComplete, flags }));
@@ -47,6 +48,7 @@ export const evacuationRoutes: Route[] = [
     method: 'GET',
     path: '/evacuations/:id',
     policy: 'evacuation:get',
+    returns: 'evacuation:evacuation',
     handle: async (call) => present(await load(call)),
   }),
   ...(['complete', 'cancel'] as const).map((request) =>

@@ -101,6 +101,7 @@ export const groupRoutes: Route[] = [
     method: 'GET',
     path: '/share-group-snapshots/:id/members',
     policy: 'share_group_snapshot:get',
+    returns: 'share_group_snapshot_members:[member]',
     handle: async ({ actor, id }) => ({
       share_group_snapshot_members: (await getGroupSnapshot(actor, id)).members?.map(memberView),
     }),

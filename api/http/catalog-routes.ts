@@ -29,6 +29,7 @@ export function specRoutes({ catalog, path, key, rules, versions, deleteStatus, 
       ...all,
       method: 'GET',
       policy: `${rules}:index`,
+      returns: `${key}:pairs`,
       handle: async (call) => ({ [key]: await specsOf(call) }),
     }),
     route({
@@ -36,12 +37,14 @@ export function specRoutes({ catalog, path, key, rules, versions, deleteStatus, 
       method: 'POST',
       policy: `${rules}:create`,
       body: wrapped(key, specs.min(1)),
+      returns: `${key}:pairs`,
       handle: ({ actor, id, body }) => catalog.setSpecs(actor, id, body[key]).then(() => body),
     }),
     route({
       ...one,
       method: 'GET',
       policy: `${rules}:show`,
+      returns: 'pairs',
       handle: async (call) => ({ [call.name]: valueOf(await specsOf(call), call.name) }),
     }),
     route({
@@ -49,6 +52,7 @@ export function specRoutes({ catalog, path, key, rules, versions, deleteStatus, 
       method: 'PUT',
       policy: `${rules}:update`,
       body: specs.length(1),
+      returns: 'pairs',
       async handle({ actor, id, name, body }) {
         await catalog.resolve(actor, id);
         if (!Object.hasOwn(body, name)) throw new Invalid('The key in the body differs from the key in the URL.');
@@ -83,6 +87,7 @@ export function accessRoutes({ catalog, collection, list, kind, versions }: Acce
       method: 'GET',
       path: `/${collection}/:id/${list}`,
       policy: `${kind}:list_project_access`,
+      returns: `${kind}_access:[type_access]`,
       async handle({ actor, id }) {
         const type = await catalog.resolve(actor, id);
         if (type.isPublic) throw new NotFound('An access list for the public type', id);

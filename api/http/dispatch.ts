@@ -1,10 +1,10 @@
 // A request's way: authenticate, microversion, route, policy, validation, handler.
-import { type Request, type Response, Router } from 'express';
+import { type Request, type RequestHandler, type Response, Router } from 'express';
 import { Actor, type Identity } from '../../domain/actor.js';
 import { Invalid, NotFound, Unauthenticated } from '../../domain/errors.js';
 import type { Policy } from '../../domain/policy/policy.js';
 import type { Site } from '../../domain/site.js';
-import { isRecord, parseBoolean } from '../../domain/values.js';
+import { groupBy, isRecord, parseBoolean } from '../../domain/values.js';
 import { EXPERIMENTAL_HEADER, parseVersion, type Version, VERSION_HEADER } from './microversion.js';
 import type { Route } from './route.js';
 import { screen } from './validate.js';
@@ -61,6 +61,7 @@ function select(candidates: Route[], request: Request, version: Version): { rout
 
 async function serve(options: ApiOptions, candidates: Route[], request: Request, response: Response): Promise<void> {
   const { origin, requestId, urlProjectId } = response.locals;
+  response.locals.route = candidates[0]?.path;
   const identity = await authenticate(options.authenticator, request);
   const version = negotiateVersion(request, response);
   if (urlProjectId !== undefined && urlProjectId !== identity.projectId) {
@@ -80,25 +81,33 @@ async function serve(options: ApiOptions, candidates: Route[], request: Request,
     ...{ actor, version, body, query, url, id: param('id'), key: param('key'), name: param('name') },
     baseUrl: `${origin}/v2${urlProjectId ? `/${urlProjectId}` : ''}`,
     temporalUrl: options.temporalUrl,
-    setStatus: (status) => void response.status(status),
+    nothingToDo: () => void response.status(route.statusIfDone ?? 200),
   });
   if (actor.operationId) response.set('X-Operation-Id', actor.operationId);
   if (result === undefined) response.end();
-  else response.json(result);
+  else response.setHeader('Content-Type', 'application/json').end(JSON.stringify(result));
 }
 
 /** Serves a route table below `/v2`. */
-export function tableRouter(routes: Route[], options: ApiOptions): Router {
-  const router = Router({ strict: true, caseSensitive: true });
-  const collections = new Set(routes.map(({ path }) => path.split('/')[1]));
-  router.use((request, response, next) => {
+export function tableRouter(routes: Route[], options: ApiOptions): RequestHandler {
+  // A router tries its routes in turn, so each collection has one of its own.
+  const collections = new Map(
+    [...groupBy(routes, ({ path }) => path.split('/')[1])].map(([name, some]) => [name, routerOf(some, options)]),
+  );
+  return (request, response, next) => {
     const [, first = '', second] = request.path.split('/');
     if (second && !collections.has(first) && collections.has(second)) {
       response.locals.urlProjectId = first;
       request.url = request.url.slice(first.length + 1);
     }
-    next();
-  });
+    const router = collections.get(first) ?? collections.get(second);
+    if (router) router(request, response, next);
+    else next();
+  };
+}
+
+function routerOf(routes: Route[], options: ApiOptions): Router {
+  const router = Router({ strict: true, caseSensitive: true });
 
   // Fixed words first, so that /shares/detail is not taken for /shares/:id.
   const variables = (path: string): number => path.split(':').length;

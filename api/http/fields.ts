@@ -15,7 +15,7 @@ export function text(limit = 255): Joi.StringSchema {
     .custom((value: string, helpers) =>
       Array.from(value).length > limit ? helpers.error('string.max', { limit }) : value,
     )
-    .meta({ maxLength: limit });
+    .description(`At most ${limit} characters.`);
 }
 
 export const label = text().allow('', null);
@@ -73,14 +73,18 @@ const unused = Joi.alternatives(Joi.valid(null, '', false), Joi.object({}));
 export function since(version: Version, schema: Joi.Schema): Joi.Schema {
   return Joi.when('$version', {
     is: Joi.number().min(version),
-    then: schema,
+    then: schema.description(`From microversion 2.${version}.`),
     otherwise: Joi.forbidden().empty(unused),
   });
 }
 
 /** A query parameter from some microversion on. Before it, it is ignored like any unknown one. */
 export function filterSince(version: Version, schema: Joi.Schema): Joi.Schema {
-  return Joi.when('$version', { is: Joi.number().min(version), then: schema, otherwise: Joi.any().strip() });
+  return Joi.when('$version', {
+    is: Joi.number().min(version),
+    then: schema.description(`From microversion 2.${version}.`),
+    otherwise: Joi.any().strip(),
+  });
 }
 
 /** A field that clients send, for something that Shareflow does not do. It is refused rather than ignored. */

@@ -39,6 +39,8 @@ export interface Collection<Row, Query extends PageRequest> {
   path: string;
   /** The key of the list in the response. */
   key: string;
+  /** The shape of an item, if that is not the key in the singular. */
+  shape?: string;
   since?: Version;
   experimentalUntil?: Version;
   policy: PolicyRule;
@@ -64,13 +66,14 @@ function nextLink(url: URL, offset: number, lastId: unknown): object[] {
 export function listRoutes<Row extends { id: string }, Query extends PageRequest>(
   collection: Collection<Row, Query>,
 ): Route[] {
-  const { key, alias, list, view, detail, detailPolicy, strict, ...address } = collection;
+  const { key, shape = key.slice(0, -1), alias, list, view, detail, detailPolicy, strict, ...address } = collection;
   const listing = (path: string, show: View<Row>, policy = address.policy): Route =>
     route({
       ...address,
       policy,
       method: 'GET',
       path,
+      returns: `${key}:[${shape}] ${alias ? `${alias}:[${shape}] ` : ''}count:int ${key}_links:[link]`,
       async handle(call) {
         const { actor, query, url } = call;
         if (strict && actor.isAdmin && [...url.searchParams.keys()].some((name) => !Object.hasOwn(query, name)))

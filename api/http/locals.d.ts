@@ -4,5 +4,6 @@ declare namespace Express {
     /** The API's root as the client sees it. */
     origin: string;
     urlProjectId?: string;
+    route?: string;
   }
 }

@@ -39,6 +39,7 @@ export interface MemberRoutes<Row> {
 
 export function memberRoutes<Row>({ collection, key, versions, view }: Member<Row>): MemberRoutes<Row> {
   const one = { ...versions, path: `/${collection}/:id` };
+  const returns = `${key}:${key}`;
   const present = async (row: Promise<Row>, viewer: Viewer): Promise<object> => ({ [key]: view(await row, viewer) });
   const unwrapping = <Body>(body: Joi.Schema<Body>): Joi.ObjectSchema<Body> =>
     objectOf<Body>({ [key]: body.required() }).custom((whole: Record<string, Body>) => whole[key]);
@@ -51,16 +52,18 @@ export function memberRoutes<Row>({ collection, key, versions, view }: Member<Ro
         policy,
         status,
         body: unwrapping(body),
+        returns,
         handle: (call) => present(run(call.actor, call.body), call),
       }),
     show: (policy, run) =>
-      route({ ...one, method: 'GET', policy, handle: (call) => present(run(call.actor, call.id), call) }),
+      route({ ...one, method: 'GET', policy, returns, handle: (call) => present(run(call.actor, call.id), call) }),
     update: (policy, body, run) =>
       route({
         ...one,
         method: 'PUT',
         policy,
         body: unwrapping(body),
+        returns,
         handle: (call) => present(run(call.actor, call.id, call.body), call),
       }),
     delete: (policy, status, run) =>

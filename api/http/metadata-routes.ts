@@ -25,6 +25,7 @@ export function metadataRoutes({ path: base, since, policies, load, putMerges }:
       method,
       policy: policies.update,
       body: wrapped('metadata', metadata),
+      returns: 'metadata:pairs',
       handle: async (call) => ({ metadata: await write(call.actor, loader(call), call.body.metadata) }),
     });
   const writeOne = (method: 'POST' | 'PUT'): Route =>
@@ -33,6 +34,7 @@ export function metadataRoutes({ path: base, since, policies, load, putMerges }:
       method,
       policy: policies.update,
       body: wrapped('meta', metadata.length(1)),
+      returns: 'meta:pairs',
       async handle(call) {
         if (!Object.hasOwn(call.body.meta, call.name))
           throw new Invalid('The key in the body differs from the key in the URL.');
@@ -45,6 +47,7 @@ export function metadataRoutes({ path: base, since, policies, load, putMerges }:
       ...all,
       method: 'GET',
       policy: policies.get,
+      returns: 'metadata:pairs',
       handle: async (call) => ({ metadata: (await load(call, false)).metadata }),
     }),
     writeAll('POST', mergeMetadata),
@@ -53,6 +56,7 @@ export function metadataRoutes({ path: base, since, policies, load, putMerges }:
       ...one,
       method: 'GET',
       policy: policies.get,
+      returns: 'meta:pairs',
       handle: async (call) => ({ meta: { [call.name]: valueOf((await load(call, false)).metadata, call.name) } }),
     }),
     writeOne('POST'),

@@ -17,8 +17,8 @@ export interface Call<Body = unknown, Query = unknown> extends Viewer {
   query: Query;
   /** This request's own address, for links to other pages of it. */
   url: URL;
-  /** Answers with another status than the route's usual one. */
-  setStatus: (status: number) => void;
+  /** Answers with the route's `statusIfDone`. */
+  nothingToDo: () => void;
 }
 
 interface Address {
@@ -34,6 +34,10 @@ interface Address {
   /** Checked against the caller's own project at once, and again by the command against the resource. */
   policy: PolicyRule;
   status?: number;
+  /** For when what is asked holds already. */
+  statusIfDone?: number;
+  /** The fields of the response, in the notation of `openapi/shapes.ts`. */
+  returns?: string;
 }
 
 interface Definition<Body, Query> extends Address {

@@ -38,12 +38,10 @@ export function validate<Value>(
   input: unknown,
   { name, version, stripUnknown }: Context,
 ): Value {
-  const result = schema.validate(input, {
-    context: { version },
-    stripUnknown,
-    errors: { label: false },
-    messages: MESSAGES,
-  });
+  const options = { context: { version }, stripUnknown };
+  let result = schema.validate(input, options);
+  // Merging our wording into joi's takes longer than most checks do, so it is done only for a refusal.
+  if (result.error) result = schema.validate(input, { ...options, errors: { label: false }, messages: MESSAGES });
   if (!result.error) return result.value;
   throw new Invalid(result.error.details.map((detail) => describe(detail, name)).join(' '));
 }

@@ -52,6 +52,7 @@ export const messageRoutes: Route[] = [
     path: '/messages/:id',
     since,
     policy: 'message:get',
+    returns: 'message:message',
     handle: async (call) => ({ message: messageView(await getMessage(call.actor, call.id), call) }),
   }),
   route({

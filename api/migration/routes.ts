@@ -28,9 +28,10 @@ export const migrationRoutes: Route[] = [
     ...versions,
     since: 29,
     policy: 'share:migration_start',
+    statusIfDone: 200,
     body: startBody,
-    async handle({ actor, id, body, setStatus }) {
-      if (!(await startMigration(actor, id, body))) setStatus(200);
+    async handle({ actor, id, body, nothingToDo }) {
+      if (!(await startMigration(actor, id, body))) nothingToDo();
     },
   }),
   ...(['complete', 'cancel'] as const).map((request) =>
@@ -46,6 +47,7 @@ export const migrationRoutes: Route[] = [
     policy: 'share:migration_get_progress',
     status: 200,
     body: noArguments,
+    returns: 'total_progress:int task_state details:any',
     handle: showProgress,
   }),
   route({
@@ -53,6 +55,7 @@ export const migrationRoutes: Route[] = [
     path: '/shares/:id/migration-progress',
     since: 98,
     policy: 'share:migration_get_progress',
+    returns: 'total_progress:int task_state details:any',
     handle: showProgress,
   }),
   action('shares', 'reset_task_state', {

@@ -106,6 +106,7 @@ export const networkRoutes: Route[] = [
     ...subnets,
     method: 'GET',
     policy: 'share_network_subnet:index',
+    returns: 'share_network_subnets:[share_network_subnet]',
     async handle(call) {
       const network = await getNetwork(call.actor, call.id);
       return { share_network_subnets: network.subnets.map((one) => subnetView(one, network, call)) };
@@ -116,6 +117,7 @@ export const networkRoutes: Route[] = [
     method: 'POST',
     policy: 'share_network_subnet:create',
     body: wrapped('share-network-subnet', subnetBody),
+    returns: 'share_network_subnet:share_network_subnet',
     async handle(call) {
       const made = await addSubnet(
         call.actor,
@@ -130,6 +132,7 @@ export const networkRoutes: Route[] = [
     since: SEVERAL_PER_ZONE_SINCE,
     policy: 'share_network:subnet_create_check',
     body: subnetBody,
+    returns: 'compatible:bool hosts_check_result:any',
     async handle({ actor, id, body }) {
       const network = await getNetwork(actor, id);
       return {
@@ -142,6 +145,7 @@ export const networkRoutes: Route[] = [
     ...subnet,
     method: 'GET',
     policy: 'share_network_subnet:show',
+    returns: 'share_network_subnet:share_network_subnet',
     async handle(call) {
       const network = await getNetwork(call.actor, call.id);
       return { share_network_subnet: subnetView(subnetOf(network, call.key), network, call) };

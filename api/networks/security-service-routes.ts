@@ -52,6 +52,7 @@ function swapRoutes<Body>(
       policy: `share_network:${name}`,
       status: name === 'add_security_service' ? 200 : 202,
       body,
+      returns: 'share_network:share_network',
       handle: async (call) => ({
         share_network: networkView(await swapSecurityService(call.actor, call.id, swapOf(call.body)), call),
       }),
@@ -60,6 +61,7 @@ function swapRoutes<Body>(
       since: 63,
       policy: `share_network:${name}_check`,
       body,
+      returns: 'compatible:bool requested_operation:any hosts_check_result:any',
       async handle(call) {
         const swap = swapOf(call.body);
         const requested = {
@@ -127,6 +129,7 @@ export const securityServiceRoutes: Route[] = [
     policy: 'share_network:remove_security_service',
     status: 200,
     body: one,
+    returns: 'share_network:share_network',
     handle: async (call) => ({
       share_network: networkView(
         await swapSecurityService(call.actor, call.id, { remove: call.body.security_service_id }),

@@ -52,6 +52,7 @@ export const operationRoutes: Route[] = [
     method: 'GET',
     path: '/operations/:id',
     policy: 'operation:get',
+    returns: 'operation:operation',
     handle: async (call) => ({ operation: operationView(await getOperation(call.actor, call.id), call) }),
   }),
   ...(['complete', 'cancel'] as const).map((request) =>

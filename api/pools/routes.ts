@@ -44,6 +44,7 @@ export const poolRoutes: Route[] = [
     path: '/scheduler-stats/pools',
     policy: 'scheduler_stats:pools:index',
     query,
+    returns: 'pools:[pool]',
     handle: async ({ actor, query }) => ({ pools: (await listPools(actor, query)).map(poolSummary) }),
   }),
   route({
@@ -51,6 +52,7 @@ export const poolRoutes: Route[] = [
     path: '/scheduler-stats/pools/detail',
     policy: 'scheduler_stats:pools:detail',
     query,
+    returns: 'pools:[pool]',
     handle: async ({ actor, query }) => ({ pools: (await listPools(actor, query)).map(poolView) }),
   }),
   ...renamedIn27(
@@ -58,6 +60,7 @@ export const poolRoutes: Route[] = [
       method: 'GET',
       path: '/availability-zones',
       policy: 'availability_zone:index',
+      returns: 'availability_zones:[availability_zone]',
       handle: async () => ({ availability_zones: (await listZones()).map(zoneView) }),
     }),
     '/os-availability-zone',

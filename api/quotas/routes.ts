@@ -34,6 +34,7 @@ const renamed: Route[] = [
     path: '/quota-sets/:id',
     policy: 'quota_set:show',
     query,
+    returns: 'quota_set:quota_set',
     handle: async ({ actor, id, query, version }) => ({
       quota_set: { id, ...quotaSetView(await getQuotaSet(actor, id, query), version) },
     }),
@@ -42,6 +43,7 @@ const renamed: Route[] = [
     method: 'GET',
     path: '/quota-sets/:id/defaults',
     policy: 'quota_set:show',
+    returns: 'quota_set:quota_set',
     handle: async ({ actor, id, version }) => ({
       quota_set: { id, ...limitsView((await getQuotaSet(actor, actor.projectId)).books.defaults, version) },
     }),
@@ -52,6 +54,7 @@ const renamed: Route[] = [
     policy: 'quota_set:update',
     query,
     body: setBody,
+    returns: 'quota_set:quota_set',
     async handle({ actor, id, query, body, version }) {
       const { force = false, ...limits } = body.quota_set;
       return { quota_set: quotaSetView(await setQuotas(actor, id, query, limits, force), version) };
@@ -69,6 +72,7 @@ const renamed: Route[] = [
     method: 'GET',
     path: '/quota-class-sets/:id',
     policy: 'quota_class_set:show',
+    returns: 'quota_class_set:quota_set',
     handle: async ({ actor, id, version }) => ({
       quota_class_set: { id, ...limitsView(await getQuotaClass(actor, id), version) },
     }),
@@ -78,6 +82,7 @@ const renamed: Route[] = [
     path: '/quota-class-sets/:id',
     policy: 'quota_class_set:update',
     body: classBody,
+    returns: 'quota_class_set:quota_set',
     handle: async ({ actor, id, body, version }) => ({
       quota_class_set: limitsView(await setQuotaClass(actor, id, body.quota_class_set), version),
     }),
@@ -92,6 +97,7 @@ export const quotaRoutes: Route[] = [
     since: 25,
     policy: 'quota_set:show',
     query,
+    returns: 'quota_set:quota_details',
     handle: async ({ actor, id, query, version }) => ({
       quota_set: { id, ...quotaSetView(await getQuotaSet(actor, id, query), version, true) },
     }),
@@ -106,6 +112,7 @@ export const quotaRoutes: Route[] = [
     method: 'GET',
     path: '/limits',
     policy: 'limits:index',
+    returns: 'limits:limits',
     handle: async ({ actor, version }) => ({
       limits: { rate: [], absolute: absoluteLimitsView(await getQuotaSet(actor, actor.projectId), version) },
     }),

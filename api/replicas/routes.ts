@@ -68,6 +68,7 @@ export const replicaRoutes: Route[] = [
     policy: 'share_replica:create',
     status: 202,
     body: createBody,
+    returns: 'share_replica:share_replica',
     handle: async (call) => ({
       share_replica: replicaView(await createReplica(call.actor, call.body.share_replica), call),
     }),
@@ -77,12 +78,14 @@ export const replicaRoutes: Route[] = [
     method: 'GET',
     path: '/share-replicas/:id',
     policy: 'share_replica:show',
+    returns: 'share_replica:share_replica',
     handle: async (call) => ({ share_replica: replicaView(await load(call), call) }),
   }),
   route({
     method: 'GET',
     path: '/share-replicas/:id/sync',
     policy: 'share_replica:show',
+    returns: 'sync:sync',
     async handle(call) {
       const { replicaState, lastSyncedAt, active } = await load(call);
       return { sync: { replica_state: replicaState, last_synced_at: timestamp(active ? null : lastSyncedAt) } };
@@ -105,20 +108,23 @@ export const replicaRoutes: Route[] = [
   action('share-replicas', 'promote', {
     ...versions,
     policy: 'share_replica:promote',
+    statusIfDone: 200,
     body: promoteBody,
+    returns: 'share_replica:share_replica',
     async handle(call) {
       const { replica, started } = await promoteReplica(call.actor, call.id);
-      if (!started) call.setStatus(200);
+      if (!started) call.nothingToDo();
       return started ? { share_replica: replicaView(replica, call) } : undefined;
     },
   }),
   action('share-replicas', 'resync', {
     ...versions,
     policy: 'share_replica:resync',
+    statusIfDone: 200,
     body: noArguments,
-    async handle({ actor, id, setStatus }) {
+    async handle({ actor, id, nothingToDo }) {
       await resyncReplica(actor, id);
-      if (!actor.operationId) setStatus(200);
+      if (!actor.operationId) nothingToDo();
     },
   }),
   action('share-replicas', 'reset_status', {

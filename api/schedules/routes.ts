@@ -70,12 +70,14 @@ export const scheduleRoutes: Route[] = [
     path: '/schedules',
     policy: 'schedule:create',
     body: createBody,
+    returns: 'schedule:schedule',
     handle: ({ actor, body }) => createSchedule(actor, body.schedule).then(present),
   }),
   route({
     method: 'GET',
     path: '/schedules/:id',
     policy: 'schedule:get',
+    returns: 'schedule:schedule',
     handle: ({ actor, id }) => getSchedule(actor, id).then(present),
   }),
   route({
@@ -83,6 +85,7 @@ export const scheduleRoutes: Route[] = [
     path: '/schedules/:id',
     policy: 'schedule:update',
     body: wrapped('schedule', Joi.object<ScheduleChanges>({ cron: text().trim(), keep, enabled: flag })),
+    returns: 'schedule:schedule',
     handle: ({ actor, id, body }) => updateSchedule(actor, id, body.schedule).then(present),
   }),
   route({

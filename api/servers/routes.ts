@@ -79,6 +79,7 @@ export const serverRoutes: Route[] = [
     method: 'GET',
     path: `/${collection}/:id/details`,
     policy: 'share_server:details',
+    returns: 'details:pairs',
     handle: async ({ actor, id }) => ({ details: serverDetails(await getServer(actor, id)) }),
   }),
   action(collection, 'unmanage', {
@@ -93,6 +94,7 @@ export const serverRoutes: Route[] = [
     policy: 'share_server:share_server_migration_check',
     status: 200,
     body: migrationBody,
+    returns: 'compatible:bool requested_capabilities:any supported_capabilities:any',
     handle: async ({ actor, id, body }) => migrationCheckView(body, await checkServerMigration(actor, id, body)),
   }),
   action(collection, 'migration_start', {
@@ -106,6 +108,7 @@ export const serverRoutes: Route[] = [
     policy: 'share_server:share_server_migration_complete',
     status: 200,
     body: noArguments,
+    returns: 'destination_share_server_id',
     handle: async ({ actor, id }) => ({
       destination_share_server_id: await requestOfServerMigration(actor, id, 'complete'),
     }),
@@ -121,6 +124,7 @@ export const serverRoutes: Route[] = [
     policy: 'share_server:share_server_migration_get_progress',
     status: 200,
     body: noArguments,
+    returns: 'total_progress:int task_state destination_share_server_id?',
     async handle({ actor, id }) {
       const { taskState, progress, destinationId = null } = await getServerMigrationProgress(actor, id);
       return {

@@ -50,6 +50,7 @@ export const serviceRoutes: Route[] = [
       path: '/services',
       policy: 'service:index',
       query,
+      returns: 'services:[service]',
       async handle({ actor, query, version }) {
         const ensuring = await backendsBeingEnsured();
         const views = (await listServices()).map((service): Record<string, unknown> => ({
@@ -71,6 +72,7 @@ export const serviceRoutes: Route[] = [
           ...target,
           disabled_reason: since(83, reference),
         }),
+        returns: 'host binary status disabled:bool disabled_reason? ensuring:bool',
         async handle({ body, version }) {
           const service = await setServiceDisabled(body.host, body.binary, verb === 'disable', body.disabled_reason);
           return { ...statusView(service, version, false), ...when(version < 83, { disabled: service.disabled }) };

@@ -21,6 +21,7 @@ export function exportLocationRoutes({ path, rules, load, more, ...versions }: E
       method: 'GET',
       path,
       policy: `${rules}_export_location:index`,
+      returns: 'export_locations:[export_location]',
       async handle(call) {
         const instance = await load(call);
         // Before 2.47, a share's list held its passive replicas' locations too.
@@ -39,6 +40,7 @@ export function exportLocationRoutes({ path, rules, load, more, ...versions }: E
       method: 'GET',
       path: `${path}/:key`,
       policy: `${rules}_export_location:show`,
+      returns: 'export_location:export_location',
       async handle(call) {
         const instance = await load(call);
         return {

@@ -46,6 +46,7 @@ export const shareInstanceRoutes: Route[] = [
     path: '/share_instances/:id',
     since: 3,
     policy: 'share_instance:show',
+    returns: 'share_instance:share_instance',
     handle: async (call) => ({ share_instance: (await present([await getInstance(call.actor, call.id)], call))[0] }),
   }),
   route({
@@ -53,6 +54,7 @@ export const shareInstanceRoutes: Route[] = [
     path: '/shares/:id/instances',
     since: 3,
     policy: 'share_instance:index',
+    returns: 'share_instances:[share_instance]',
     handle: async (call) => ({ share_instances: await present(await instancesOfShare(call.actor, call.id), call) }),
   }),
   ...[

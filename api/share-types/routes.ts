@@ -31,6 +31,7 @@ const typeRoutes: Route[] = [
     path: '/types',
     policy: 'share_type:create',
     body: createBody,
+    returns: 'share_type:share_type volume_type:share_type',
     async handle(call) {
       const { name, description, extra_specs, 'share_type_access:is_public': isPublic } = call.body.share_type;
       const implied = when(call.version < SNAPSHOTS_OPTIONAL_SINCE, { snapshot_support: 'True' });
@@ -41,12 +42,14 @@ const typeRoutes: Route[] = [
     method: 'GET',
     path: '/types/default',
     policy: 'share_type:default',
+    returns: 'share_type:share_type volume_type:share_type',
     handle: async (call) => present(await shareTypes.resolve(call.actor, call.actor.site.defaultShareType), call),
   }),
   route({
     method: 'GET',
     path: '/types/:id',
     policy: 'share_type:show',
+    returns: 'share_type:share_type volume_type:share_type',
     handle: async (call) => present(await shareTypes.resolve(call.actor, call.id), call),
   }),
   route({
@@ -55,6 +58,7 @@ const typeRoutes: Route[] = [
     since: 50,
     policy: 'share_type:update',
     body: updateBody,
+    returns: 'share_type:share_type volume_type:share_type',
     async handle(call) {
       const { name, description, 'share_type_access:is_public': isPublic } = call.body.share_type;
       if ((name ?? description ?? isPublic) === undefined)

@@ -46,12 +46,16 @@ export const shareRoutes: Route[] = [
     policy: 'share:create',
     body: createBody,
     // Nothing after the commit may fail: Terraform repeats a create that ends in a 5xx.
-    handle: async (call) => ({ share: shareView(await createShare(call.actor, call.body.share), call) }),
+    returns: 'share:share',
+    handle: async (call) => ({
+      share: shareView(await createShare(call.actor, call.body.share, call.version < 48), call),
+    }),
   }),
   route({
     method: 'GET',
     path: '/shares/:id',
     policy: 'share:get',
+    returns: 'share:share',
     handle: async (call) => present(await getShare(call.actor, call.id), call),
   }),
   route({
@@ -59,6 +63,7 @@ export const shareRoutes: Route[] = [
     path: '/shares/:id',
     policy: 'share:update',
     body: updateBody,
+    returns: 'share:share',
     async handle(call) {
       const { name, description, is_public: isPublic } = call.body.share;
       return present(await updateShare(call.actor, call.id, { name, description, isPublic }), call);

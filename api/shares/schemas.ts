@@ -38,7 +38,7 @@ export const createBody = wrapped(
       65,
       Joi.object({ same_host: text(4096), different_host: text(4096), only_host: since(67, text()) }).empty(null),
     ),
-    mount_point_name: unsupported('no backend names its mount points'),
+    mount_point_name: since(84, reference),
     encryption_key_ref: unsupported('no backend encrypts shares'),
   })
     .oxor('snapshot_id', 'backup_id')

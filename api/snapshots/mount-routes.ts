@@ -34,6 +34,7 @@ export function snapshotLocationRoutes(
       path: `${base}/export-locations`,
       since,
       policy: `${rules}_export_location:index`,
+      returns: 'share_snapshot_export_locations:[share_snapshot_export_location]',
       handle: async (call) => ({ share_snapshot_export_locations: locationViews(await load(call), call) }),
     }),
     route({
@@ -41,6 +42,7 @@ export function snapshotLocationRoutes(
       path: `${base}/export-locations/:key`,
       since,
       policy: `${rules}_export_location:show`,
+      returns: 'share_snapshot_export_location:share_snapshot_export_location',
       async handle(call) {
         const snapshot = await load(call);
         const [view] = locationViews(snapshot, call);
@@ -63,6 +65,7 @@ export const snapshotMountRoutes: Route[] = [
     since,
     policy: 'share_snapshot:allow_access',
     body: Joi.object<{ access_type: string; access_to: string }>(targetFields),
+    returns: 'snapshot_access:snapshot_access',
     handle: async ({ actor, id, body }) => ({ snapshot_access: ruleView(await allowSnapshotAccess(actor, id, body)) }),
   }),
   action('snapshots', 'deny_access', {
@@ -76,6 +79,7 @@ export const snapshotMountRoutes: Route[] = [
     path: '/snapshots/:id/access-list',
     since,
     policy: 'share_snapshot:access_list',
+    returns: 'snapshot_access_list:[snapshot_access]',
     handle: async ({ actor, id }) => ({ snapshot_access_list: (await listSnapshotRules(actor, id)).map(ruleView) }),
   }),
 ];

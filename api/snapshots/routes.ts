@@ -28,12 +28,14 @@ export const snapshotRoutes: Route[] = [
     policy: 'share:create_snapshot',
     status: 202,
     body: createBody,
+    returns: 'snapshot:snapshot',
     handle: async (call) => ({ snapshot: snapshotView(await createSnapshot(call.actor, call.body.snapshot), call) }),
   }),
   route({
     method: 'GET',
     path: '/snapshots/:id',
     policy: 'share_snapshot:get_snapshot',
+    returns: 'snapshot:snapshot',
     handle: async (call) => ({ snapshot: snapshotView(await getSnapshot(call.actor, call.id), call) }),
   }),
   route({
@@ -41,6 +43,7 @@ export const snapshotRoutes: Route[] = [
     path: '/snapshots/:id',
     policy: 'share:snapshot_update',
     body: updateBody,
+    returns: 'snapshot:snapshot',
     handle: async (call) => ({
       snapshot: snapshotView(await updateSnapshot(call.actor, call.id, call.body.snapshot), call),
     }),

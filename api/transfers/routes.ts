@@ -71,6 +71,7 @@ export const transferRoutes: Route[] = [
     policy: 'share_transfer:create',
     status: 202,
     body: createBody,
+    returns: 'transfer:transfer',
     async handle(call) {
       const { transfer, key } = await createTransfer(call.actor, call.body.transfer.share_id, call.body.transfer.name);
       return { transfer: { ...transferView(transfer, call), auth_key: key } };
@@ -81,6 +82,7 @@ export const transferRoutes: Route[] = [
     path: '/share-transfers/:id',
     since,
     policy: 'share_transfer:get',
+    returns: 'transfer:transfer',
     handle: async (call) => ({ transfer: transferView(await getTransfer(call.actor, call.id), call) }),
   }),
   route({

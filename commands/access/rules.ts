@@ -5,6 +5,7 @@ import type { Metadata } from '../../domain/values.js';
 import { AccessRule } from '../../models/access-rule.js';
 import { findByUuid } from '../../models/columns.js';
 import { equals, findPage, holds, type Page, type PageRequest } from '../../models/listing.js';
+import { findWhere } from '../../models/rows.js';
 import { Share } from '../../models/share.js';
 import { hiddenRules, liftRuleLocks, placeLock } from '../locks.js';
 import { passiveReplicasOf } from '../replicas/load.js';
@@ -39,7 +40,7 @@ export async function addRule(
   const { access_type: accessType, access_to: accessTo, access_level: accessLevel, metadata = {} } = request;
   const canonicalTo = canonicalTarget(accessTo);
   const where = { shareId: share.id, snapshotId };
-  const others = await AccessRule.findAll({ where, attributes: ['accessType', 'canonicalTo'], raw: true });
+  const others = await findWhere(AccessRule, where);
   if (others.some((other) => other.accessType === accessType && other.canonicalTo === canonicalTo)) {
     throw new Invalid(`There is a rule for ${accessTo} already.`);
   }

@@ -209,6 +209,12 @@ async function createShareFromMember(
     { ...fields, groupId: group.id, snapshotId: member.id, fromGroupSnapshot: true },
     { status: 'creating', zone: group.zone, networkId: group.networkId },
   );
-  await startOwning(actor, 'createShare', share, { instanceId: share.instance.id, only: group.pool }, { parentId });
+  await startOwning(
+    actor,
+    'createShare',
+    share,
+    { instanceId: share.instance.id, snapshotId: member.id, only: group.pool },
+    { parentId },
+  );
   await charge(actor, { after: heldByShare(share), share: accountOf(share) });
 }

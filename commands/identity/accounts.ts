@@ -1,6 +1,6 @@
-import { Op, UniqueConstraintError } from 'sequelize';
+import { Op } from 'sequelize';
 import { Conflict, Invalid, NotFound } from '../../domain/errors.js';
-import { transaction } from '../../models/database.js';
+import { isDuplicate, transaction } from '../../models/database.js';
 import { Membership, Project, revokeTokens, User } from '../../models/identity.js';
 import { Share } from '../../models/share.js';
 import { hashSecret, randomSecret } from '../secrets.js';
@@ -34,7 +34,7 @@ function hashPassword(password: string): Promise<string> {
 async function createNamed<Row>(what: string, name: string, create: (id: string) => Promise<Row>): Promise<Row> {
   if (!/^\S.{0,254}$/.test(name)) throw new Invalid(`A ${what}'s name has 1 to 255 characters on one line.`);
   return create(randomSecret(16)).catch((error: unknown) => {
-    throw error instanceof UniqueConstraintError ? new Conflict(`A ${what} named ${name} exists already.`) : error;
+    throw isDuplicate(error) ? new Conflict(`A ${what} named ${name} exists already.`) : error;
   });
 }
 

@@ -31,8 +31,10 @@ export function setTaskState(migrant: Migrant, taskState: TaskState): Promise<un
   return migrant instanceof Share ? migrant.update({ taskState }) : migrant.update({ taskState });
 }
 
-const migrantOf = ({ input, resourceId }: Migration): Promise<Migrant | null> =>
-  lockMigrant({ kind: 'servers' in input ? 'migrateServer' : 'migrateShare', resourceId });
+const isOfServer = (job: Migration): job is Job<'migrateServer'> => 'servers' in job.input;
+
+const migrantOf = (job: Migration): Promise<Migrant | null> =>
+  (isOfServer(job) ? lockServer : lockShare)(job.resourceId);
 
 async function lockShares({ input }: Migration): Promise<Share[]> {
   const shares: Share[] = [];
@@ -209,7 +211,7 @@ export function endMigration(site: Site, job: Migration): Promise<void> {
       { status: 'available' },
       { where: { shareId: shares.map((share) => share.id), status: ['migrating', 'server_migrating'] } },
     );
-    if ('servers' in input) await endServers({ ...job, input }, taskState);
+    if (isOfServer(job)) await endServers(job, taskState);
     if (migrant instanceof Share && migrant.operationId === job.id) {
       await migrant.update({ taskState, operationId: null });
       await migrant.instance.update({ status: 'available' });

@@ -4,6 +4,7 @@ import type { Requester } from '../../domain/actor.js';
 import { type Failure, failure, FAILURE_REASONS } from '../../domain/failures.js';
 import {
   type Job,
+  NEVER,
   OPERATION_KINDS,
   type OperationInputs,
   type OperationKind,
@@ -16,10 +17,20 @@ import { recordEvent } from '../../models/events.js';
 import { Message } from '../../models/message.js';
 import { Operation, returnBorrowed } from '../../models/operation.js';
 import { dropReservation } from '../../models/quota.js';
+import { findById } from '../../models/rows.js';
 
 /** Lets this process's relay act at once. Whatever it misses, a sweep finds after SWEEP_GRACE_SECONDS. */
-export const operationChanges = new EventEmitter<{ changed: [Operation] }>();
+export const operationChanges = new EventEmitter<{ changed: [Operation]; ended: [Operation] }>();
 const SWEEP_GRACE_SECONDS = 2;
+
+/** Nobody waits for a timer's workflow, so it is left to the next sweep, and competes with no request. */
+const isTimer = (deadline?: Date | null): boolean => !!deadline && deadline < NEVER;
+
+const relayTime = (deadline?: Date | null): Date => secondsFromNow(isTimer(deadline) ? 0 : SWEEP_GRACE_SECONDS);
+
+function tellRelay(operation: Operation): void {
+  if (!isTimer(operation.deadline)) afterCommit(() => operationChanges.emit('changed', operation));
+}
 
 export interface Subject {
   id: string;
@@ -65,17 +76,17 @@ export async function startOperation<Kind extends OperationKind>(
     userId: requester.userId,
     requestId: requester.requestId,
     input,
-    relayAt: secondsFromNow(SWEEP_GRACE_SECONDS),
+    relayAt: relayTime(options.deadline),
     ...options,
   });
   await announce(operation, 'started');
   requester.operationId = operation.id;
-  afterCommit(() => operationChanges.emit('changed', operation));
+  tellRelay(operation);
   return operation;
 }
 
-export function jobOf({ id, resourceId, input, deadline }: Operation, resumed: boolean): Job {
-  return { id, resourceId, input, deadline: deadline?.getTime() ?? null, resumed };
+export function jobOf({ id, resourceId, requestId, input, deadline }: Operation, resumed: boolean): Job {
+  return { id, resourceId, requestId, input, deadline: deadline?.getTime() ?? null, resumed };
 }
 
 /** For an operation that another one starts. */
@@ -88,8 +99,8 @@ export async function steer(
   operation: Operation,
   change: { request?: OperationRequest; failure?: Failure },
 ): Promise<void> {
-  await operation.update({ ...change, signalDue: true, relayAt: secondsFromNow(SWEEP_GRACE_SECONDS) });
-  afterCommit(() => operationChanges.emit('changed', operation));
+  await operation.update({ ...change, signalDue: true, relayAt: relayTime(operation.deadline) });
+  tellRelay(operation);
 }
 
 export async function leaveMessage(site: Site, operation: Operation, { reason, message }: Failure): Promise<void> {
@@ -116,12 +127,13 @@ export async function endOperation(site: Site, operation: Operation): Promise<vo
   await dropReservation(operation.id);
   if (operation.borrows) await returnBorrowed(operation.id);
   await announce(operation, state);
+  afterCommit(() => operationChanges.emit('ended', operation));
   if (failure && state === 'failed') await leaveMessage(site, operation, failure);
 }
 
 /** Takes a resource away from the operation that owns it. The operation rolls back, unless it is committed. */
 export async function revokeOperation(site: Site, operationId: string | null): Promise<void> {
-  const operation = operationId === null ? null : await Operation.findByPk(operationId, { lock: true });
+  const operation = operationId === null ? null : await findById(Operation, operationId, { lock: true });
   if (!operation || operation.finishedAt || operation.committed) return;
   await steer(operation, { request: 'cancel', failure: operation.failure ?? failure('cancelled') });
   // A timer has nothing to undo, so it need not wait for a worker.

@@ -5,6 +5,7 @@ import type { Job, OperationInputs, OperationKind } from '../../domain/operation
 import type { Site } from '../../domain/site.js';
 import { transaction } from '../../models/database.js';
 import { Operation } from '../../models/operation.js';
+import { findById } from '../../models/rows.js';
 import { endOperation, revokeOperation, startOperation, type StartOptions, type Subject } from './lifecycle.js';
 
 export interface Ownable extends Subject {
@@ -43,8 +44,10 @@ function requireOwner<Resource extends Ownable>(job: Job, resource: Resource | n
   return resource;
 }
 
-export function lockOperation(id: string): Promise<Operation> {
-  return Operation.findByPk(id, { lock: true, rejectOnEmpty: new StepFailed('cancelled') });
+export async function lockOperation(id: string): Promise<Operation> {
+  const operation = await findById(Operation, id, { lock: true });
+  if (!operation) throw new StepFailed('cancelled');
+  return operation;
 }
 
 /** The last step of an operation that owns nothing, or nothing any more. */

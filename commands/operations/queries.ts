@@ -4,6 +4,7 @@ import type { Progress } from '../../domain/operations.js';
 import { query } from '../../models/database.js';
 import { equals, findPage, type Page, type PageRequest } from '../../models/listing.js';
 import { Operation } from '../../models/operation.js';
+import { findById } from '../../models/rows.js';
 import { projectScope, type ScopeQuery } from '../scope.js';
 
 export interface OperationQuery extends ScopeQuery, PageRequest {
@@ -15,7 +16,7 @@ export interface OperationQuery extends ScopeQuery, PageRequest {
 }
 
 export async function getOperation(actor: Actor, id: string): Promise<Operation> {
-  return actor.authorize(await Operation.findByPk(id), 'Operation', id);
+  return actor.authorize(await findById(Operation, id), 'Operation', id);
 }
 
 export function listOperations(actor: Actor, query: OperationQuery): Promise<Page<Operation>> {
@@ -41,7 +42,8 @@ export async function awaitOperation(operation: Operation, patienceMs: number): 
   for (let waited = 0, pause = 10; !operation.finishedAt && waited < patienceMs; pause = Math.min(pause * 1.5, 250)) {
     await sleep(pause);
     waited += pause;
-    await operation.reload();
+    // What was asked for is recorded, so an outage now must not look like a refusal.
+    await operation.reload().catch(() => undefined);
   }
   return operation;
 }

@@ -1,7 +1,7 @@
 // Complete and cancel. A REST call and a signal both come through here, so they obey the same rules.
 import type { Actor } from '../../domain/actor.js';
 import { Invalid } from '../../domain/errors.js';
-import { type Failure, failure } from '../../domain/failures.js';
+import { type Failure, failure, StepFailed } from '../../domain/failures.js';
 import {
   type Job,
   OPERATION_KINDS,
@@ -11,6 +11,7 @@ import {
 } from '../../domain/operations.js';
 import { transaction } from '../../models/database.js';
 import { Operation } from '../../models/operation.js';
+import { findById } from '../../models/rows.js';
 import { steerEvacuation } from '../migration/evacuation.js';
 import { steerMigration } from '../migration/requests.js';
 import { steer } from './lifecycle.js';
@@ -48,7 +49,8 @@ export async function requestOfOperation(actor: Actor, id: string, request: Oper
 
 /** Applies a signal unless it came in the wrong phase, and returns what now stands. */
 export async function readVerdict(job: Job, signalled?: OperationRequest): Promise<Verdict> {
-  const operation = await Operation.findByPk(job.id, { rejectOnEmpty: true });
+  const operation = await findById(Operation, job.id);
+  if (!operation) throw new StepFailed('cancelled');
   if (!signalled || operation.request === signalled) return operation.verdict;
   await applyRequest(operation, signalled).catch((error: unknown) => {
     if (!(error instanceof Invalid)) throw error;

@@ -10,9 +10,9 @@ import {
 } from '../../domain/quota.js';
 import type { Site } from '../../domain/site.js';
 import { secondsFromNow } from '../../domain/values.js';
-import { lockUntilCommit } from '../../models/database.js';
+import { lockUntilCommit, transaction } from '../../models/database.js';
 import type { Operation } from '../../models/operation.js';
-import { addReservation, addUsage, dropReservation, readBooks } from '../../models/quota.js';
+import { addReservation, addUsage, dropReservation, readBooks, usageDrift } from '../../models/quota.js';
 
 export interface QuotaChange {
   before?: Entry[];
@@ -58,4 +58,12 @@ export async function settle({ before = [], after = [] }: QuotaChange, reservedB
   if (entries.length === 0) return;
   await lockProjects(entries.map((entry) => entry.projectId));
   await addUsage(entries);
+}
+
+/** Makes a project's usage equal to a count of its resources. */
+export function recount(projectId: string): Promise<void> {
+  return transaction(async () => {
+    await lockProjects([projectId]);
+    await addUsage(await usageDrift(projectId));
+  });
 }

@@ -9,17 +9,9 @@ import {
   UNTYPED_RESOURCES,
 } from '../../domain/quota.js';
 import { transaction } from '../../models/database.js';
-import {
-  addUsage,
-  dropLimits,
-  readBooks,
-  readClassLimits,
-  usageDrift,
-  writeClassLimits,
-  writeLimits,
-} from '../../models/quota.js';
+import { dropLimits, readBooks, readClassLimits, writeClassLimits, writeLimits } from '../../models/quota.js';
 import { shareTypes } from '../share-types.js';
-import { lockBooks, lockProjects } from './ledger.js';
+import { lockBooks, recount } from './ledger.js';
 
 export interface ScopeRequest {
   user_id?: string;
@@ -75,12 +67,9 @@ export async function removeQuotas(actor: Actor, projectId: string, request: Sco
   await dropLimits(await authorizeScope(actor, projectId, request));
 }
 
-export function resetUsage(actor: Actor, projectId: string): Promise<void> {
-  return transaction(async () => {
-    await authorizeScope(actor, projectId);
-    await lockProjects([projectId]);
-    await addUsage(await usageDrift(projectId));
-  });
+export async function resetUsage(actor: Actor, projectId: string): Promise<void> {
+  await authorizeScope(actor, projectId);
+  await recount(projectId);
 }
 
 export async function getQuotaClass({ site }: Actor, className: string): Promise<QuotaLimits> {

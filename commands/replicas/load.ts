@@ -5,8 +5,8 @@ import type { Metadata } from '../../domain/values.js';
 import { findByUuid } from '../../models/columns.js';
 import { transaction } from '../../models/database.js';
 import { equalsUuid, findPage, holds, type Listing, type Page, type PageRequest } from '../../models/listing.js';
-import { findInstance, ShareInstance } from '../../models/share-instance.js';
-import { lockShare } from '../../models/share.js';
+import { ShareInstance } from '../../models/share-instance.js';
+import { findInstance, lockShare } from '../../models/share.js';
 import { ownerSteps } from '../operations/ownership.js';
 import { projectScope, type ScopeQuery } from '../scope.js';
 

@@ -28,6 +28,7 @@ import { shareTypes } from '../share-types.js';
 import { lockSnapshotFor, type SnapshotOfShare } from '../snapshots/load.js';
 import { affinityOf, recordAffinity, type SchedulerHints } from './hints.js';
 import { advanceShare, concludeShare } from './load.js';
+import { claimMountPoint } from './mount-point.js';
 
 export interface NewShare {
   share_proto: string;
@@ -43,6 +44,7 @@ export interface NewShare {
   is_public?: boolean;
   metadata?: Metadata;
   scheduler_hints?: SchedulerHints;
+  mount_point_name?: string;
 }
 
 async function chooseType(actor: Actor, { share_type }: NewShare, parent?: Share): Promise<ShareType> {
@@ -76,21 +78,24 @@ function requireProtocol({ protocols }: Site, asked: string): string {
 }
 
 type ShareFields = Omit<CreationAttributes<Share>, 'projectId' | 'userId' | 'features'>;
-type InstanceFields = Pick<CreationAttributes<ShareInstance>, 'status' | 'pool' | 'zone' | 'networkId' | 'serverId'>;
+type InstanceFields = Pick<CreationAttributes<ShareInstance>, 'status' | 'pool' | 'zone' | 'networkId' | 'serverId'> & {
+  mountPointName?: string;
+};
 
 export async function insertShare(
-  { projectId, userId }: Actor,
+  actor: Actor,
   shareType: ShareType,
   fields: ShareFields,
-  where: InstanceFields,
+  { mountPointName, ...where }: InstanceFields,
 ): Promise<Share> {
+  const { projectId, userId } = actor;
   const features = featuresOf(shareType.extraSpecs);
   const share = await Share.create({ ...fields, projectId, userId, features });
   const replicaState = features.replicationType === null ? null : 'active';
   share.instance = await ShareInstance.create({
     ...where,
     shareId: share.id,
-    exportName: share.id,
+    exportName: mountPointName === undefined ? share.id : await claimMountPoint(actor, shareType, mountPointName),
     shareTypeId: shareType.id,
     active: true,
     replicaState,
@@ -99,7 +104,8 @@ export async function insertShare(
   return share;
 }
 
-export function createShare(actor: Actor, request: NewShare): Promise<Share> {
+/** `inAnyZone` is for the microversions that know nothing of a type's `availability_zones`. */
+export function createShare(actor: Actor, request: NewShare, inAnyZone: boolean): Promise<Share> {
   return transaction(async () => {
     const protocol = requireProtocol(actor.site, request.share_proto);
     if (request.is_public) actor.require('share:create_public_share');
@@ -129,7 +135,7 @@ export function createShare(actor: Actor, request: NewShare): Promise<Share> {
     requireSizeAllowed(shareType.extraSpecs, size);
     if (origin && networkId !== origin.share.instance.networkId)
       throw new Invalid("A share made from a snapshot must be on the share network of the snapshot's share.");
-    if (zone) requireZoneAllowed(shareType.extraSpecs, zone);
+    if (zone && !inAnyZone) requireZoneAllowed(shareType.extraSpecs, zone);
     await requireZoneReached(networkId, zone);
     if (group) requireFitsGroup(group, { shareTypeId: shareType.id, networkId, zone });
 
@@ -145,10 +151,17 @@ export function createShare(actor: Actor, request: NewShare): Promise<Share> {
       backupId: backup?.id,
       groupId: group?.id,
     };
-    const share = await insertShare(actor, shareType, fields, { status: 'creating', zone, networkId });
+    const share = await insertShare(actor, shareType, fields, {
+      status: 'creating',
+      zone,
+      networkId,
+      mountPointName: request.mount_point_name,
+    });
     await recordAffinity(actor, share, hints);
     const operation = await startOwning(actor, 'createShare', share, {
       instanceId: share.instance.id,
+      inAnyZone,
+      snapshotId: origin?.snapshot.id,
       restoration: backup && restorationOf(backup),
       only: group?.pool ?? hints.only_host,
     });
@@ -176,6 +189,8 @@ export function placeShare(site: Site, job: Job<'createShare'>): Promise<Instanc
         ...(await affinityOf(share)),
         only: job.input.only,
         sizeGb: share.size,
+        inAnyZone: job.input.inAnyZone,
+        protocol: share.protocol,
         specs: instance.shareType.extraSpecs,
         zone: instance.zone,
         originPool,

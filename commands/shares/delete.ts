@@ -2,12 +2,15 @@ import type { Actor, Requester } from '../../domain/actor.js';
 import { Conflict, Forbidden, Invalid, Refusal } from '../../domain/errors.js';
 import type { InstanceRef, Job } from '../../domain/operations.js';
 import type { Site } from '../../domain/site.js';
+import { Operation } from '../../models/operation.js';
+import { findWhere } from '../../models/rows.js';
 import { ShareInstance } from '../../models/share-instance.js';
 import type { Share } from '../../models/share.js';
 import { Snapshot } from '../../models/snapshot.js';
 import { Transfer } from '../../models/transfer.js';
 import { requireUnlocked } from '../locks.js';
 import { startOwning } from '../operations/ownership.js';
+import { awaitOperation } from '../operations/queries.js';
 import { heldByShare } from '../quota/holdings.js';
 import { settle } from '../quota/ledger.js';
 import { changeShare, concludeShare } from './load.js';
@@ -22,32 +25,38 @@ export async function requireNoDependants(
 ): Promise<void> {
   requireNoReplicas(share);
   await requireUnlocked(share);
-  const snapshots = await Snapshot.count({ where: { shareId: share.id } });
+  const snapshots = (await findWhere(Snapshot, { shareId: share.id })).length;
   if (snapshots > 0) throw new refusal(`Share ${share.id} still has ${snapshots} snapshots. Delete them first.`);
 }
 
-export async function beginDeletion(requester: Requester, share: Share): Promise<void> {
+export async function beginDeletion(requester: Requester, share: Share): Promise<Operation> {
   await share.instance.update({ status: 'deleting' });
-  await startOwning(requester, 'deleteShare', share, {});
+  return startOwning(requester, 'deleteShare', share, {});
 }
 
-export function deleteShare(
+const PATIENCE_MS = 2000;
+
+export async function deleteShare(
   actor: Actor,
   id: string,
   { force = false, groupId }: { force?: boolean; groupId?: string } = {},
 ): Promise<void> {
-  return changeShare(actor, id, force ? 'in any state' : 'delete', async (share) => {
+  const { operation, wasPlaced } = await changeShare(actor, id, force ? 'in any state' : 'delete', async (share) => {
     if (!force && share.groupId !== null && share.groupId !== groupId)
       throw new Invalid(`Share ${id} is a member of a share group. Name it in share_group_id.`);
     await requireNoDependants(share);
     if (force) await Transfer.destroy({ where: { shareId: id } });
-    await beginDeletion(actor, share);
+    return { operation: await beginDeletion(actor, share), wasPlaced: share.instance.pool !== null };
   });
+  // In Manila, a share without storage is gone when the call returns, and scripts go on to delete its type.
+  if (!wasPlaced) await awaitOperation(operation, PATIENCE_MS);
 }
 
 /** Where a share has, or may have, storage. */
 export async function placedInstances(shareId: string, only: { active?: boolean } = {}): Promise<InstanceRef[]> {
-  const instances = await ShareInstance.findAll({ where: { shareId, ...only }, order: ['active'] });
+  const instances = (await findWhere(ShareInstance, { shareId, ...only })).sort(
+    (a, b) => Number(a.active) - Number(b.active),
+  );
   return instances.filter(({ pool }) => pool !== null).map(({ ref }) => ref);
 }
 

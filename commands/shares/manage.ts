@@ -27,6 +27,7 @@ export interface ManageRequest {
   name?: string | null;
   description?: string | null;
   is_public?: boolean;
+  mount_point_name?: string;
   driver_options?: { size?: number };
 }
 
@@ -77,6 +78,7 @@ export function manageShare(actor: Actor, request: ManageRequest): Promise<Share
       zone: pool.zone,
       networkId: server?.networkId,
       serverId: server?.id,
+      mountPointName: request.mount_point_name,
     });
     await startOwning(actor, 'manageShare', share, {
       ...share.instance.ref,

@@ -16,6 +16,7 @@ import {
   type Page,
   type PageRequest,
 } from '../../models/listing.js';
+import { findById, findWhere } from '../../models/rows.js';
 import { lockShare, type Share } from '../../models/share.js';
 import { Snapshot } from '../../models/snapshot.js';
 import { Transfer } from '../../models/transfer.js';
@@ -37,10 +38,10 @@ export function announceTransfer(transfer: Transfer, happening: string): Promise
 }
 
 export async function requireSnapshotsAvailable(share: Share): Promise<void> {
-  const unready = (await Snapshot.findAll({ where: { shareId: share.id } })).find(
+  const unready = (await findWhere(Snapshot, { shareId: share.id })).find(({ status }) => status !== 'available');
+  const replica = (share.replicaCount > 0 ? await passiveReplicasOf(share.id) : []).find(
     ({ status }) => status !== 'available',
   );
-  const replica = (await passiveReplicasOf(share.id)).find(({ status }) => status !== 'available');
   if (replica) throw new Invalid(`Replica ${replica.id} of share ${share.id} is ${replica.status}, not available.`);
   if (unready) throw new Invalid(`Snapshot ${unready.id} of share ${share.id} is ${unready.status}, not available.`);
 }
@@ -83,7 +84,7 @@ export async function getTransfer(actor: Actor, id: string): Promise<Transfer> {
 /** Locks the share of a transfer that is still on offer. */
 export async function lockOffer({ id, shareId }: Transfer): Promise<{ share: Share; transfer: Transfer }> {
   const share = await lockShare(shareId);
-  const transfer = await Transfer.findByPk(id);
+  const transfer = await findById(Transfer, id);
   if (!share || !transfer) throw new NotFound('Transfer', id);
   if (transfer.destinationProjectId !== null) throw new Conflict(`Transfer ${id} is being accepted.`);
   return { share, transfer };

@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Unavailable } from '../../domain/errors.js';
 import { CommandFailed, Executor } from '../executor.js';
 import { serverConfig } from '../exporters/ganesha-config.js';
+import { SignalControl } from '../exporters/ganesha-control.js';
 import { GaneshaExporter } from '../exporters/ganesha.js';
 import { follow } from '../pump.js';
 import type { Exporter, Server, ShareServers } from '../share-driver.js';
@@ -46,8 +47,10 @@ export class GaneshaServers implements ShareServers {
 
   exporterOf({ id, address }: Server): Exporter {
     const home = this.homeOf(id);
-    const paths = { exportDir: join(home, 'exports'), pidFile: join(home, 'pid'), logFile: join(home, 'log') };
-    const exporter = this.exporters.get(id) ?? new GaneshaExporter(this.executor, { exportIp: address, ...paths });
+    const control = new SignalControl(this.executor, join(home, 'pid'), join(home, 'log'));
+    const exporter =
+      this.exporters.get(id) ??
+      new GaneshaExporter(this.executor, { exportIp: address, exportDir: join(home, 'exports'), control });
     this.exporters.set(id, exporter);
     return exporter;
   }

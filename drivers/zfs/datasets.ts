@@ -77,24 +77,26 @@ export class Datasets {
     return dataset;
   }
 
-  /** The dataset is marked as it is made, so there is no moment at which it could be mistaken for a stranger's. */
-  async ensure(volume: Volume, properties: Record<string, string>): Promise<void> {
+  /** It is marked as it is made, so it can never be mistaken for a stranger's. Returns its name if this call made it. */
+  async ensure(volume: Volume, properties: Record<string, string>): Promise<ZfsName | undefined> {
     const { name } = await this.locate(volume);
     await this.remember(volume, name);
     await this.folders.ensureIn(this.rootOf(volume), volume.folders);
     const marks = { [INSTANCE_MARK]: volume.id, [PROJECT_MARK]: volume.projectId };
-    await this.zfs
-      .create(name, { ...this.propertiesFor(volume), ...properties, ...marks })
-      .catch(async (error: unknown) => {
+    return this.zfs.create(name, { ...this.propertiesFor(volume), ...properties, ...marks }).then(
+      () => name,
+      async (error: unknown) => {
         if (!isZfsError(error, 'exists')) throw error;
         if (!(await this.find(volume)))
           throw new StepFailed('refused', { cause: `${name.text} exists, and is not ours.` });
-      });
+        return undefined;
+      },
+    );
   }
 
   /** An empty dataset to receive into: unmounted, also after a reboot, and without a limit that a stream could hit. */
-  ensureReceiver(volume: Volume): Promise<void> {
-    return this.ensure(volume, { canmount: 'noauto' });
+  async ensureReceiver(volume: Volume): Promise<void> {
+    await this.ensure(volume, { canmount: 'noauto' });
   }
 
   async ensureGone(volume: Volume): Promise<void> {

@@ -1,3 +1,4 @@
+import { basename, dirname, join } from 'node:path';
 import { isInternalSnapshot } from '../../domain/backups.js';
 import { isThin } from '../../domain/extra-specs.js';
 import { StepFailed } from '../../domain/failures.js';
@@ -43,6 +44,7 @@ export class ZfsDriver implements ShareDriver {
   readonly datasets: Datasets;
   readonly adoption: Adoption;
   readonly folders: Folders;
+  private readonly rootDirectories = new Map<string, string>();
 
   constructor(
     private readonly zfs: Zfs,
@@ -59,6 +61,7 @@ export class ZfsDriver implements ShareDriver {
     const diskFree = backingPath ? (await diskSpace(backingPath)).freeBytes : Infinity;
     for (const root of roots) if (root.text !== root.pool) await this.zfs.ensureContainer(root);
     const listed = await Promise.all(roots.map((root) => this.zfs.list(root, 0)));
+    for (const { name, mountpoint } of listed.flat()) this.rootDirectories.set(name.text, mountpoint);
     const { compression, dedup } = creationOptions;
     return listed.flat().map((root) => ({
       name: root.name.pool,
@@ -108,12 +111,17 @@ export class ZfsDriver implements ShareDriver {
       });
   }
 
-  async ensureVolume(volume: Volume): Promise<void> {
-    await this.datasets.ensure(
+  async ensureVolume(volume: Volume): Promise<string> {
+    const made = await this.datasets.ensure(
       volume,
       Object.fromEntries(limitsOf(volume).map((limit) => [limit, limitOf(volume.sizeGb * GIB)])),
     );
-    await this.zfs.executor.run(['chmod', '777', await this.ensureMounted(volume)]);
+    // `zfs create` has mounted it below its parent, so there is no need to ask.
+    const parent = made && this.rootDirectories.get(dirname(made.text));
+    const directory =
+      made && parent?.startsWith('/') ? join(parent, basename(made.text)) : await this.ensureMounted(volume);
+    await this.zfs.executor.run(['chmod', '777', directory]);
+    return directory;
   }
 
   async ensureVolumeFrom(volume: Volume, origin: Origin, control: CopyControl): Promise<void> {
@@ -174,7 +182,13 @@ export class ZfsDriver implements ShareDriver {
   }
 
   async ensureSnapshot(volume: Volume, snapshotName: string): Promise<void> {
-    await this.zfs.snapshot((await this.datasets.require(volume)).name.snapshot(snapshotName));
+    await this.zfs
+      .snapshot((await this.datasets.locate(volume)).name.snapshot(snapshotName))
+      .catch(async (error: unknown) => {
+        // This tells a dataset that is gone from a pool that is away.
+        await this.datasets.require(volume);
+        throw error;
+      });
   }
 
   /** zfs-fuse takes several snapshots at one instant only with -r, so what else that catches is removed again. */

@@ -28,6 +28,7 @@ async function startDirectly(
 /** Pipes `zfs send` into `zfs receive`. Between two remote hosts the stream goes directly from one to the other. */
 export async function transport(ends: Pipe, control: CopyControl): Promise<void> {
   control.signal.throwIfAborted();
+  ends.from.executor.log.info({ argv: [...ends.send, '|', ...ends.receive] }, 'Sending a snapshot');
   const pipe = await startDirectly(ends, control.bytesPerSecond);
   if (!pipe) return pump(ends.from.start(ends.send), ends.to.start(ends.receive), control);
   let counted = 0;

@@ -14,6 +14,8 @@ const FUSE_LOCK_FILE = '/var/lock/zfs/shareflow.lock';
 /** zfs-fuse hangs for good at its 1,001st mount. The margin is for mounts that are under way. */
 export const FUSE_MOUNT_LIMIT = 950;
 
+const MOUNTS_BETWEEN_COUNTS = 10;
+
 /** How far below a configured root datasets are looked for. */
 export const MAX_DEPTH = 16;
 
@@ -22,6 +24,7 @@ export type Edition = 'openzfs' | 'zfs-fuse';
 /** The `zfs` commands of one host. */
 export class Zfs {
   private knownEdition?: Edition;
+  private uncountedMounts = 0;
   private readonly turns = new PQueue({ concurrency: 1 });
   private readonly hasTurn = new AsyncLocalStorage<boolean>();
 
@@ -160,7 +163,8 @@ export class Zfs {
   /** Runs `work` while no other change of this process runs, where changes must take turns at all. */
   async exclusively<Result>(work: () => Promise<Result>): Promise<Result> {
     if (this.hasTurn.getStore() ?? (await this.edition()) === 'openzfs') return work();
-    return this.turns.add(() => this.hasTurn.run(true, work));
+    // The queue would run it in the context of whoever came before, and the log would name their request.
+    return this.turns.add(AsyncLocalStorage.bind(() => this.hasTurn.run(true, work)));
   }
 
   /** Never `destroy -R`, which would take an operator's own clones too. */
@@ -177,8 +181,9 @@ export class Zfs {
   }
 
   private async requireRoomToMount(): Promise<void> {
-    if ((await this.edition()) !== 'zfs-fuse') return;
+    if ((await this.edition()) !== 'zfs-fuse' || this.uncountedMounts-- > 0) return;
     const mounts = (await this.executor.run(['cat', '/proc/self/mounts'])).match(/ fuse\.zfs /g)?.length ?? 0;
+    this.uncountedMounts = Math.min(MOUNTS_BETWEEN_COUNTS, FUSE_MOUNT_LIMIT - mounts - 1);
     if (mounts >= FUSE_MOUNT_LIMIT) {
       const message = `The backend is full: zfs-fuse serves at most ${FUSE_MOUNT_LIMIT} file systems. OpenZFS has no such limit.`;
       throw new StepFailed('storage_full', { message });
@@ -197,6 +202,7 @@ export class Zfs {
   private async change(...args: string[]): Promise<void> {
     // Parallel changes deadlock zfs-fuse. The file lock covers other processes, and commands that outlive a killed one.
     const lock = (await this.edition()) === 'zfs-fuse' ? ['flock', FUSE_LOCK_FILE] : [];
+    this.executor.log.info({ argv: ['zfs', ...args] }, 'Changing ZFS');
     // A dataset stays busy for a moment after it is unmounted or unexported.
     await pRetry(() => this.exclusively(() => this.run([...lock, 'zfs', ...args])), {
       shouldRetry: ({ error }) => isZfsError(error, 'busy'),

@@ -6,6 +6,7 @@ import { createDrivers } from '../backends.js';
 import { PolicyFile } from '../config/policy-file.js';
 import { sampleConfig, samplePolicy } from '../config/samples.js';
 import { siteOf } from '../config/site.js';
+import { keyPair, temporalOptions } from '../config/tls.js';
 import { configOf, type Where } from './installation.js';
 
 /** Prints a line for each backend, and returns whether all answered. */
@@ -14,6 +15,8 @@ async function check(where: Where): Promise<boolean> {
   for (const warning of config.warnings) console.log(`Warning: ${warning}`);
   const log = pino({ level: 'silent' });
   siteOf(config);
+  keyPair(config, config.ssl);
+  if (config.temporal.isSet('address')) temporalOptions(config);
   new PolicyFile(config.policyFile, log);
   let healthy = true;
   for (const backend of createDrivers(config, sqlPrivateDataStore, log).backends.values()) {

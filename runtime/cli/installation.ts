@@ -1,11 +1,12 @@
 // How the commands other than `up` find their configuration and their database.
 import { existsSync } from 'node:fs';
-import { pino } from 'pino';
 import { messageOf, SetupError } from '../../domain/errors.js';
 import type { Log } from '../../domain/log.js';
 import { connectDatabase } from '../../models/connect.js';
 import { isDatabaseOutage } from '../../models/database.js';
+import { requireCurrentSchema } from '../../models/migrate.js';
 import { type Config, loadConfig } from '../config/config.js';
+import { createLog } from '../log.js';
 import { DataDir } from '../stack/data-dir.js';
 
 export interface Where {
@@ -31,12 +32,14 @@ export function configOf({ dataDir, config }: Where): Config {
 export async function withInstallation<Result>(
   where: Where,
   work: (installation: Installation) => Promise<Result>,
+  { migrates = false } = {},
 ): Promise<Result> {
   const config = configOf(where);
-  const log = pino({ level: config.general.get('debug') ? 'debug' : 'info' }, process.stderr);
-  for (const warning of config.warnings) log.warn(warning);
+  const log = await createLog(config.general.get('debug'));
+  for (const warning of config.warnings) log.warn({}, warning);
   const database = connectDatabase(config.database.require('connection'), config.database.get('max_pool_size'));
   try {
+    if (!migrates) await requireCurrentSchema();
     return await work({ config, log });
   } catch (error) {
     throw isDatabaseOutage(error)

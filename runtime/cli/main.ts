@@ -22,6 +22,10 @@ function located(command: Command): Command {
     .option('--config <file>', 'a configuration file');
 }
 
+const monitoringPort = new Option('--monitoring-port <number>', 'serve /metrics, /healthz and /readyz there').argParser(
+  port,
+);
+
 const program = new Command('shareflow')
   .description('Shared file systems on ZFS, behind the API of OpenStack Manila')
   .showHelpAfterError('Add --help to see the options.');
@@ -45,10 +49,12 @@ located(program.command('serve', { hidden: true })).action(async (where: Where) 
 
 located(program.command('api').description('run an API process'))
   .option('--port <number>', 'overrides osapi_share_listen_port', port)
+  .addOption(monitoringPort)
   .action(async (where: Where) => (await import('./serve.js')).serve(where, { api: true }));
 
 located(program.command('worker').description('run a worker'))
-  .option('--backend <name...>', 'the backends to serve (default: all that are enabled)', [])
+  .option('--backend <name...>', 'the backends to serve (default: all that are enabled, and .backups)', [])
+  .addOption(monitoringPort)
   .action(async (where: Where & { backend: string[] }) =>
     (await import('./serve.js')).serve(where, { api: false, worker: { backends: where.backend } }),
   );
@@ -64,21 +70,17 @@ located(
     import('./installation.js'),
     import('../../models/migrate.js'),
   ]);
-  const ran = await withInstallation(where, migrate);
+  const ran = await withInstallation(where, migrate, { migrates: true });
   console.log(ran.length > 0 ? `Migrated: ${ran.join(', ')}` : 'The schema is up to date.');
 });
 
-located(program.command('doctor').description('compare states, quota and storage with the database')).action(
-  async (where: Where) => {
-    const [{ withInstallation }, { examine }] = await Promise.all([
-      import('./installation.js'),
-      import('../doctor/doctor.js'),
-    ]);
-    const differences = await withInstallation(where, ({ config, log }) => examine(config, log));
-    console.log(differences.length > 0 ? differences.join('\n') : 'No differences.');
-    process.exitCode = differences.length > 0 ? 1 : 0;
-  },
-);
+located(program.command('doctor').description('compare states, quota and storage with the database'))
+  .option('--repair', 'mend what can be mended without destroying anything')
+  .action(async (flags: Where & { repair?: boolean }) => (await import('./doctor.js')).doctor(flags));
+
+located(
+  program.command('operations [id]').description("list the running jobs, or follow one by its id or its resource's"),
+).action(async (id: string | undefined, where: Where) => (await import('./operations.js')).operations(id, where));
 
 const config = program.command('config').description('check a configuration, or print a sample');
 for (const [name, description] of [

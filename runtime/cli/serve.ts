@@ -1,4 +1,3 @@
-import { requireCurrentSchema } from '../../models/migrate.js';
 import { Config } from '../config/config.js';
 import { DEFAULT } from '../config/ini.js';
 import { type Roles, startService } from '../service/service.js';
@@ -7,6 +6,19 @@ import { bootstrap } from '../stack/bootstrap.js';
 import { DataDir } from '../stack/data-dir.js';
 import { settingsFor } from '../stack/settings.js';
 import { type Installation, type Where, withInstallation } from './installation.js';
+
+interface PortFlags {
+  port?: number;
+  monitoringPort?: number;
+}
+
+function withPorts({ settings, folder }: Config, { port, monitoringPort }: PortFlags): Config {
+  const flags = [
+    ...settingsFor(DEFAULT, { osapi_share_listen_port: port }),
+    ...settingsFor('monitoring', { port: monitoringPort }),
+  ];
+  return new Config([...settings, ...flags], folder);
+}
 
 async function serveUntilStopped({ config, log }: Installation, roles: Roles, onReady: () => void): Promise<void> {
   const signal = stopSignal();
@@ -17,14 +29,9 @@ async function serveUntilStopped({ config, log }: Installation, roles: Roles, on
 }
 
 /** `shareflow api` and `shareflow worker`. */
-export function serve(where: Where & { port?: number }, roles: Roles): Promise<void> {
+export function serve(where: Where & PortFlags, roles: Roles): Promise<void> {
   return withInstallation(where, async ({ config, log }) => {
-    await requireCurrentSchema();
-    const withPort = new Config(
-      [...config.settings, ...settingsFor(DEFAULT, { osapi_share_listen_port: where.port })],
-      config.folder,
-    );
-    await serveUntilStopped({ config: withPort, log }, roles, () =>
+    await serveUntilStopped({ config: withPorts(config, where), log }, roles, () =>
       console.log(`Ready: ${roles.api ? 'the API' : 'a worker'}`),
     );
   });
@@ -33,10 +40,17 @@ export function serve(where: Where & { port?: number }, roles: Roles): Promise<v
 /** The child of `shareflow up`. */
 export function serveEmbedded(where: Where): Promise<void> {
   const dir = new DataDir(where.dataDir);
-  return withInstallation(where, async (installation) => {
-    await bootstrap(dir.readState());
-    await serveUntilStopped(installation, { api: true, worker: { backends: [] } }, () =>
-      dir.write('run/shareflow.pid', `${process.pid}\n`),
-    );
-  });
+  return withInstallation(
+    where,
+    async ({ config, log }) => {
+      const state = dir.readState();
+      await bootstrap(state);
+      await serveUntilStopped(
+        { config: withPorts(config, { monitoringPort: state.ports.monitoring }), log },
+        { api: true, worker: { backends: [] } },
+        () => dir.write('run/shareflow.pid', `${process.pid}\n`),
+      );
+    },
+    { migrates: true },
+  );
 }

@@ -35,7 +35,9 @@ function summary(dir: DataDir, stack: StackDescription, driver: string | undefin
   const rows = {
     'Log in': `source ${dir.path('openrc')}`,
     API: stack.api,
+    Reference: stack.api.replace(/v2$/, 'docs'),
     Identity: stack.identity,
+    Metrics: stack.metrics,
     Temporal: stack.temporal,
     'Temporal UI': stack.temporal_ui,
     NFS: stack.nfs && `port ${stack.nfs.port}, mount port ${stack.nfs.mount_port}`,

@@ -64,6 +64,8 @@ export class Config {
   readonly quota = this.section('quota', SECTIONS.quota);
   readonly database = this.section('database', SECTIONS.database);
   readonly temporal = this.section('temporal', SECTIONS.temporal);
+  readonly ssl = this.section('ssl', SECTIONS.ssl);
+  readonly monitoring = this.section('monitoring', SECTIONS.monitoring);
   readonly identity = this.section('identity', SECTIONS.identity);
   readonly keystone = this.section('keystone_authtoken', SECTIONS.keystone_authtoken);
   readonly backup = this.section('backup', SECTIONS.backup);

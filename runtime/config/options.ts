@@ -25,14 +25,21 @@ import {
 const DAY = 86_400;
 
 export const GENERAL = {
-  host: text(hostname(), 'The first part of every pool name. It must not change once shares exist.'),
+  host: text(
+    hostname(),
+    "The first part of every pool name. By default, this machine's name. It must not change once shares exist.",
+  ),
   my_ip: ip('127.0.0.1', "This machine's address, for use as $my_ip."),
   state_path: text('/var/lib/shareflow', 'A folder for state, for use as $state_path.'),
-  debug: flag(false, 'Log every request and every storage command.'),
+  debug: flag(false, 'Log reads too, and every command.'),
   enabled_share_backends: list('', 'The sections that describe backends.'),
   enabled_share_protocols: list('NFS', 'The protocols that a share may be asked for with. Only NFS can be placed.'),
   default_share_type: optionalText('', 'The type of a share that names none.'),
   default_share_group_type: optionalText('', 'The type of a share group that names none.'),
+  default_mount_point_prefix: text(
+    '{project_id}_',
+    'What comes before a mount_point_name, unless its share type says otherwise.',
+  ),
   standalone_network_plugin_gateway: optionalText('', "The gateway of the share servers' IPv4 network."),
   standalone_network_plugin_mask: text('24', "That network's prefix length or netmask."),
   standalone_network_plugin_allowed_ip_ranges: list(
@@ -147,6 +154,10 @@ export const BACKEND = {
   ),
   zfs_share_export_ip: ip('$my_ip', 'The address that clients mount from.'),
   ganesha_export_dir: text('/etc/ganesha/export.d', "A folder that Ganesha's configuration includes with %dir."),
+  ganesha_dbus_address: optionalText(
+    '',
+    "Ganesha's D-Bus, such as unix:path=/run/dbus/system_bus_socket. Without it, each change is a SIGHUP, which is slower.",
+  ),
   ganesha_pid_file: text('/run/ganesha/ganesha.pid', "Ganesha's process id file."),
   ganesha_log_file: text(
     '/var/log/ganesha/ganesha.log',
@@ -185,14 +196,30 @@ const QUOTA: Options<QuotaLimits & { reservation_expire: number }> = {
 export const SECTIONS = {
   quota: QUOTA,
   database: {
-    connection: postgresUrl('', 'The PostgreSQL database. It needs the extension pg_trgm.'),
+    connection: postgresUrl(
+      '',
+      'The PostgreSQL database. It needs the extension pg_trgm. For TLS, add ?sslmode=verify-full&sslrootcert=FILE.',
+    ),
     max_pool_size: integer(10, 'Connections per process.', 2),
   },
   temporal: {
     address: optionalText('', "Temporal's host:port."),
     namespace: text('default', "A namespace of this installation's own."),
     api_key: optionalText('', "Temporal's API key. Setting it turns TLS on."),
+    tls: flag(false, 'Whether to connect with TLS. Each of the next four options turns it on too.'),
+    ca_file: optionalText('', "The authority that signed Temporal's certificate. By default, the system's."),
+    server_name: optionalText('', "The name in Temporal's certificate, if it is not the host in address."),
+    cert_file: optionalText('', 'A client certificate.'),
+    key_file: optionalText('', "The client certificate's key."),
     ui_url: optionalUrl('', "Temporal's web UI, for links from operations."),
+  },
+  ssl: {
+    cert_file: optionalText('', "The API's certificate chain, in PEM. With it, the API speaks HTTPS only."),
+    key_file: optionalText('', "The certificate's key."),
+  },
+  monitoring: {
+    listen: ip('127.0.0.1', 'The address of /metrics, /healthz and /readyz.'),
+    port: integer(0, 'Their port. 0 is none.', 0, 65_535),
   },
   identity: {
     token_expiration: integer(3600, 'Seconds that a token of the built-in identity service lasts.', 1),

@@ -13,7 +13,7 @@ function section(name: string, options: Record<string, Option<unknown>>): string
 
 export function sampleConfig(): string {
   return [
-    section(DEFAULT, GENERAL),
+    section(DEFAULT, { ...GENERAL, host: { ...GENERAL.host, fallback: '' } }),
     `# One section like this for each of enabled_share_backends. What it leaves out is taken from [${DEFAULT}].\n${section('backend', BACKEND)}`,
     ...Object.entries(SECTIONS).map(([name, options]) => section(name, options)),
   ].join('\n');

@@ -41,6 +41,7 @@ export function siteOf(config: Config): Site {
       ? general.get('unused_share_server_cleanup_interval') * 60
       : Infinity,
     protocols: general.get('enabled_share_protocols').map((protocol) => protocol.toUpperCase()),
+    mountPointPrefix: general.get('default_mount_point_prefix'),
     adminOnlyMetadata: general.get('admin_only_metadata'),
     maxPageSize: general.get('osapi_max_limit'),
     reservationSeconds: quota.get('reservation_expire'),

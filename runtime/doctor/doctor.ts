@@ -5,6 +5,7 @@ import type { Log } from '../../domain/log.js';
 import { sqlPrivateDataStore } from '../../models/private-data.js';
 import { createDrivers } from '../backends.js';
 import type { Config } from '../config/config.js';
+import { temporalOptions } from '../config/tls.js';
 import { checkBackups } from './backups.js';
 import { checkQuota } from './quota.js';
 import { checkStates, checkWorkflows } from './states.js';
@@ -15,10 +16,8 @@ const SECOND_LOOK_MS = 1500;
 /** Returns every difference between the database and the world. The database must be open. */
 export async function examine(config: Config, log: Log): Promise<string[]> {
   const { backends, backupDrivers, mover } = createDrivers(config, sqlPrivateDataStore, log);
-  const { temporal } = config;
-  const apiKey = temporal.get('api_key');
-  const connection = Connection.lazy({ address: temporal.require('address'), apiKey, tls: apiKey !== undefined });
-  const client = new Client({ connection, namespace: temporal.get('namespace') });
+  const connection = Connection.lazy(temporalOptions(config));
+  const client = new Client({ connection, namespace: config.temporal.get('namespace') });
   const look = async (): Promise<Set<string>> => {
     const workflows = checkWorkflows(client).catch((error: unknown) => [
       `Temporal cannot be checked: ${messageOf(error)}`,

@@ -6,45 +6,57 @@ import { Operation } from '../../models/operation.js';
 
 const live = (condition: string): string =>
   `EXISTS (SELECT FROM operations WHERE finished_at IS NULL AND ${condition})`;
-const OWNED = live('operations.id = operation_id');
+export const OWNED = live('operations.id = operation_id');
 
 const SHARE_IS_BUSY = live(`(resource_id = share_id::text OR strpos(input->>'moves', share_id::text) > 0)`);
 
 const ORPHANS = `
-  SELECT format('share %s is %s, but no operation is at work on it', shares.id,
+  SELECT 'shares' AS table, shares.id::text, format('share %s is %s, but no operation is at work on it', shares.id,
                 CASE WHEN status = ANY($1) THEN status WHEN purge_at IS NULL THEN task_state ELSE 'in the recycle bin' END) AS text
     FROM shares JOIN (SELECT share_id, status FROM share_instances WHERE active) AS instances ON share_id = shares.id
    WHERE (status = ANY($1) OR task_state = ANY($2) OR (purge_at IS NOT NULL AND status <> 'error_deleting')) AND NOT ${OWNED}
   UNION ALL
-  SELECT format('share %s is owned by %s, which has ended', id, operation_id) FROM shares WHERE operation_id IS NOT NULL AND NOT ${OWNED}
+  SELECT 'shares', id::text, format('share %s is owned by %s, which has ended', id, operation_id) FROM shares WHERE operation_id IS NOT NULL AND NOT ${OWNED}
   UNION ALL
-  SELECT format('snapshot %s is %s, but no operation is at work on it', id, status) FROM snapshots
+  SELECT 'snapshots', id::text, format('snapshot %s is %s, but no operation is at work on it', id, status) FROM snapshots
    WHERE status = ANY($1) AND NOT ${OWNED} AND NOT ${SHARE_IS_BUSY}
   UNION ALL
-  SELECT format('%s %s is %s, but no operation is at work on it', what, id, status)
-    FROM (SELECT 'share group' AS what, id, status, operation_id FROM share_groups
-          UNION ALL SELECT 'group snapshot', id, status, operation_id FROM group_snapshots
-          UNION ALL SELECT 'share server', id, status, operation_id FROM share_servers WHERE status <> 'creating') AS others
+  SELECT source, id::text, format('%s %s is %s, but no operation is at work on it', what, id, status)
+    FROM (SELECT 'share_groups' AS source, 'share group' AS what, id, status, operation_id FROM share_groups
+          UNION ALL SELECT 'group_snapshots', 'group snapshot', id, status, operation_id FROM group_snapshots
+          UNION ALL SELECT 'share_servers', 'share server', id, status, operation_id FROM share_servers WHERE status <> 'creating') AS others
    WHERE (status = ANY($1) OR status = 'server_migrating_to') AND NOT ${OWNED}
   UNION ALL
-  SELECT format('backup %s is %s, but no operation is at work on it', id, status) FROM backups WHERE status = ANY($1) AND NOT ${OWNED}
+  SELECT 'backups', id::text, format('backup %s is %s, but no operation is at work on it', id, status) FROM backups WHERE status = ANY($1) AND NOT ${OWNED}
   UNION ALL
-  SELECT format('instance %s of share %s is left over', id, share_id) FROM share_instances
+  SELECT NULL, id::text, format('instance %s of share %s is left over', id, share_id) FROM share_instances
    WHERE (NOT active OR fence IS NOT NULL OR read_only) AND NOT ${SHARE_IS_BUSY} AND NOT ${OWNED}
      AND NOT (replica_state = 'error' AND NOT active AND status LIKE 'error%') IS TRUE
   UNION ALL
-  SELECT format('access rule %s is %s, but no operation is at work on it', id, CASE WHEN for_mover THEN 'the data mover''s' ELSE state END)
+  SELECT 'access_rules', id::text, format('access rule %s is %s, but no operation is at work on it', id, CASE WHEN for_mover THEN 'the data mover''s' ELSE state END)
     FROM access_rules WHERE (state LIKE 'queued%' OR for_mover) AND NOT ${live('resource_id = share_id::text')}
   UNION ALL
-  SELECT format('transfer %s has no timer', id) FROM transfers WHERE NOT ${live('resource_id = share_id::text')}
+  SELECT 'shares', share_id::text, format('transfer %s has no timer', id) FROM transfers WHERE NOT ${live('resource_id = share_id::text')}
   UNION ALL
-  SELECT format('operation %s was due at %s', id, deadline) FROM operations WHERE finished_at IS NULL AND deadline < now() - interval '30 s'`;
+  SELECT NULL, id, format('operation %s was due at %s', id, deadline) FROM operations WHERE finished_at IS NULL AND deadline < now() - interval '30 s'`;
+
+export interface Orphan {
+  /** Where its row is, if it can be mended. */
+  table: string | null;
+  id: string;
+  text: string;
+}
+
+export function findOrphans(): Promise<Orphan[]> {
+  return query<Orphan>(ORPHANS, [TRANSITIONAL_STATUSES, BUSY_TASK_STATES]);
+}
 
 export async function checkStates(): Promise<string[]> {
-  return (await query<{ text: string }>(ORPHANS, [TRANSITIONAL_STATUSES, BUSY_TASK_STATES])).map(({ text }) => text);
+  return (await findOrphans()).map(({ text }) => text);
 }
 
 export async function checkWorkflows(client: Client): Promise<string[]> {
+  await client.workflowService.describeNamespace({ namespace: client.options.namespace });
   const differences: string[] = [];
   for (const { id } of await Operation.findAll({ where: { finishedAt: null }, attributes: ['id'] })) {
     const status = await client.workflow

@@ -1,12 +1,12 @@
 // Promise 4: storage matches the database.
 import { join } from 'node:path';
+import { hasWrongSize } from '../../activities/ensure.js';
 import { snapshotExportId, snapshotGrantsOf, wantedExport } from '../../activities/exports.js';
 import { exportsOf } from '../../activities/servers.js';
 import { reach, type Stored } from '../../activities/storage.js';
 import { backupOfSnapshot, isInternalSnapshot } from '../../domain/backups.js';
 import { messageOf } from '../../domain/errors.js';
 import { backendOf } from '../../domain/hosts.js';
-import { GIB } from '../../domain/values.js';
 import type { MoverOptions } from '../../drivers/mover/mounts.js';
 import type { Backend, StoredVolume } from '../../drivers/share-driver.js';
 import { mirrorTargetOf } from '../../drivers/zfs/mirror.js';
@@ -112,8 +112,8 @@ function* compareInstance(
     return;
   }
   if (!volume.mounted) yield `${volume.location} of ${what} is not mounted`;
-  if (instance.active && volume.sizeBytes !== undefined && Math.floor(volume.sizeBytes / GIB) !== instance.share.size) {
-    yield `${what} has ${instance.share.size} GiB, but ${volume.location} is limited to ${volume.sizeBytes} bytes`;
+  if (hasWrongSize(instance, volume)) {
+    yield `${what} has ${instance.share.size} GiB, but ${volume.location} is limited to ${volume.sizeBytes ?? 0} bytes`;
   }
   const stored = reach(instance, backend);
   yield* compareSnapshots(stored, volume, exports, records);

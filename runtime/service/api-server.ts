@@ -1,18 +1,16 @@
-import { once } from 'node:events';
-import { createServer } from 'node:http';
-import { createApp } from '../../api/app.js';
+import { type AppOptions, createApp } from '../../api/app.js';
 import type { Authenticator } from '../../api/http/dispatch.js';
 import { KeystoneAuthenticator } from '../../api/identity/keystone.js';
 import { builtInAuthenticator } from '../../api/identity/routes.js';
-import { messageOf, SetupError } from '../../domain/errors.js';
 import type { Log } from '../../domain/log.js';
 import type { Config } from '../config/config.js';
 import { PolicyFile } from '../config/policy-file.js';
 import { siteOf } from '../config/site.js';
+import { keyPair } from '../config/tls.js';
 import type { Background } from './background.js';
+import { listen } from './listener.js';
 
 const POLICY_POLL_MS = 250;
-const DRAIN_MS = 10_000;
 
 function keystoneOf({ keystone }: Config, log: Log): Authenticator | undefined {
   const authUrl = keystone.get('auth_url');
@@ -32,14 +30,19 @@ function keystoneOf({ keystone }: Config, log: Log): Authenticator | undefined {
 }
 
 /** Returns a function that lets the requests in progress finish, and closes the server. */
-export async function startApi(config: Config, background: Background, log: Log): Promise<() => Promise<void>> {
+export async function startApi(
+  config: Config,
+  background: Background,
+  watching: Pick<AppOptions, 'log' | 'health' | 'onAnswer'>,
+): Promise<() => Promise<void>> {
+  const { log } = watching;
   const { general, temporal } = config;
   const policy = new PolicyFile(config.policyFile, log);
   background.repeat('reload the policy', POLICY_POLL_MS, () => policy.refresh());
   const keystone = keystoneOf(config, log);
   const [ui, namespace] = [temporal.get('ui_url'), temporal.get('namespace')];
   const app = createApp({
-    log,
+    ...watching,
     site: siteOf(config),
     authenticator: keystone ?? builtInAuthenticator,
     tokenSeconds: keystone ? undefined : config.identity.get('token_expiration'),
@@ -49,19 +52,10 @@ export async function startApi(config: Config, background: Background, log: Log)
     temporalUrl: (id) => (ui ? `${ui}/namespaces/${namespace}/workflows/${id}` : null),
   });
 
-  const [host, port] = [general.get('osapi_share_listen'), general.get('osapi_share_listen_port')];
-  const server = createServer({ keepAliveTimeout: 65_000 }, app).listen(port, host);
-  await once(server, 'listening').catch((error: unknown) => {
-    throw new SetupError(`Cannot listen on port ${port} of ${host} (${messageOf(error)}). Choose another with --port.`);
+  return listen(app, {
+    host: general.get('osapi_share_listen'),
+    port: general.get('osapi_share_listen_port'),
+    flag: '--port',
+    tls: keyPair(config, config.ssl),
   });
-  return async () => {
-    const closed = once(server.close(), 'close');
-    const startedAt = Date.now();
-    const reaper = setInterval(
-      () => (Date.now() - startedAt > DRAIN_MS ? server.closeAllConnections() : server.closeIdleConnections()),
-      50,
-    );
-    await closed;
-    clearInterval(reaper);
-  };
 }

@@ -106,6 +106,7 @@ export class Relay {
           ...(projectId ? [{ key: PROJECT_ID, value: projectId }] : []),
         ],
       });
+      this.log.info({ requestId: operation.requestId, operationId: id }, 'Started a workflow');
     } catch (error) {
       if (!(error instanceof WorkflowExecutionAlreadyStartedError)) throw error;
     }

@@ -6,17 +6,21 @@ import { Storage } from '../../activities/storage.js';
 import { operationChanges } from '../../commands/operations/lifecycle.js';
 import { removeIdleServers } from '../../commands/servers/lifecycle.js';
 import { BACKUP_STORE } from '../../domain/backups.js';
-import { messageOf, SetupError } from '../../domain/errors.js';
+import { messageOf, SetupError, Unavailable } from '../../domain/errors.js';
 import type { Log } from '../../domain/log.js';
+import { query } from '../../models/database.js';
 import { deleteExpiredRows } from '../../models/expiry.js';
 import { Locks } from '../../models/locks.js';
 import { sqlPrivateDataStore } from '../../models/private-data.js';
 import { createDrivers } from '../backends.js';
 import type { Config } from '../config/config.js';
 import { siteOf } from '../config/site.js';
+import { temporalOptions } from '../config/tls.js';
 import { aborted } from '../signals.js';
 import { startApi } from './api-server.js';
 import { Background } from './background.js';
+import { Metrics } from './metrics.js';
+import { healthRouter, startMonitoring } from './monitoring.js';
 import { BackendReporter } from './pool-reports.js';
 import { Relay } from './relay.js';
 import { ScheduleKeeper } from './schedules.js';
@@ -46,7 +50,13 @@ interface Part {
   close(): Promise<void>;
 }
 
-function workerPart(config: Config, role: NonNullable<Roles['worker']>, background: Background, log: Log): Part {
+function workerPart(
+  config: Config,
+  role: NonNullable<Roles['worker']>,
+  background: Background,
+  log: Log,
+  metrics: Metrics,
+): Part {
   const { general } = config;
   const site = siteOf(config);
   const { backends, backupDrivers, mover } = createDrivers(config, sqlPrivateDataStore, log);
@@ -69,7 +79,7 @@ function workerPart(config: Config, role: NonNullable<Roles['worker']>, backgrou
     deleteExpiredRows({ eventSeconds: general.get('event_ttl'), operationSeconds: general.get('operation_ttl') }),
   );
   const locks = new Locks(config.database.require('connection'));
-  const storage = new Storage(backends, backupDrivers, mover, site, log, locks);
+  const storage = new Storage(backends, backupDrivers, mover, site, log, locks, metrics.onBytes);
   const withServers = [...backends.values()].filter(({ name, servers }) => servers && served.includes(name));
   for (const backend of withServers) {
     background.repeat(`keep the share servers of ${backend.name} running`, SWEEP_MS, () =>
@@ -96,13 +106,24 @@ function workerPart(config: Config, role: NonNullable<Roles['worker']>, backgrou
 
 /** The database must be open. Temporal need not be up: operations wait in their table until it is. */
 export async function startService(config: Config, roles: Roles, log: Log): Promise<Service> {
-  config.temporal.require('address');
+  // A mistake in them is to stop the start, not to be retried.
+  temporalOptions(config);
   installTemporalRuntime(log);
   const background = new Background(log);
-  const worker = roles.worker && workerPart(config, roles.worker, background, log);
-  const closeApi = roles.api ? await startApi(config, background, log) : undefined;
-
+  const metrics = new Metrics();
+  operationChanges.on('ended', metrics.onOperationEnd);
   let relay: Relay | undefined;
+  // An API is ready without Temporal, because operations wait in their table.
+  const health = healthRouter(async () => {
+    if (!roles.api && !relay) throw new Unavailable('Temporal has not been reached.');
+    await query('SELECT');
+  });
+  const worker = roles.worker && workerPart(config, roles.worker, background, log, metrics);
+  const closeApi = roles.api
+    ? await startApi(config, background, { log, health, onAnswer: metrics.onAnswer })
+    : undefined;
+  const closeMonitoring = await startMonitoring(config, health, metrics);
+
   let schedules: ScheduleKeeper | undefined;
   background.repeat('sweep the operations', SWEEP_MS, () => relay?.sweep());
   background.repeat('check that Temporal has kept its data', 2000, () => relay?.noticeLoss());
@@ -141,6 +162,8 @@ export async function startService(config: Config, roles: Roles, log: Log): Prom
       await closeApi?.();
       await background.stop();
       await worker?.close();
+      await closeMonitoring?.();
+      operationChanges.off('ended', metrics.onOperationEnd);
     },
   };
 }

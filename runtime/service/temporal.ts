@@ -4,6 +4,7 @@ import { NativeConnection, Runtime } from '@temporalio/worker';
 import { messageOf } from '../../domain/errors.js';
 import type { Log } from '../../domain/log.js';
 import type { Config } from '../config/config.js';
+import { temporalOptions } from '../config/tls.js';
 
 export const RESOURCE_ID = defineSearchAttributeKey('ResourceId', SearchAttributeType.KEYWORD);
 export const PROJECT_ID = defineSearchAttributeKey('ProjectId', SearchAttributeType.KEYWORD);
@@ -24,9 +25,9 @@ export function installTemporalRuntime(log: Log): void {
   const to =
     (level: keyof Log) =>
     (message: string, { error, ...details }: Record<string, unknown> = {}) => {
-      const { workflowId, activityType, attempt, step, cause } = details;
+      const { workflowId: operationId, requestId, activityType, attempt, step, cause } = details;
       log[level](
-        { workflowId, activityType, attempt, step, cause: error === undefined ? cause : messageOf(error) },
+        { operationId, requestId, activityType, attempt, step, cause: error === undefined ? cause : messageOf(error) },
         message,
       );
     };
@@ -41,14 +42,9 @@ export function installTemporalRuntime(log: Log): void {
   });
 }
 
-export async function connectTemporal({ temporal }: Config): Promise<Temporal> {
-  const namespace = temporal.get('namespace');
-  const apiKey = temporal.get('api_key');
-  const connection = await NativeConnection.connect({
-    address: temporal.require('address'),
-    apiKey,
-    tls: apiKey !== undefined,
-  });
+export async function connectTemporal(config: Config): Promise<Temporal> {
+  const namespace = config.temporal.get('namespace');
+  const connection = await NativeConnection.connect(temporalOptions(config));
   return { connection, namespace, client: new Client({ connection, namespace }) };
 }
 

@@ -1,10 +1,11 @@
 import { fileURLToPath } from 'node:url';
 import { type ActivityInterceptorsFactory, Worker, type WorkerOptions } from '@temporalio/worker';
-import { createBackendActivities } from '../../activities/index.js';
+import { createBackendActivities, inPlace } from '../../activities/index.js';
 import { createRecordActivities } from '../../activities/records.js';
 import type { Storage } from '../../activities/storage.js';
 import { backendQueue, CONTROL_QUEUE } from '../../domain/operations.js';
 import type { Site } from '../../domain/site.js';
+import { logWithRequestId } from '../log.js';
 import { packageFile } from '../package-files.js';
 import type { Temporal } from './temporal.js';
 
@@ -26,7 +27,9 @@ export async function runWorkers(
   const common: Omit<WorkerOptions, 'taskQueue'> = {
     connection,
     namespace,
-    interceptors: { activity: setup.interceptors },
+    interceptors: { activity: [logWithRequestId, ...setup.interceptors] },
+    // Time for a cutover to end. A longer step is cancelled, and goes on in another worker.
+    shutdownGraceTime: '3s',
     // A cancellation reaches an activity only with the answer to a heartbeat.
     maxHeartbeatThrottleInterval: '1s',
     maxConcurrentActivityTaskExecutions: 64,
@@ -38,7 +41,7 @@ export async function runWorkers(
       ...common,
       taskQueue: CONTROL_QUEUE,
       workflowBundle: { codePath: fileURLToPath(packageFile('dist/workflow-bundle.js')) },
-      activities: createRecordActivities(setup.site),
+      activities: { ...inPlace(activities, setup.served), ...createRecordActivities(setup.site) },
       enableNonLocalActivities: false,
       maxCachedWorkflows: 300,
       stickyQueueScheduleToStartTimeout: '1s',

@@ -8,6 +8,7 @@ import { reachableAddress } from './settings.js';
 export interface StackDescription {
   api: string;
   identity: string;
+  metrics: string;
   temporal: string;
   temporal_ui: string | null;
   nfs: { port: number; mount_port: number } | null;
@@ -16,12 +17,13 @@ export interface StackDescription {
 
 function describeStack({ config, state, nfs }: Infrastructure): StackDescription {
   const { general, keystone, temporal } = config;
-  const listening = `http://${hostPart(reachableAddress(general.get('osapi_share_listen')))}:${general.get('osapi_share_listen_port')}`;
+  const listening = `${config.ssl.isSet('cert_file') ? 'https' : 'http'}://${hostPart(reachableAddress(general.get('osapi_share_listen')))}:${general.get('osapi_share_listen_port')}`;
   const origin = general.get('public_endpoint') ?? listening;
   const keystoneUrl = keystone.get('auth_url');
   return {
     api: `${origin}/v2`,
     identity: keystoneUrl?.replace(/(\/v3)?$/, '/v3') ?? `${origin}/identity/v3`,
+    metrics: `http://${hostPart(reachableAddress(config.monitoring.get('listen')))}:${state.ports.monitoring ?? 0}/metrics`,
     temporal: temporal.require('address'),
     temporal_ui: temporal.get('ui_url') ?? null,
     nfs: nfs ? { port: nfs.port, mount_port: nfs.mountPort } : null,

@@ -36,6 +36,7 @@ const NFS_PACKAGES = {
   'nfs-ganesha': () => onPath('ganesha.nfsd'),
   'nfs-ganesha-vfs': hasGaneshaVfs,
   rpcbind: () => onPath('rpcbind'),
+  dbus: () => onPath('dbus-daemon') && onPath('dbus-send'),
 };
 const TOOL_PACKAGES = { rsync: () => onPath('rsync'), restic: () => onPath('restic'), pv: () => onPath('pv') };
 

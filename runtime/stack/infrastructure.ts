@@ -1,4 +1,5 @@
 // Everything that `shareflow up` runs except Shareflow itself.
+import { resolve } from 'node:path';
 import { SetupError } from '../../domain/errors.js';
 import { allSettledOrThrow } from '../../domain/settle.js';
 import type { NfsAddress } from '../../drivers/exporters/ganesha-config.js';
@@ -108,6 +109,7 @@ export async function startInfrastructure(around: Surroundings, options: StackOp
     const temporal = ownsTemporal
       ? { port: await ports.choose('temporal', 7233), ui: await ports.choose('temporal_ui', 8233) }
       : undefined;
+    await ports.choose('monitoring', given.monitoring.get('port') || 9786, given.monitoring.get('listen'));
     dir.writeState(state);
 
     const namespace = pools.length > 0 || nfs !== undefined;
@@ -133,6 +135,9 @@ export async function startInfrastructure(around: Surroundings, options: StackOp
         ...merged.settings,
         ...directoryRoots(around, merged),
         ...settingsFor(DEFAULT, { osapi_share_listen: listen, osapi_share_listen_port: apiPort }),
+        ...merged.settings
+          .filter(({ section, option }) => ['ssl', 'temporal'].includes(section) && option.endsWith('_file'))
+          .map((setting) => ({ ...setting, value: setting.value && resolve(merged.folder, setting.value) })),
         ...settingsFor('oslo_policy', { policy_file: merged.policyFile }),
       ],
       dir.root,

@@ -4,7 +4,7 @@ import { networkInterfaces } from 'node:os';
 import type { NfsAddress } from '../../drivers/exporters/ganesha-config.js';
 import { DEFAULT, type Setting } from '../config/ini.js';
 import type { DataDir, StackState } from './data-dir.js';
-import { storagePaths } from './storage-host.js';
+import { GANESHA_BUS, storagePaths } from './storage-host.js';
 
 export const EMBEDDED_BACKENDS = ['london', 'paris'];
 
@@ -60,8 +60,7 @@ export function storageSettings(
       share_server_nfs_port: serves.nfs?.port,
       share_server_mount_port: serves.nfs?.mountPort,
       ganesha_export_dir: paths.exports,
-      ganesha_pid_file: paths.pidFile,
-      ganesha_log_file: paths.logFile,
+      ganesha_dbus_address: GANESHA_BUS,
     }),
     ...EMBEDDED_BACKENDS.flatMap((name) =>
       settingsFor(name, {

@@ -21,6 +21,18 @@ const PRIVATE_MOUNTS = `
   touch /run/shareflow-ready
   exec sleep infinity`;
 
+/** Not the system bus's usual place, where share servers would find it and take the name of this stack's Ganesha. */
+const BUS_SOCKET = '/run/ganesha/bus';
+export const GANESHA_BUS = `unix:path=${BUS_SOCKET}`;
+
+/** Unless a policy says otherwise, only the bus's own user may connect. */
+const BUS_CONFIG = `<busconfig>
+  <listen>${GANESHA_BUS}</listen>
+  <auth>EXTERNAL</auth>
+  <policy context="default"><allow own="*"/><allow send_destination="*"/><allow receive_sender="*"/></policy>
+</busconfig>
+`;
+
 export interface StorageWishes {
   /** The ZFS pools to serve. */
   pools: string[];
@@ -72,6 +84,19 @@ async function ensurePool({ dir, say }: Surroundings, inside: Inside, pool: stri
   rmSync(unfinished);
 }
 
+function startBus(around: Surroundings, inside: Inside): Promise<Running> {
+  around.dir.folder('ganesha');
+  around.dir.write('ganesha/bus.conf', BUS_CONFIG);
+  return startChild(around, {
+    name: 'dbus',
+    argv: inside('dbus-daemon', '--nofork', `--config-file=${around.dir.path('ganesha', 'bus.conf')}`),
+    ready: () =>
+      run(
+        inside('dbus-send', `--bus=${GANESHA_BUS}`, '--dest=org.freedesktop.DBus', '/', 'org.freedesktop.DBus.GetId'),
+      ),
+  });
+}
+
 function startGanesha(around: Surroundings, inside: Inside, address: NfsAddress): Promise<Running> {
   const { dir } = around;
   const paths = storagePaths(dir);
@@ -83,6 +108,8 @@ function startGanesha(around: Surroundings, inside: Inside, address: NfsAddress)
   return startChild(around, {
     name: 'ganesha',
     argv: inside(
+      'env',
+      `DBUS_SYSTEM_BUS_ADDRESS=${GANESHA_BUS}`,
       'ganesha.nfsd',
       '-F',
       '-f',
@@ -154,7 +181,12 @@ async function build(around: Surroundings, { pools, nfs }: StorageWishes, group:
       ready: () => run(inside('unshare', '--net', 'test', '-S', '/run/rpcbind.sock')),
     };
     group.add(await keepRunning(around, 'rpcbind', (inner) => startChild(inner, rpcbind)));
-    group.add(await keepRunning(around, 'NFS-Ganesha', (inner) => startGanesha(inner, inside, nfs)));
+    const withBus = (inner: Surroundings): Promise<Running> =>
+      Group.of(async (both) => {
+        both.add(await startBus(inner, inside));
+        both.add(await startGanesha(inner, inside, nfs));
+      });
+    group.add(await keepRunning(around, 'NFS-Ganesha', withBus));
   }
   // Workers find the storage through this link, so they cannot see it half started.
   symlinkSync(`/proc/${pid}/ns/mnt`, link);

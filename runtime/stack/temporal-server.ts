@@ -87,6 +87,8 @@ export async function startTemporal(around: Surroundings, port: number, uiPort: 
     startChild(inner, {
       name: 'temporal',
       argv: [
+        // Go collects its garbage less often, up to a limit.
+        ...['env', 'GOGC=300', 'GOMEMLIMIT=220MiB'],
         ...[temporal, 'server', 'start-dev', '--ip', '127.0.0.1', '--port', String(port), '--ui-port', String(uiPort)],
         ...['--db-filename', join(around.dir.folder('temporal'), 'temporal.db'), '--sqlite-pragma', 'journal_mode=WAL'],
         ...['--search-attribute', 'ResourceId=Keyword', '--search-attribute', 'ProjectId=Keyword'],

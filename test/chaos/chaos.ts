@@ -1,25 +1,40 @@
 // Tenants work and clients write while faults strike. Afterwards the promises must hold, with no manual step.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client } from '../support/client.js';
+import { serverBackend } from '../support/servers.js';
 import { freePort, Stack } from '../support/stack.js';
 import { until } from '../support/until.js';
-import { FAULTS, type Site, Spare } from './faults.js';
+import { DECK, FAULTS, RESTARTS, Site } from './faults.js';
 import { Random } from './random.js';
-import { ANYTHING, create, HARMLESS, steerMigration } from './workload.js';
+import { secondsToResume } from './resumption.js';
+import { choicesFor, completeMigrations, type Kind } from './workload.js';
 
 const CONFIG = `
 [DEFAULT]
+enabled_share_backends = london,paris,rome,oslo
 wait_transfer_timeout_seconds = 3
 soft_deleted_share_hold_time = 3
-migration_driver_continue_update_interval = 2
-replica_state_update_interval = 10
-report_interval = 2
+migration_driver_continue_update_interval = 5
+replica_state_update_interval = 30
+unused_share_server_cleanup_interval = 0.05
+report_interval = 5
+${serverBackend('rome')}${serverBackend('oslo')}
+[backup]
+zfs_dataset = backups/store
 [quota]
-shares = 8
-snapshots = 8
+shares = 14
+snapshots = 10
 backups = 6
+share_groups = 2
+share_group_snapshots = 2
+share_replicas = 8
 `;
 const TENANTS = 3;
+/** The promises are checked after each round, so that a violation is found near its cause. */
+const FAULTS_PER_ROUND = 50;
+/** To time a resumption, no other fault may strike meanwhile. Most are left to meet the recovery from the one before. */
+const TIME_EVERY = 10;
+const RESUMPTION_SECONDS = 15;
 const SETTLING_SECONDS = 240;
 
 export interface Bounds {
@@ -32,8 +47,14 @@ export class Chaos {
   readonly history: string[] = [];
   readonly violations: string[] = [];
   readonly acknowledged = new Set<string>();
-  faults = 0;
-  private working = true;
+  readonly struck: string[] = [];
+  readonly resumptions: number[] = [];
+  kinds = 0;
+  writes = 0;
+  /** Tenants rest at this many operations, so that the faults are spread over the work. */
+  private allowance = 0;
+  private working = false;
+  private restarts = 0;
   private readonly stack = new Stack({ config: CONFIG });
 
   constructor(private readonly bounds: Bounds) {}
@@ -42,50 +63,56 @@ export class Chaos {
     this.history.push(`${new Date().toISOString()} ${line}`);
   }
 
-  private async work(users: Client[], index: number, written: string, site: Site, urls: string[], types: string[]) {
-    const random = new Random(this.bounds.seed + index + 1);
+  private async work(clients: Client[], kinds: Kind[], written: string, urls: string[], random: Random) {
     while (this.working) {
-      const [user, other, admin] = [users[index], users[(index + 1) % users.length], site.stack.admin].map((client) =>
-        client.with({}, random.pick(urls)),
-      );
+      await sleep(20);
+      if (this.acknowledged.size >= this.allowance) continue;
+      const [user, other, admin] = clients.map((client) => client.with({}, random.pick(urls)));
       try {
         const share = random.pick<any>(
           (await admin.get(`shares/detail?all_tenants=1&project_id=${user.projectId}`)).shares,
         );
-        const choices =
-          share.status === 'migrating' ? { steerMigration } : share.id === written ? { ...HARMLESS, create } : ANYTHING;
-        const [name, request] = random.pick(Object.entries(choices));
-        const reply = await request({ user, other, admin, random, share, types });
+        const [name, request] = random.pick(Object.entries(choicesFor(share, share.id === written)));
+        const reply = await request({ user, other, admin, random, share, kinds });
         if (reply) this.note(`${name} ${share.id}: ${reply.status} ${reply.operationId ?? reply.message}`);
         if (reply?.status === 500) this.violations.push(`${name} of ${share.id} answered 500`);
         if (reply && reply.status < 300 && reply.operationId) this.acknowledged.add(reply.operationId);
-        await sleep(20);
       } catch (error) {
         if (/: 500 /.test(error.message)) this.violations.push(error.message);
-        await sleep(200);
+        await sleep(100);
       }
     }
   }
 
-  private async strike(site: Site) {
-    const { faults, operations } = this.bounds;
-    while (this.faults < faults || this.acknowledged.size < operations) {
-      // Faults are spread over the work, so that they find some to hit.
-      const due = this.acknowledged.size + Math.ceil(operations / faults);
+  private async strike(site: Site, upTo: number) {
+    const batch = Math.ceil(this.bounds.operations / this.bounds.faults);
+    while (this.struck.length < upTo && this.violations.length === 0) {
+      const due = (this.struck.length + 1) * batch;
+      this.allowance = due + batch / 2;
       await until(() => this.acknowledged.size >= due, Boolean, SETTLING_SECONDS);
-      const [name, fault] = site.random.pick(Object.entries(FAULTS));
+      const name = site.random.pick(DECK);
       this.note(`FAULT ${name}`);
-      if ((await fault(site)) !== false) this.faults++;
+      const timed = name in RESTARTS && this.restarts % TIME_EVERY === 0;
+      if (timed) await site.calm();
+      if ((await FAULTS[name](site)) === false) continue;
+      this.struck.push(name);
+      if (name in RESTARTS) this.restarts++;
+      if (!timed) continue;
+      const seconds = await secondsToResume(this.stack);
+      this.resumptions.push(seconds);
+      if (seconds > RESUMPTION_SECONDS)
+        this.violations.push(`after "${name}", work moved again only after ${seconds} s`);
     }
+    await site.calm();
   }
 
-  /** Only migrations that wait for `complete`, and replication, may go on by themselves. */
+  /** Only replication may go on for good. */
   private async settle() {
     const { stack } = this;
     await until(
       async () => {
-        for (const { id } of (await stack.admin.get('shares?all_tenants=1&status=migrating')).shares)
-          await stack.admin.try(id, 'migration_complete');
+        await completeMigrations(stack.admin);
+        await sleep(200);
         return stack.sql(
           `SELECT id, progress, failure FROM operations WHERE finished_at IS NULL AND kind <> 'replicate'`,
         );
@@ -93,51 +120,80 @@ export class Chaos {
       (unfinished) => unfinished.length === 0,
       SETTLING_SECONDS,
     );
-    const recorded = new Set((await stack.sql('SELECT id FROM operations')).map(({ id }) => id));
+    const recorded = await stack.sql('SELECT id, kind FROM operations');
+    const ids = new Set(recorded.map(({ id }) => id));
+    this.kinds = new Set(recorded.map(({ kind }) => kind)).size;
     for (const id of this.acknowledged)
-      if (!recorded.has(id)) this.violations.push(`operation ${id} was acknowledged, and is gone`);
+      if (!ids.has(id)) this.violations.push(`operation ${id} was acknowledged, and is gone`);
     await until(
       () => stack.doctor(),
       (report) => report === 'No differences.',
-      40,
+      60,
     );
   }
 
-  async run() {
+  private async round(site: Site, users: Client[], kinds: Kind[][], urls: string[]) {
+    const { stack } = this;
+    const { admin } = stack;
+    for (const { name } of (await admin.get('scheduler-stats/pools')).pools)
+      await admin.post('scheduler-stats/pools/action', { reopen: { pool: name } });
+    // Each tenant gets room for one more share, which a client writes to.
+    for (const user of users) await admin.setQuota(user.projectId, { shares: -1 });
+    const shares = await Promise.all(users.map((user) => user.createOpenShare()));
+    for (const user of users) await admin.ok('DELETE', `quota-sets/${user.projectId}`);
+    const writers = await Promise.all(shares.map(({ path }) => stack.nfs.startWriter(path, 4096, 0.5)));
+    try {
+      this.working = true;
+      const tenants = shares.map(({ id }, index) => {
+        const clients = [users[index], users[(index + 1) % TENANTS], admin];
+        return this.work(clients, kinds[index], id, urls, new Random(site.random.below(2 ** 30)));
+      });
+      await this.strike(site, Math.min(this.bounds.faults, this.struck.length + FAULTS_PER_ROUND)).finally(
+        () => (this.working = false),
+      );
+      await Promise.all(tenants);
+      await this.settle();
+      await Promise.all(writers.map((writer) => writer.advance(1)));
+    } finally {
+      for (const { acknowledged } of await Promise.all(writers.map((writer) => writer.stop())))
+        this.writes += acknowledged;
+    }
+    for (const writer of writers)
+      this.violations.push(...(await writer.lost()).map((write) => `the acknowledged write ${write} is lost`));
+  }
+
+  async run(afterRound: () => void = () => undefined) {
     const { stack } = this;
     const port = await freePort();
-    const site = {
-      stack,
-      api: new Spare(stack, ['api', '--port', String(port)]),
-      worker: new Spare(stack, ['worker']),
-      random: new Random(this.bounds.seed),
-    };
-    const writers = [];
+    const site = new Site(stack, new Random(this.bounds.seed), port);
     try {
       await stack.start();
       await Promise.all([site.api.start(), site.worker.start()]);
-      const types = [
-        'default',
-        (await stack.admin.createType({ replication_type: 'readable', revert_to_snapshot_support: true })).id,
-      ];
+      const replicated = await stack.admin.createType({
+        replication_type: 'readable',
+        revert_to_snapshot_support: true,
+      });
+      const served = await stack.admin.createType({ driver_handles_share_servers: true });
       const users = await Promise.all(Array.from({ length: TENANTS }, () => stack.tenant()));
-      const shares = await Promise.all(users.map((user) => user.createOpenShare()));
-      for (const { path } of shares.slice(1)) writers.push(await stack.nfs.startWriter(path, 4096, 0.1));
-      const urls = [stack.admin.url, `http://127.0.0.1:${port}/v2`];
-      const tenants = shares.map(({ id }, index) => this.work(users, index, id, site, urls, types));
-      await this.strike(site).finally(() => (this.working = false));
-      await Promise.all(tenants);
-      await this.settle();
-      for (const writer of writers) {
-        await writer.advance();
-        this.note(`a client had ${(await writer.stop()).acknowledged} writes acknowledged`);
-        this.violations.push(...(await writer.lost()).map((write) => `the acknowledged write ${write} is lost`));
+      const kinds = await Promise.all(
+        users.map(async (user) => [
+          {},
+          { share_type: replicated.id },
+          { share_type: served.id, share_network_id: (await user.createNetwork()).id },
+        ]),
+      );
+      while (this.struck.length < this.bounds.faults && this.violations.length === 0) {
+        this.history.length = 0;
+        await this.round(site, users, kinds, [stack.admin.url, `http://127.0.0.1:${port}/v2`]);
+        afterRound();
       }
     } catch (error) {
       this.violations.push(error.message);
     } finally {
-      await Promise.allSettled([site.api.crash(), site.worker.crash(), ...writers.map((writer) => writer.stop())]);
-      await stack.destroy();
+      await site.calm().catch(() => undefined);
+      await Promise.allSettled([site.api.crash(), site.worker.crash()]);
+      if (this.violations.length > 0) this.note(`The stack's data and logs are left in ${stack.home}`);
+      await (this.violations.length > 0 ? stack.stop() : stack.destroy());
     }
     return this;
   }

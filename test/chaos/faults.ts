@@ -1,4 +1,4 @@
-import { readdirSync, rmSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { kill, launch, SERVERS, SHAREFLOW, type Stack } from '../support/stack.js';
@@ -17,8 +17,9 @@ export class Spare {
     private readonly args: string[],
   ) {}
 
+  /** It refuses to start while PostgreSQL is down, and is then started again, as systemd would. */
   async start() {
-    this.process = await launch([SHAREFLOW, ...this.args, '--data-dir', this.stack.dir]);
+    this.process = await this.stack.eventually(() => launch([SHAREFLOW, ...this.args, '--data-dir', this.stack.dir]));
   }
 
   async crash() {
@@ -26,82 +27,124 @@ export class Spare {
   }
 }
 
-export interface Site {
-  stack: Stack;
-  api: Spare;
-  worker: Spare;
-  random: Random;
+export class Site {
+  readonly api: Spare;
+  readonly worker: Spare;
+  private readonly lasting = new Map<string, Promise<unknown>>();
+
+  constructor(
+    readonly stack: Stack,
+    readonly random: Random,
+    apiPort: number,
+  ) {
+    this.api = new Spare(stack, ['api', '--port', String(apiPort)]);
+    this.worker = new Spare(stack, ['worker']);
+  }
+
+  /** For a fault that takes a while, during which others strike too. Returns false if its target has one already. */
+  meanwhile(target: string, fault: () => Promise<unknown>) {
+    if (this.lasting.has(target)) return false;
+    const lasting = fault().then(() => this.lasting.delete(target));
+    lasting.catch(() => undefined);
+    this.lasting.set(target, lasting);
+    return true;
+  }
+
+  calm() {
+    return Promise.all(this.lasting.values());
+  }
 }
 
-const killing =
-  (server: RegExp) =>
-  async ({ stack }: Site) =>
-    kill(await stack.child(server), 'SIGKILL');
-
-async function crashAll({ stack, api, worker }: Site, meanwhile: () => void) {
+async function crashAll(site: Site, meanwhile: () => void) {
+  const { stack, api, worker } = site;
+  await site.calm();
   await Promise.all([stack.crash(), api.crash(), worker.crash()]);
   meanwhile();
   await stack.start();
-  await Promise.all([api.start(), worker.start()]);
+  for (const name of ['api', 'worker']) site.meanwhile(name, () => site[name].start());
 }
 
 /** The copies that a process has started, however deep below it. */
-async function copiesOf(stack: Stack, parent: number): Promise<number[]> {
-  const children = await stack.children(parent);
-  const deeper = await Promise.all(children.map(({ pid }) => copiesOf(stack, pid)));
-  return [
-    ...children.filter(({ command }) => / (zfs send|rsync) /.test(command)).map(({ pid }) => pid),
-    ...deeper.flat(),
-  ];
+function copiesOf(parent: number): number[] {
+  try {
+    const children = readFileSync(`/proc/${parent}/task/${parent}/children`, 'utf8')
+      .split(' ')
+      .filter(Boolean)
+      .map(Number);
+    return [
+      ...(/^(zfs\0send|rsync)\0/.test(readFileSync(`/proc/${parent}/cmdline`, 'utf8')) ? [parent] : []),
+      ...children.flatMap(copiesOf),
+    ];
+  } catch {
+    return [];
+  }
 }
 
-/** Each returns false if it found nothing to hit. */
-export const FAULTS: Record<string, (site: Site) => Promise<unknown>> = {
-  ...Object.fromEntries(Object.entries(SERVERS).map(([name, pattern]) => [`kill ${name}`, killing(pattern)])),
-  'kill the second API': ({ stack, api }) =>
-    api
-      .crash()
-      .then(() => stack.answering())
-      .then(() => api.start()),
-  'kill the second worker': ({ stack, worker }) =>
-    worker
-      .crash()
-      .then(() => stack.answering())
-      .then(() => worker.start()),
+type Fault = (site: Site) => Promise<unknown> | boolean;
+
+/** These end with something starting again. */
+export const RESTARTS: Record<string, Fault> = {
+  ...Object.fromEntries(
+    Object.entries(SERVERS).map(([name, pattern]) => [
+      `kill ${name}`,
+      async ({ stack }: Site) => {
+        const server = (await stack.children()).find(
+          ({ command }) => pattern.test(command) && !/ --pdeathsig /.test(command),
+        );
+        return server ? kill(server.pid, 'SIGKILL') : false;
+      },
+    ]),
+  ),
+  'kill the second API': (site) => site.meanwhile('api', () => site.api.crash().then(() => site.api.start())),
+  'kill the second worker': (site) =>
+    site.meanwhile('worker', () => site.worker.crash().then(() => site.worker.start())),
   'kill everything': (site) => crashAll(site, () => undefined),
   "delete Temporal's database": (site) =>
     crashAll(site, () => {
       const folder = join(site.stack.dir, 'temporal');
       for (const file of readdirSync(folder)) rmSync(join(folder, file), { recursive: true });
     }),
+};
+
+/** Each returns false if it found nothing to hit. */
+export const FAULTS: Record<string, Fault> = {
+  ...RESTARTS,
+  async 'kill a share server'({ stack, random }) {
+    const servers = await stack.children(await stack.child(SERVERS.shareflow));
+    const server = random.pick(servers.filter(({ command }) => SERVERS.ganesha.test(command)));
+    return server ? kill(server.pid, 'SIGKILL') : false;
+  },
   async 'kill a copy'({ stack, worker }) {
-    for (const deadline = Date.now() + 2000; Date.now() < deadline;) {
-      const [copy] = [
-        ...(await copiesOf(stack, worker.process!.pid)),
-        ...(await copiesOf(stack, await stack.child(SERVERS.shareflow))),
-      ];
+    for (const deadline = Date.now() + 1000; Date.now() < deadline; await sleep(10)) {
+      const [copy] = [worker.process!.pid, stack.process!.pid].flatMap(copiesOf);
       if (copy) return kill(copy, 'SIGKILL');
     }
     return false;
   },
-  async 'freeze a worker'({ worker }) {
-    kill(worker.process!.pid, 'SIGSTOP');
-    await sleep(FREEZE_MS);
-    kill(worker.process!.pid, 'SIGCONT');
-  },
-  async 'fill a pool'({ stack, random }) {
-    const pool = random.pick(['london', 'paris']);
-    const used = await stack.eventually(() => stack.zfs('get', '-Hp', '-o', 'value', 'used', pool));
-    const limit = (quota: string) => stack.zfs('set', `quota=${quota}`, pool);
-    const filled = await limit(String(Number(used) + 200_000)).then(
-      () => sleep(2000, true),
-      () => false,
-    );
-    await stack.eventually(() => limit('none'));
-    return filled;
-  },
+  'freeze a worker': (site) =>
+    site.meanwhile('worker', async () => {
+      kill(site.worker.process!.pid, 'SIGSTOP');
+      await sleep(FREEZE_MS);
+      kill(site.worker.process!.pid, 'SIGCONT');
+    }),
+  'fill a pool': (site) =>
+    site.meanwhile('pools', async () => {
+      const { stack, random } = site;
+      const pool = random.pick(['london', 'paris', 'backups']);
+      await stack.eventually(async () => {
+        const used = Number(await stack.zfs('get', '-Hp', '-o', 'value', 'used', pool));
+        await stack.zfs('set', `quota=${used + 200_000}`, pool);
+      });
+      await sleep(2000);
+      await stack.eventually(() => stack.zfs('set', 'quota=none', pool));
+    }),
   async 'terminate a workflow'({ stack, random }) {
-    const running = await stack.eventually(() => stack.sql('SELECT id FROM operations WHERE finished_at IS NULL'));
+    const running = await stack.sql('SELECT id FROM operations WHERE finished_at IS NULL').catch(() => []);
     return running.length > 0 && terminate(stack, random.pick(running).id).catch(() => false);
   },
 };
+
+/** A crash of everything leaves no room for other faults, so it is drawn less often. */
+export const DECK = Object.keys(FAULTS).flatMap((name) =>
+  Array<string>(/everything|database/.test(name) ? 1 : 3).fill(name),
+);

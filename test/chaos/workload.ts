@@ -1,6 +1,10 @@
 // What tenants and their administrator ask for. Any request may be refused, or find nobody listening.
 import { ANY_WAY, type Client, LIVE, otherPool, type Reply } from '../support/client.js';
+import { SERVER_FLAGS, serverAction } from '../support/servers.js';
 import type { Random } from './random.js';
+
+/** The fields that make one kind of share. */
+export type Kind = object;
 
 export interface Scene {
   user: Client;
@@ -9,7 +13,7 @@ export interface Scene {
   random: Random;
   /** One of the user's shares, as an administrator sees it. */
   share: any;
-  types: string[];
+  kinds: Kind[];
 }
 type Request = (scene: Scene) => Promise<Reply | undefined>;
 
@@ -26,8 +30,11 @@ const onListed =
 const deletion = (collection: string) =>
   onListed(collection, ({ user }, id) => user.call('DELETE', `${collection}/${id}`));
 
+const elsewhere = (share: any) =>
+  share.share_server_id ? `shareflow@${share.host.includes('rome') ? 'oslo' : 'rome'}#backups` : otherPool(share);
+
 /** These leave a share's files and its export path as they are, so they can run under a writing client. */
-export const HARMLESS: Record<string, Request> = {
+const HARMLESS: Record<string, Request> = {
   extend: ({ user, share }) => user.try(share.id, 'extend', { new_size: share.size + 1 }),
   shrink: ({ user, share }) => user.try(share.id, 'shrink', { new_size: 1 }),
   allow: ({ user, share, random }) =>
@@ -39,20 +46,98 @@ export const HARMLESS: Record<string, Request> = {
   verify: onListed('share-backups', ({ user }, id) =>
     user.call('POST', `share-backups/${id}/action`, { verify: null }),
   ),
-  migrate: ({ admin, share }) => admin.try(share.id, 'migration_start', { host: otherPool(share), ...LIVE }),
+  schedule: ({ user, share, random }) =>
+    user.call('POST', 'schedules', {
+      schedule: { share_id: share.id, kind: random.pick(['snapshot', 'backup']), cron: '@yearly', keep: { last: 1 } },
+    }),
+  runSchedule: onListed('schedules', ({ user }, id) => user.call('POST', `schedules/${id}/action`, { run: null })),
+  migrate: ({ admin, share }) => admin.try(share.id, 'migration_start', { host: elsewhere(share), ...LIVE }),
   migrateByHost: ({ admin, share }) =>
-    admin.try(share.id, 'migration_start', { host: otherPool(share), ...ANY_WAY, force_host_assisted_migration: true }),
+    admin.try(share.id, 'migration_start', { host: elsewhere(share), ...ANY_WAY, force_host_assisted_migration: true }),
 };
 
-export const steerMigration: Request = ({ admin, share, random }) =>
+const steerMigration: Request = ({ admin, share, random }) =>
   admin.try(share.id, random.below(8) === 0 ? 'migration_cancel' : 'migration_complete');
 
-export const create: Request = ({ user, random, types }) => user.requestShare({ share_type: random.pick(types) });
+const create: Request = ({ user, random, kinds }) => user.requestShare(random.pick(kinds));
 
-export const ANYTHING: Record<string, Request> = {
+/** Whatever stands in the way goes first, or shares would pile up until quota refused every create. */
+const remove: Request = async (scene) => {
+  const { user, share } = scene;
+  const reply = await user.call('DELETE', `shares/${share.id}?share_group_id=${share.share_group_id ?? ''}`);
+  const obstacle = { 403: share.share_group_id ? 'share-group-snapshots' : 'snapshots', 409: 'share-replicas' }[
+    reply.status
+  ];
+  return obstacle ? deletion(obstacle)(scene) : reply;
+};
+
+const GROUPS: Record<string, Request> = {
+  createGroup: ({ user }) => user.call('POST', 'share-groups', { share_group: {} }),
+  joinGroup: onListed('share-groups', ({ user }, share_group_id) => user.requestShare({ share_group_id })),
+  snapshotGroup: onListed('share-groups', ({ user }, share_group_id) =>
+    user.call('POST', 'share-group-snapshots', { share_group_snapshot: { share_group_id } }),
+  ),
+  copyGroup: onListed('share-group-snapshots', ({ user }, id) =>
+    user.call('POST', 'share-groups', { share_group: { source_share_group_snapshot_id: id } }),
+  ),
+  deleteGroupSnapshot: deletion('share-group-snapshots'),
+  deleteGroup: deletion('share-groups'),
+};
+
+/** Lets go of something, and takes it over again once that is done. */
+async function readopt(admin: Client, released: Reply, adopt: () => Promise<Reply>) {
+  if (released.status >= 300) return released;
+  await admin.finish(released);
+  return adopt();
+}
+
+const ADMINISTRATION: Record<string, Request> = {
+  migrateServer: async ({ admin, share }) =>
+    share.share_server_id &&
+    serverAction(admin, share.share_server_id, 'migration_start', {
+      host: elsewhere(share).split('#')[0],
+      ...SERVER_FLAGS,
+    }),
+  readoptSnapshot: onListed('snapshots', async ({ admin, share }, id) => {
+    const { provider_location } = (await admin.get(`snapshots/${id}`)).snapshot;
+    return readopt(admin, await admin.call('POST', `snapshots/${id}/action`, { unmanage: null }), () =>
+      admin.call('POST', 'snapshots/manage', { snapshot: { share_id: share.id, provider_location } }),
+    );
+  }),
+  async readoptShare({ admin, share, random }) {
+    if (share.share_server_id || random.below(3) > 0) return undefined;
+    const request = { service_host: share.host, protocol: 'NFS', export_path: await admin.exportPath(share.id) };
+    return readopt(admin, await admin.try(share.id, 'unmanage'), async () => {
+      // It becomes the administrator's, who has no other use for it.
+      for (const { id } of (await admin.get('shares')).shares) await admin.try(id, 'force_delete');
+      return admin.call('POST', 'shares/manage', { share: request });
+    });
+  },
+  async readoptServer({ admin, random }) {
+    const { id, host, identifier, share_network_id } = random.pick<any>(
+      (await admin.get('share-servers')).share_servers,
+    );
+    return readopt(admin, await serverAction(admin, id, 'unmanage'), () =>
+      admin.call('POST', 'share-servers/manage', { share_server: { host, identifier, share_network_id } }),
+    );
+  },
+  evacuate: async ({ admin, share, random }) =>
+    random.below(20) === 0
+      ? admin.call('POST', 'evacuations', { evacuation: { pool: share.host, concurrency: 1 } })
+      : admin.call('POST', 'scheduler-stats/pools/action', { reopen: { pool: share.host } }),
+};
+
+const ANYTHING: Record<string, Request> = {
   ...HARMLESS,
   create,
-  delete: ({ user, share }) => user.call('DELETE', `shares/${share.id}`),
+  ...GROUPS,
+  ...ADMINISTRATION,
+  createAnother: create,
+  delete: remove,
+  deleteAnother: remove,
+  resync: onListed('share-replicas', ({ admin }, id) =>
+    admin.call('POST', `share-replicas/${id}/action`, { resync: null }),
+  ),
   softDelete: ({ user, share }) => user.try(share.id, 'soft_delete'),
   deny: onListed(
     'share-access-rules',
@@ -74,3 +159,21 @@ export const ANYTHING: Record<string, Request> = {
     return other.call('POST', `share-transfers/${id}/accept`, { accept: { auth_key } });
   },
 };
+
+const steerServerMigration: Request = ({ admin, share, random }) =>
+  serverAction(admin, share.share_server_id, random.below(8) === 0 ? 'migration_cancel' : 'migration_complete');
+
+export function choicesFor({ status }: any, isWrittenTo: boolean): Record<string, Request> {
+  if (status === 'migrating') return { steerMigration };
+  if (status === 'server_migrating') return { steerServerMigration };
+  if (isWrittenTo) return { ...HARMLESS, create };
+  return /^error/.test(status) ? { remove } : ANYTHING;
+}
+
+/** A migration waits for its administrator, which is not being stuck. */
+export async function completeMigrations(admin: Client) {
+  for (const { id, status, share_server_id } of (await admin.get('shares/detail?all_tenants=1')).shares) {
+    if (status === 'migrating') await admin.try(id, 'migration_complete');
+    if (status === 'server_migrating') await serverAction(admin, share_server_id, 'migration_complete');
+  }
+}

@@ -5,6 +5,8 @@ import type { Stack } from '../support/stack.js';
 export interface Run {
   /** Starts the operation, and does whatever else it needs in order to end. */
   act: () => Promise<{ operationId: string }>;
+  /** For a timer, which only the request that takes its resource can cancel. */
+  cancel?: () => Promise<unknown>;
   check: (succeeded: boolean) => Promise<unknown>;
 }
 export type Scenario = (stack: Stack, user: Client) => Promise<Run>;

@@ -3,6 +3,7 @@ import { expect } from 'vitest';
 import type { OperationKind } from '../../domain/operations.js';
 import { ANY_WAY, type Client, LIVE, otherPool, poolOf } from '../support/client.js';
 import type { Stack } from '../support/stack.js';
+import { serverBackend } from '../support/servers.js';
 import { until } from '../support/until.js';
 import { DATA_SCENARIOS } from './data-scenarios.js';
 import { type Scenario, shareWithData, status } from './scenario.js';
@@ -16,8 +17,9 @@ soft_deleted_share_hold_time = 1
 [vendor]
 share_driver = directory
 storage_availability_zone = far
-${['rome', 'oslo'].map((name) => `[${name}]\nzfs_zpool_list = backups/${name}\ndriver_handles_share_servers = True\nstorage_availability_zone = ${name}`).join('\n')}
+${serverBackend('rome')}${serverBackend('oslo')}
 [backup]
+enabled_types = zfs
 zfs_dataset = backups/store
 [quota]
 share_networks = -1
@@ -67,7 +69,7 @@ const migration =
         });
         await until(
           () => admin.progress(share.id),
-          ({ task_state }) => /phase1_done|copying_completed|error/.test(task_state),
+          ({ task_state }) => /phase1_done|copying_completed|error|cancelled/.test(task_state),
         );
         await admin.try(share.id, `migration_${request}`);
         return started;
@@ -195,6 +197,11 @@ export const SCENARIOS: Record<OperationKind, Record<string, Scenario>> = {
       const { id } = await user.createShare();
       return {
         act: () => user.ok('POST', 'share-transfers', { transfer: { share_id: id } }),
+        cancel: async () =>
+          user.call(
+            'DELETE',
+            `share-transfers/${(await user.get(`share-transfers?resource_id=${id}`)).transfers[0].id}`,
+          ),
         check: async () => expect(await status(user, `shares/${id}`)).toBe('available'),
       };
     },
@@ -231,6 +238,7 @@ export const SCENARIOS: Record<OperationKind, Record<string, Scenario>> = {
       const { id } = await user.createShare();
       return {
         act: () => user.act(id, 'soft_delete'),
+        cancel: () => user.try(id, 'restore'),
         check: async () => expect(await status(user, `shares/${id}`)).toBe('gone'),
       };
     },

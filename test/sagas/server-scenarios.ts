@@ -35,7 +35,7 @@ export const SERVER_SCENARIOS = {
           });
           await until(
             () => serverAction(admin, serverId, 'migration_get_progress'),
-            ({ body }) => /phase1_done|error/.test(body.task_state),
+            ({ body }) => /phase1_done|error|cancelled/.test(body.task_state),
           );
           await serverAction(admin, serverId, 'migration_complete');
           return started;

@@ -1,4 +1,8 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { revokeOperation } from '../../commands/operations/lifecycle.js';
+import { transaction } from '../../models/database.js';
+import { siteOf } from '../../runtime/config/site.js';
+import { historyOf, isRecording, record } from '../upgrade/releases.js';
 import { needing } from '../support/needs.js';
 import { terminate } from '../support/terminate.js';
 import { failAt, type Fault, HarnessStack, loseEveryReply, runTwice } from './harness.js';
@@ -31,19 +35,38 @@ export function sagaSuite(part: number, of: number) {
         return result;
       };
 
+    /** Takes the operation's resource from it at its first step, as `reset_status` does. */
+    const cancelling = (cancel?: () => Promise<unknown>): Fault => {
+      let cancelled = false;
+      return async ({ workflowId, run }) => {
+        if (!cancelled) {
+          cancelled = true;
+          await (cancel ? cancel() : transaction(() => revokeOperation(siteOf(stack.config), workflowId)));
+        }
+        return run();
+      };
+    };
+
     test.each(cases)('$kind: $name', { timeout: 900_000 }, async ({ kind, name, scenario }) => {
       const user = await stack.tenant();
-      async function run(what: string, fault: Fault) {
-        const { act, check } = await scenario(stack, user);
-        let state = '';
-        const steps = await stack.under(kind, fault, async () => {
-          ({ state } = await stack.admin.finish(act()));
+      const histories: Record<string, unknown> = {};
+      async function run(what: string, fault: Fault | 'cancel') {
+        const { act, check, cancel } = await scenario(stack, user);
+        let operation: any;
+        const steps = await stack.under(kind, fault === 'cancel' ? cancelling(cancel) : fault, async () => {
+          operation = await stack.admin.finish(act());
           await stack.settled();
         });
-        await check(state === 'succeeded').catch((error) => {
-          throw Object.assign(error, { message: `${what}: ${error.message}` });
-        });
+        const { id, state, project_id, resource_id } = operation;
+        // A cancel may come too late to stop what was asked for, so all that is certain is a clean slate.
+        if (fault !== 'cancel') {
+          await check(state === 'succeeded').catch((error) => {
+            throw Object.assign(error, { message: `${what}: ${error.message}` });
+          });
+        }
+        if (state === 'failed' && project_id) expect(await stack.admin.messages(resource_id), what).not.toEqual([]);
         expect(await stack.differences(), what).toEqual([]);
+        if (isRecording && !/^(every|terminated)|takes effect/.test(what)) histories[what] = await historyOf(stack, id);
         await stack.tidy();
         return { state, steps };
       }
@@ -53,6 +76,7 @@ export function sagaSuite(part: number, of: number) {
       expect(clean.steps.length).toBeGreaterThan(0);
       expect((await run('every step twice', runTwice)).state).toBe(clean.state);
       expect((await run('every reply lost', loseEveryReply)).state).toBe(clean.state);
+      await run('cancelled', 'cancel');
       const shared = clean.state === 'cancelled' && name === 'cancelled' ? clean.steps.indexOf('beginRollback#1') : 0;
       // Up to its rollback, a cancelled run takes the same steps as one that is left alone.
       for (const step of clean.steps
@@ -62,6 +86,7 @@ export function sagaSuite(part: number, of: number) {
         await run(`${step} takes effect and fails`, failAt(step, 'after'));
         expect((await run(`terminated after ${step}`, terminateAt(step))).state, step).toBe(clean.state);
       }
+      if (isRecording) record(`histories/${kind}-${name.replaceAll(' ', '-')}`, histories);
     });
   });
 }

@@ -175,6 +175,20 @@ needing('storage')('with share servers', () => {
       expect([(await admin.share(share.id)).status, await stack.nfs.access(share.path)]).toEqual(['available', 'rw']);
     });
 
+    test('outlasts the clean-up of idle servers, which skips both of its own', async () => {
+      const [moving, idle] = await Promise.all([served(1), served(1)]);
+      const started = await serverAction(admin, moving.server, 'migration_start', request);
+      await copied(moving.server);
+      await idle.user.remove(`shares/${idle.shares[0].id}`);
+      await expect.poll(() => serversOn(idle.network)).toEqual([]);
+      expect((await serversOn(moving.network)).map(({ status }) => status)).toEqual([
+        'server_migrating_to',
+        'server_migrating',
+      ]);
+      await serverAction(admin, moving.server, 'migration_complete');
+      await admin.succeed(started);
+    });
+
     test("loses no write through a kill -9 in each phase, keeps snapshots and rules, and uses the zone's subnet", async () => {
       const { user, network, shares, server } = await served(3);
       const subnet = (
@@ -209,6 +223,22 @@ needing('storage')('with share servers', () => {
         .poll(() => serversOn(network))
         .toMatchObject([{ id: destination, status: 'active', share_network_subnet_ids: [subnet.id] }]);
       await user.createShare({ snapshot_id: snapshot.id });
+    });
+
+    // Last, because the pool reports itself full for a while.
+    test('leaves all ten shares on the source, writable, if one cannot be copied', async () => {
+      const { shares, server } = await served(10);
+      await stack.fill(shares.map(({ id }) => id).sort()[5], 40);
+      const used = Number(await stack.zfs('get', '-Hp', '-o', 'value', 'used', 'paris'));
+      await stack.zfs('set', `quota=${used + (20 << 20)}`, 'paris');
+      const { error } = await admin
+        .finish(serverAction(admin, server, 'migration_start', request))
+        .finally(() => stack.zfs('set', 'quota=none', 'paris'));
+      expect(error.reason).toBe('storage_full');
+      for (const { id, path } of shares) {
+        expect(await admin.share(id)).toMatchObject({ status: 'available', share_server_id: server });
+        expect(await stack.nfs.access(path)).toBe('rw');
+      }
     });
   });
 });

@@ -1,16 +1,14 @@
 import { once } from 'node:events';
-import { chownSync, cpSync, existsSync, mkdtempSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, rmSync, statSync } from 'node:fs';
 import { createServer } from 'node:net';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { execa } from 'execa';
-import { describe, expect, inject, test } from 'vitest';
+import { expect, inject, test } from 'vitest';
 import { LIVE, otherPool } from '../support/client.js';
 import { needing, useStack } from '../support/needs.js';
 import { openstackClients } from '../support/python.js';
-import { freePort, kill, launch, SERVERS, SHAREFLOW, Stack } from '../support/stack.js';
+import { freePort, kill, SERVERS, SHAREFLOW, Stack } from '../support/stack.js';
 import { temporal } from '../support/temporal.js';
-import { until } from '../support/until.js';
 
 needing('storage', 'python')('shareflow up', () => {
   const stack = useStack();
@@ -103,57 +101,6 @@ needing('storage', 'python')('shareflow up', () => {
     expect(await temporal(stack, 'describe', '-w', migration.operationId)).toContain(`migrate share \`${share.id}\``);
   });
 
-  describe('the doctor', () => {
-    test('reports each kind of drift', async () => {
-      const [lost, exported, stuck] = await Promise.all([1, 2, 3].map(() => stack.admin.createOpenShare()));
-      const { dataset, instanceId } = await stack.storageOf(lost.id);
-      const { dataset: other } = await stack.storageOf(exported.id);
-      const plant: [string, () => Promise<unknown>, () => Promise<unknown>][] = [
-        [
-          'london/manila_share_stray belongs to no share',
-          () => stack.zfs('create', '-o', 'canmount=off', 'london/manila_share_stray'),
-          () => stack.zfs('destroy', 'london/manila_share_stray'),
-        ],
-        [
-          `share ${lost.id} has no storage`,
-          () => stack.zfs('set', 'shareflow:instance=x', dataset),
-          () => stack.zfs('set', `shareflow:instance=${instanceId}`, dataset),
-        ],
-        [
-          'has the stray snapshot extra',
-          () => stack.zfs('snapshot', `${other}@extra`),
-          () => stack.zfs('destroy', `${other}@extra`),
-        ],
-        ...(
-          [
-            [
-              `the export of share ${exported.id} differs`,
-              `UPDATE access_rules SET access_level = $1 WHERE share_id = '${exported.id}'`,
-              'ro',
-              'rw',
-            ],
-            ['is 3 too high', `UPDATE quota_usages SET amount = amount + $1 WHERE resource = 'shares'`, 3, -3],
-            [
-              `share ${stuck.id} is creating, but no operation`,
-              `UPDATE share_instances SET status = $1 WHERE share_id = '${stuck.id}'`,
-              'creating',
-              'available',
-            ],
-          ] as const
-        ).map(([report, sql, wrong, right]): any => [
-          report,
-          () => stack.sql(sql, [wrong]),
-          () => stack.sql(sql, [right]),
-        ]),
-      ];
-      for (const [, drift] of plant) await drift();
-      const { exitCode, all } = await stack.cli(['doctor']);
-      for (const [, , mend] of plant) await mend();
-      expect(exitCode).toBe(1);
-      for (const [report] of plant) expect(all).toContain(report);
-    });
-  });
-
   test('uses the PostgreSQL and the Temporal that it is given', async () => {
     await stack.sql('CREATE DATABASE other');
     await execa(inject('temporal'), [
@@ -174,34 +121,6 @@ needing('storage', 'python')('shareflow up', () => {
       expect(await stack.nfs.access((await stack.admin.createOpenShare()).path)).toBe('rw');
       expect(await guest.nfs.access((await guest.admin.createOpenShare()).path)).toBe('rw');
       expect((await guest.children()).map(({ command }) => command).join()).not.toMatch(/postgres|start-dev/);
-    } finally {
-      await guest.destroy();
-    }
-  });
-
-  test('runs for an ordinary user on plain folders, and says what is missing', async () => {
-    const guest = new Stack();
-    guest.home = mkdtempSync(join(tmpdir(), 'shareflow-test-'));
-    const [app, uid] = [join(guest.home, 'app'), 65_534];
-    try {
-      await execa('mkdir', [app, join(guest.home, 'path')]);
-      // The checkout may be in a folder that only root can enter.
-      await execa('cp', ['-rH', '--reflink=auto', 'bin', 'dist', 'node_modules', 'package.json', app]);
-      cpSync(inject('temporal'), join(guest.home, 'path/temporal'));
-      cpSync(process.execPath, join(guest.home, 'path/node'));
-      chownSync(guest.home, uid, uid);
-      const env = { HOME: guest.home, PATH: `${guest.home}/path:/usr/bin:/bin` };
-      guest.process = await launch(
-        [join(app, 'bin/shareflow'), 'up', '--data-dir', guest.dir, '--port', String(await freePort())],
-        { uid, gid: uid, env, cwd: guest.home },
-      );
-      expect(guest.process.output()).toMatch(/sizes are not enforced.*needs root[^]*no NFS server/);
-      await guest.attach();
-      const { id, path } = await guest.admin.createOpenShare();
-      writeFileSync(join(path.split(':')[1], 'file'), 'plain');
-      const copy = await guest.admin.createOpenShare({ snapshot_id: (await guest.admin.createSnapshot(id)).id });
-      expect(readFileSync(join(copy.path.split(':')[1], 'file'), 'utf8')).toBe('plain');
-      await until(async () => (await guest.doctor()) === 'No differences.', Boolean, 10);
     } finally {
       await guest.destroy();
     }

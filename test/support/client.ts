@@ -1,3 +1,4 @@
+import { requireDocumented } from './openapi.js';
 import { until } from './until.js';
 
 export interface Reply {
@@ -43,7 +44,8 @@ export class Client {
   }
 
   async call(method: string, path: string, body?: unknown): Promise<Reply> {
-    const response = await fetch(path.startsWith('http') ? path : `${this.url}/${path}`, {
+    const url = new URL(path.startsWith('http') ? path : `${this.url}/${path}`);
+    const response = await fetch(url, {
       method,
       headers: {
         'Content-Type': 'application/json',
@@ -53,9 +55,10 @@ export class Client {
       body: typeof body === 'string' || body === undefined ? body : JSON.stringify(body),
     });
     const text = await response.text();
-    const parsed = text ? JSON.parse(text) : undefined;
+    const parsed = text && response.headers.get('Content-Type')?.includes('json') ? JSON.parse(text) : undefined;
     const { status, headers } = response;
-    const message = status >= 400 ? Object.values<any>(parsed)[0].message : '';
+    if (process.env.VITEST) await requireDocumented(method, url, status, parsed);
+    const message = status >= 400 ? (Object.values<any>(parsed ?? {})[0]?.message ?? text) : '';
     return { status, body: parsed, headers, message, operationId: headers.get('X-Operation-Id')! };
   }
 

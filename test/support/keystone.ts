@@ -65,6 +65,28 @@ export class Keystone {
     return Client.logIn(this.url, this.url, 'admin', PASSWORD, 'admin');
   }
 
+  /** A new member of a new project, as a client of the share service at `url`. */
+  async member(url: string) {
+    const [admin, name] = [await this.admin(), crypto.randomUUID()];
+    const { project } = await admin.post('projects', { project: { name, domain_id: 'default' } });
+    const { user } = await admin.post('users', { user: { name, password: PASSWORD } });
+    const [role] = (await admin.get('roles?name=member')).roles;
+    await admin.ok('PUT', `projects/${project.id}/users/${user.id}/roles/${role.id}`);
+    return Client.logIn(this.url, url, name, PASSWORD, name);
+  }
+
+  /** Makes `url` the catalog's one share service. */
+  async pointAt(url: string) {
+    const [admin, type] = [await this.admin(), 'shared-file-system'];
+    for (const { id } of (await admin.get(`services?type=${type}`)).services)
+      await admin.ok('DELETE', `services/${id}`);
+    const { service } = await admin.post('services', { service: { type, name: 'manila' } });
+    for (const face of ['public', 'internal', 'admin'])
+      await admin.post('endpoints', {
+        endpoint: { service_id: service.id, interface: face, region_id: 'RegionOne', url },
+      });
+  }
+
   async stop() {
     this.server?.kill();
     await this.server;

@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { execa } from 'execa';
+import { run } from './run.js';
 import { until } from './until.js';
 
 /** A real NFS client: libnfs. */
@@ -17,7 +18,7 @@ export class Nfs {
   async write(exportPath: string, file: string, content: string | Buffer) {
     const source = join(tmpdir(), `shareflow-${randomUUID()}`);
     writeFileSync(source, content);
-    await execa('nfs-cp', [source, this.url(exportPath, file)], { timeout: 120_000 }).finally(() => rmSync(source));
+    await run('nfs-cp', source, this.url(exportPath, file)).finally(() => rmSync(source));
   }
 
   async bytes(exportPath: string, file: string, version = 3) {
@@ -26,11 +27,11 @@ export class Nfs {
   }
 
   async read(exportPath: string, file: string, version = 3) {
-    return (await this.bytes(exportPath, file, version)).toString();
+    return run('nfs-cat', this.url(exportPath, file, version));
   }
 
   async list(exportPath: string) {
-    const { stdout } = await execa('nfs-ls', [this.url(exportPath)], { timeout: 30_000 });
+    const stdout = await run('nfs-ls', this.url(exportPath));
     return stdout
       .split('\n')
       .filter(Boolean)

@@ -20,4 +20,8 @@ export async function pythonWith(packages: string[]) {
 }
 
 export const openstackClients = () => pythonWith(['python-openstackclient==10.5.0', 'python-manilaclient==6.3.0']);
-export const keystoneServer = () => pythonWith(['keystone==30.0.0', 'gunicorn']);
+const SERVING = ['gunicorn', 'psycopg2-binary', 'pymemcache', 'python-memcached'];
+export const keystoneServer = () => pythonWith(['keystone==30.0.0', ...SERVING]);
+export const manilaServer = () => pythonWith(['manila==23.0.1', ...SERVING]);
+export const tempestSuite = () => pythonWith(['manila-tempest-plugin==3.2.0', 'tempest==47.0.0']);
+export const schemathesis = () => pythonWith(['schemathesis>=4,<5']);

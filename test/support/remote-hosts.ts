@@ -72,9 +72,14 @@ export class RemoteHost {
     await this.process;
   }
 
-  async run(...argv: string[]) {
+  /** The start of a command line that runs on this host. */
+  async entrance() {
     const { stdout: init } = await execa('pgrep', ['--parent', String(this.process!.pid)]);
-    return (await execa('nsenter', ['--target', init, '--mount', '--net', '--pid', 'timeout', '60', ...argv])).stdout;
+    return ['nsenter', '--target', init, '--mount', '--net', '--pid'];
+  }
+
+  async run(...argv: string[]) {
+    return (await execa('env', [...(await this.entrance()), 'timeout', '60', ...argv])).stdout;
   }
 
   link(state: 'up' | 'down') {

@@ -22,3 +22,7 @@ export async function snapshotGroup(user: Client, share_group_id: string): Promi
   await user.succeed(reply);
   return reply.body.share_group_snapshot.id;
 }
+
+/** A backend with share servers, in a zone of its own name. The stack's `[backup] zfs_dataset` must leave it room. */
+export const serverBackend = (name: string) =>
+  `[${name}]\nzfs_zpool_list = backups/${name}\ndriver_handles_share_servers = True\nstorage_availability_zone = ${name}\n`;

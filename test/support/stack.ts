@@ -9,6 +9,7 @@ import { loadConfig } from '../../runtime/config/config.js';
 import { Ports } from '../../runtime/stack/ports.js';
 import { Client } from './client.js';
 import { Nfs } from './nfs.js';
+import { run } from './run.js';
 import { until } from './until.js';
 
 export const SHAREFLOW = new URL('../../bin/shareflow', import.meta.url).pathname;
@@ -51,9 +52,20 @@ export class Stack {
   description: any;
   admin!: Client;
   nfs!: Nfs;
+  private pool?: pg.Pool;
   process?: Awaited<ReturnType<typeof launch>>;
 
   constructor(public setup: StackSetup = {}) {}
+
+  static async run<Result>(setup: StackSetup, work: (stack: Stack) => Promise<Result>) {
+    const stack = new Stack(setup);
+    try {
+      await stack.start();
+      return await work(stack);
+    } finally {
+      await stack.destroy();
+    }
+  }
 
   get dir() {
     return join(this.home, 'data');
@@ -92,6 +104,7 @@ export class Stack {
   }
 
   async attach() {
+    this.pool = undefined;
     this.description = JSON.parse(readFileSync(join(this.dir, 'stack.json'), 'utf8'));
     const { username, password, project } = this.description.admin;
     this.admin = await this.logIn(username, password, project);
@@ -120,7 +133,7 @@ export class Stack {
   }
 
   async children(parent = this.process!.pid) {
-    const { stdout } = await execa('pgrep', ['--list-full', '--parent', String(parent)], { reject: false });
+    const stdout = await run('pgrep', '--list-full', '--parent', String(parent)).catch(() => '');
     return stdout
       .split('\n')
       .filter(Boolean)
@@ -165,16 +178,19 @@ export class Stack {
   }
 
   async sql(text: string, values: unknown[] = []) {
-    const client = new pg.Client(this.config.database.require('connection')).on('error', () => undefined);
-    await client.connect();
-    return (await client.query(text, values).finally(() => client.end())).rows;
+    this.pool ??= new pg.Pool({
+      connectionString: this.config.database.require('connection'),
+      max: 3,
+      allowExitOnIdle: true,
+    }).on('error', () => undefined);
+    return (await this.pool.query(text, values)).rows;
   }
 
   /** Runs a command where the storage is. */
   async inside(...argv: string[]) {
     const namespace = join(this.dir, 'run/mount-namespace');
     const prefix = existsSync(namespace) ? ['nsenter', `--mount=${namespace}`] : [];
-    return (await execa('timeout', ['120', ...prefix, ...argv])).stdout;
+    return run(...prefix, ...argv);
   }
 
   zfs(...args: string[]) {

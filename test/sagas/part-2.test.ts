@@ -1,3 +1,3 @@
 import { sagaSuite } from './suite.js';
 
-sagaSuite(1, 2);
+sagaSuite(1, 3);

@@ -9,4 +9,4 @@ test('every workflow has a kind of operation and a scenario', () => {
   expect(Object.keys(OPERATION_KINDS).sort()).toEqual(Object.keys(workflows).sort());
 });
 
-sagaSuite(0, 2);
+sagaSuite(0, 3);

@@ -1,0 +1,32 @@
+// Usage: npm run bench [-- --chart FILE] [-- PART...]. Each part has a stack of its own, and wants a quiet machine.
+import { parseArgs } from 'node:util';
+import { Stack } from '../test/support/stack.js';
+import { backup, pause, server, throughput } from './copies.js';
+import { exports, rows, soak, timers } from './growth.js';
+import { race } from './race.js';
+
+process.env.PATH += ':/usr/sbin:/sbin';
+const { values, positionals } = parseArgs({ allowPositionals: true, options: { chart: { type: 'string' } } });
+
+const onStack =
+  (measure: (stack: Stack) => Promise<void>, ...flags: string[]) =>
+  () =>
+    Stack.run({ flags }, measure);
+const PARTS: Record<string, () => Promise<void>> = {
+  race: () => race(values.chart),
+  rows: onStack(rows),
+  exports: onStack(exports),
+  timers: onStack(timers),
+  throughput: onStack(throughput),
+  pause: onStack(pause),
+  server: onStack(server, '--share-servers'),
+  backup: onStack(backup),
+  soak: onStack(soak),
+};
+
+const unknown = positionals.find((name) => !Object.hasOwn(PARTS, name));
+if (unknown) throw new RangeError(`There is no part ${unknown}. The parts are ${Object.keys(PARTS).join(', ')}.`);
+for (const name of positionals.length > 0 ? positionals : Object.keys(PARTS)) {
+  console.log(`\n${name}`);
+  await PARTS[name]();
+}

@@ -1,0 +1,34 @@
+groups:
+  - name: shareflow
+    rules:
+      - alert: ShareflowAnswersWithErrors
+        expr: sum(rate(shareflow_request_seconds_count{status=~"5.."}[5m])) > 0.1
+        for: 5m
+        annotations:
+          summary: The API answers with 5xx. Is PostgreSQL or Keystone down?
+      - alert: ShareflowBackendDown
+        expr: min by (backend) (shareflow_backend_silence_seconds) > 60
+        for: 2m
+        annotations:
+          summary: The backend {{ $labels.backend }} does not report, and its work is waiting.
+      - alert: ShareflowOperationWaiting
+        expr: max by (kind) (shareflow_operation_oldest_seconds{kind!~"migrate.*|evacuatePool|.*Backup|createReplica|runSchedule"}) > 900
+        annotations:
+          summary: A {{ $labels.kind }} has run for 15 minutes. See `shareflow operations`.
+      - alert: ShareflowOperationsFailing
+        expr: sum by (kind) (increase(shareflow_operation_seconds_count{outcome="failed"}[15m])) > 5
+        annotations:
+          summary: Operations of the kind {{ $labels.kind }} keep failing.
+      - alert: ShareflowLongCutover
+        expr: sum(increase(shareflow_cutover_pause_seconds_count[1h])) > sum(increase(shareflow_cutover_pause_seconds_bucket{le=~"5|5.0"}[1h]))
+        annotations:
+          summary: A migration kept its clients from writing for more than 5 s.
+      - alert: ShareflowReplicaBehind
+        expr: max by (pool) (shareflow_replica_lag_seconds) > 1800
+        annotations:
+          summary: A replica in {{ $labels.pool }} has had no good sync for 30 minutes.
+      - alert: ShareflowPoolNearlyFull
+        expr: min by (pool) (shareflow_pool_free_bytes / shareflow_pool_size_bytes) < 0.1
+        for: 10m
+        annotations:
+          summary: The pool {{ $labels.pool }} has less than a tenth free.

@@ -1,0 +1,113 @@
+// Rows by prepared statement. Sequelize writes each query anew and sets each attribute by itself, which costs more
+// than PostgreSQL takes to answer.
+import { type Attributes, DataTypes, type Model, type ModelStatic } from 'sequelize';
+import { once } from '../domain/values.js';
+import { query } from './database.js';
+
+export type Flat = Record<string, unknown>;
+
+interface Table {
+  name: string;
+  /** By attribute. */
+  columns: Map<string, { name: string; isJson: boolean }>;
+}
+
+const tables = new WeakMap<ModelStatic<Model>, Table>();
+
+function tableOf(model: ModelStatic<Model>): Table {
+  const table = tables.get(model) ?? {
+    name: model.tableName,
+    columns: new Map(
+      Object.entries(model.getAttributes()).map(([attribute, { field = attribute, type }]) => [
+        attribute,
+        { name: `"${field}"`, isJson: type instanceof DataTypes.JSONB },
+      ]),
+    ),
+  };
+  tables.set(model, table);
+  return table;
+}
+
+/** Selects and builds one model's part of a joined row. `prefix` is the path that Sequelize would give it: `instance.` */
+export class Part<Row extends Model> {
+  private readonly keys = once(() =>
+    [...tableOf(this.model).columns].map(([attribute, { name }]) => ({
+      attribute,
+      name,
+      key: this.prefix + attribute,
+    })),
+  );
+
+  constructor(
+    private readonly model: ModelStatic<Row>,
+    private readonly prefix = '',
+  ) {}
+
+  readonly columns = once(() =>
+    this.keys()
+      .map(({ name, key }) => `${this.model.tableName}.${name} AS "${key}"`)
+      .join(', '),
+  );
+
+  build(flat: Flat): Row {
+    const row = this.model.build(undefined, { isNewRecord: false, raw: true });
+    const values: Flat = {};
+    for (const { attribute, key } of this.keys()) values[attribute] = flat[key];
+    return Object.assign(row, { dataValues: values });
+  }
+}
+
+/** Inserts a new row, or updates some attributes of an old one. */
+export async function writeRow(row: Model, changed: string[]): Promise<void> {
+  const { name: table, columns } = tableOf(row.sequelize.model(row.constructor.name));
+  const written = [...columns].filter(([attribute]) => row.isNewRecord || changed.includes(attribute));
+  const values = written.map(([attribute, { isJson }]) => {
+    const value: unknown = row.getDataValue(attribute) ?? null;
+    return isJson && value !== null ? JSON.stringify(value) : value;
+  });
+  const [names, places] = [
+    written.map(([, { name }]) => name).join(),
+    values.map((_, index) => `$${index + 1}`).join(),
+  ];
+  await (row.isNewRecord
+    ? query(`INSERT INTO ${table} (${names}) VALUES (${places})`, values)
+    : query(`UPDATE ${table} SET (${names}) = ROW(${places}) WHERE id = $${values.length + 1}`, [
+        ...values,
+        row.get('id'),
+      ]));
+}
+
+const parts = new WeakMap<ModelStatic<Model>, Part<Model>>();
+
+/** The rows whose attributes have these values. */
+export async function findWhere<Row extends Model>(
+  model: ModelStatic<Row>,
+  wanted: Partial<Attributes<Row>>,
+  { lock = false } = {},
+): Promise<Row[]> {
+  const part = parts.get(model) ?? new Part(model);
+  parts.set(model, part);
+  const { name, columns } = tableOf(model);
+  const values: unknown[] = [];
+  const conditions = Object.entries<unknown>(wanted).map(
+    ([attribute, value]) =>
+      `${columns.get(attribute)?.name ?? ''} ${value === null ? 'IS NULL' : `= $${values.push(value)}`}`,
+  );
+  const sql = `SELECT ${part.columns()} FROM ${name} WHERE ${conditions.join(' AND ')}${lock ? ' FOR UPDATE' : ''}`;
+  return (await query<Flat>(sql, values))
+    .map((flat) => part.build(flat))
+    .filter((row): row is Row => row instanceof model);
+}
+
+export async function findById<Row extends Model>(
+  model: ModelStatic<Row>,
+  id: string,
+  options?: { lock: boolean },
+): Promise<Row | null> {
+  const [row] = (await findWhere<Model>(model, { id }, options)).filter((one): one is Row => one instanceof model);
+  return row ?? null;
+}
+
+export async function deleteRow(row: Model): Promise<void> {
+  await query(`DELETE FROM ${row.sequelize.model(row.constructor.name).tableName} WHERE id = $1`, [row.get('id')]);
+}

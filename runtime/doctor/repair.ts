@@ -1,0 +1,80 @@
+// `doctor --repair`: what can be put right without destroying or overwriting anything.
+import { queueSync } from '../../commands/access/sync.js';
+import { awaitOperation } from '../../commands/operations/queries.js';
+import { recount } from '../../commands/quota/ledger.js';
+import { ensureShares, isBackendUp } from '../../commands/services.js';
+import { systemRequester } from '../../domain/actor.js';
+import { BUSY_TASK_STATES, isOneOf, type ShareStatus, TRANSITIONAL_STATUSES } from '../../domain/share-states.js';
+import type { Site } from '../../domain/site.js';
+import { isUuid } from '../../domain/values.js';
+import type { Backend } from '../../drivers/share-driver.js';
+import { AccessRule } from '../../models/access-rule.js';
+import { query, transaction } from '../../models/database.js';
+import { Operation } from '../../models/operation.js';
+import { usageDrift } from '../../models/quota.js';
+import { ShareInstance } from '../../models/share-instance.js';
+import { lockShare, type Share } from '../../models/share.js';
+import { Transfer } from '../../models/transfer.js';
+import { findOrphans, type Orphan, OWNED } from './states.js';
+
+const PATIENCE_MS = 120_000;
+
+function restingStatus({ status, instance, fenced }: Share): ShareStatus {
+  if (!isOneOf(TRANSITIONAL_STATUSES, status)) return status;
+  if (status === 'deleting') return 'error_deleting';
+  return instance.provisioned && !fenced && !/restoring|reverting|manage/.test(status) ? 'available' : 'error';
+}
+
+/** A share whose hold in the recycle bin has no timer is taken out of the bin, not purged. */
+function mendShare(id: string): Promise<void> {
+  return transaction(async () => {
+    const share = await lockShare(id);
+    if (!share || (await Operation.count({ where: { id: share.operationId ?? '', finishedAt: null } }))) return;
+    const taskState = isOneOf(BUSY_TASK_STATES, share.taskState) ? 'migration_error' : share.taskState;
+    await Transfer.destroy({ where: { shareId: id } });
+    await share.instance.update({ status: restingStatus(share) });
+    await share.update({ operationId: null, purgeAt: null, taskState });
+  });
+}
+
+function mendRule(site: Site, id: string): Promise<void> {
+  return transaction(async () => {
+    const rule = await AccessRule.findByPk(id);
+    const share = rule && (await lockShare(rule.shareId));
+    if (!share) return;
+    if (rule.forMover) await rule.update({ state: 'queued_to_deny' });
+    await queueSync(systemRequester(site), share);
+  });
+}
+
+async function mendOrphan(site: Site, { table, id }: Orphan): Promise<void> {
+  if (table === 'shares') await mendShare(id);
+  else if (table === 'access_rules') await mendRule(site, id);
+  else if (table !== null) {
+    await query(
+      `UPDATE ${table} SET status = 'error', operation_id = NULL WHERE id = $1 AND status = ANY($2) AND NOT ${OWNED}`,
+      [id, [...TRANSITIONAL_STATUSES, 'server_migrating_to']],
+    );
+  }
+}
+
+/** An export is made after its instance's row, so one that is listed first and then has no row is a stray. */
+async function mendBackend(site: Site, { name, exporter }: Backend): Promise<void> {
+  if (!(await isBackendUp(site, name))) return;
+  for (const id of await exporter.exportIds()) {
+    const [instanceId = ''] = id.split('.');
+    if (isUuid(instanceId) && !(await ShareInstance.findByPk(instanceId))) await exporter.ensureNoExport(id);
+  }
+  await ensureShares(systemRequester(site), name);
+}
+
+export async function repair(site: Site, backends: Backend[]): Promise<void> {
+  const startedAt = new Date();
+  for (const projectId of new Set((await usageDrift()).map((entry) => entry.projectId))) await recount(projectId);
+  await query('DELETE FROM quota_reservations USING operations WHERE id = operation_id AND finished_at IS NOT NULL');
+  for (const orphan of await findOrphans()) await mendOrphan(site, orphan);
+  for (const backend of backends) await mendBackend(site, backend);
+  await query('UPDATE operations SET relay_at = $1 WHERE finished_at IS NULL', [startedAt]);
+  const started = await Operation.findAll({ where: { kind: ['ensureShares', 'syncAccess'], finishedAt: null } });
+  await Promise.all(started.map((operation) => awaitOperation(operation, PATIENCE_MS)));
+}

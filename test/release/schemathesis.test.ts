@@ -1,0 +1,53 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { execa } from 'execa';
+import { expect, test } from 'vitest';
+import { createVictims } from '../api/route-fixtures.js';
+import { needing, useStack } from '../support/needs.js';
+import { schemathesis } from '../support/python.js';
+
+needing('python')('schemathesis', () => {
+  const stack = useStack({ flags: ['--driver', 'directory'] });
+
+  test('finds no server error, and no response that the OpenAPI document lacks', { timeout: 1_200_000 }, async () => {
+    const { admin } = stack;
+    const { ids, keys } = await createVictims(stack, await stack.tenant());
+    // Made-up ids would all end in a 404. Only a lock keeps these from being deleted early on.
+    const real = Object.entries(ids).map(
+      ([collection, id]) =>
+        `[[operations]]\ninclude-path-regex = "^/(os-)?${collection}/"\nparameters = { "path.id" = "${id}", "path.key" = "${keys[collection] ?? id}" }`,
+    );
+    writeFileSync(join(stack.home, 'schemathesis.toml'), real.join('\n'));
+    const headers = { 'X-Auth-Token': admin.token, 'X-OpenStack-Manila-API-Experimental': 'true', ...admin.headers };
+    const run = async (...selection: string[]) =>
+      execa(
+        join(await schemathesis(), 'schemathesis'),
+        [
+          ...[
+            'run',
+            new URL('/openapi.json', admin.url).href,
+            ...selection,
+            '--seed=1',
+            '--request-timeout=20',
+            '--no-color',
+          ],
+          ...[
+            '--phases=fuzzing',
+            `--max-examples=${process.env.EXAMPLES ?? 25}`,
+            '--suppress-health-check=all',
+            '--warnings=off',
+          ],
+          '--checks=not_a_server_error,status_code_conformance,response_schema_conformance',
+          ...Object.entries(headers).map(([name, value]) => `--header=${name}: ${value}`),
+        ],
+        { cwd: stack.home, reject: false, all: true },
+      );
+    for (const selection of ['--exclude-method=DELETE', '--include-method=DELETE']) {
+      const { exitCode, all } = await run(selection);
+      expect(exitCode, all).toBe(0);
+      console.log(/Test cases:\n.*/.exec(all)?.[0]);
+    }
+    // It has reset statuses at random.
+    await stack.cli(['doctor', '--repair']);
+  });
+});

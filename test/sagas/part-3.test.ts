@@ -1,0 +1,3 @@
+import { sagaSuite } from './suite.js';
+
+sagaSuite(2, 3);
