@@ -86,9 +86,10 @@ export const serviceRoutes: Route[] = [
     since: 86,
     policy: 'service:ensure_shares',
     status: 202,
-    body: wrapped('ensure_shares', wrapped('host', text())),
+    // The command line leaves the outer key out.
+    body: Joi.object<{ host?: string; ensure_shares?: { host: string } }>({ host: text(), ensure_shares: wrapped('host', text()) }).xor('host', 'ensure_shares'),
     async handle({ actor, body }) {
-      const service = await findService(body.ensure_shares.host);
+      const service = await findService(body.ensure_shares?.host ?? body.host ?? '');
       if (!service.isUp(actor.site.serviceDownSeconds)) throw new Conflict(`The service ${service.host} is down.`);
       await ensureShares(actor, service.backend);
     },

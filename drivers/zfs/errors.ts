@@ -9,7 +9,7 @@ const MESSAGES = {
   missing: /dataset does not exist|could not find any snapshots/,
   held: /tag already exists/,
   not_held: /no such tag/,
-  exists: /already exists/,
+  exists: /dataset already exists/,
   cloned: /has dependent clones/,
   busy: /is busy|resource busy/,
   too_small: /size is less than current used/,

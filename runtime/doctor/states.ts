@@ -56,7 +56,7 @@ export async function checkStates(): Promise<string[]> {
 }
 
 export async function checkWorkflows(client: Client): Promise<string[]> {
-  await client.workflowService.describeNamespace({ namespace: client.options.namespace });
+  await client.withDeadline(Date.now() + 10_000, () => client.connection.ensureConnected());
   const differences: string[] = [];
   for (const { id } of await Operation.findAll({ where: { finishedAt: null }, attributes: ['id'] })) {
     const status = await client.workflow

@@ -132,7 +132,7 @@ needing('storage')('transfers, the recycle bin and events', () => {
 
     test('can be withdrawn, which ends its timer', async () => {
       const { giver, taker, share, transfer, accept, timerId } = await offer();
-      await until(async () => (await stack.admin.get(`operations/${operationId}`)).operation.state === 'running');
+      await until(async () => (await stack.admin.get(`operations/${timerId}`)).operation.state === 'running');
       await giver.ok('DELETE', `share-transfers/${transfer.id}`);
       expect([(await giver.share(share.id)).status, (await accept(taker)).status]).toEqual(['available', 404]);
       await expect.poll(() => temporal(stack, 'describe', '-w', timerId)).toContain('COMPLETED');

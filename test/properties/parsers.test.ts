@@ -6,6 +6,8 @@ import { SetupError } from '../../domain/errors.js';
 import { parseRule, PolicySyntaxError } from '../../domain/policy/language.js';
 import { clientsOf, exportBody } from '../../drivers/exporters/ganesha-config.js';
 import { fillTemplate } from '../../drivers/mover/mounts.js';
+import { CommandFailed } from '../../drivers/executor.js';
+import { translate, type ZfsError } from '../../drivers/zfs/errors.js';
 import { parseListing } from '../../drivers/zfs/listing.js';
 import { ZfsName } from '../../drivers/zfs/names.js';
 import { formatIni, parseIni } from '../../runtime/config/ini.js';
@@ -97,6 +99,12 @@ describe('ZFS', () => {
         expect(dataset.snapshots.map(({ name }) => name.snapshotName)).toEqual(['b', 'a']);
       }),
     );
+  });
+
+  test("a warning of ssh's is not taken for ZFS's verdict", () => {
+    const warning = 'ControlSocket /tmp/a already exists, disabling multiplexing\n';
+    const kindOf = (stderr: string) => (translate(new CommandFailed(['zfs'], 1, warning + stderr)) as ZfsError).kind;
+    expect(['permission denied', "cannot create 'a/b': dataset already exists"].map(kindOf)).toEqual([undefined, 'exists']);
   });
 
   test('any output can be read', () => {

@@ -17,7 +17,8 @@ needing('storage')('in a browser', () => {
 
   /** A page that can reach this machine alone, and notes what else it asks for. */
   async function open(url: string) {
-    const page = await browser.newPage({ viewport: { width: 1280, height: 1000 } });
+    const page = await browser.newPage({ viewport: { width: 1700, height: 1250 } });
+    page.setDefaultTimeout(15_000);
     const outside: string[] = [];
     await page.route(
       (asked) => asked.hostname !== '127.0.0.1',
@@ -51,8 +52,8 @@ needing('storage')('in a browser', () => {
         .waitFor();
 
       await page.getByRole('button', { name: 'More Actions' }).click();
-      await page.getByText('Send a Signal').first().click();
-      await page.getByRole('dialog').getByLabel('Signal name').click();
+      await page.getByText('Send a Signal').filter({ visible: true }).click();
+      await page.getByPlaceholder('Select a signal').or(page.getByText('Select a signal')).first().click();
       await page.getByRole('option', { name: /^complete/ }).click();
       await picture('signal');
       await page.getByRole('dialog').getByRole('button', { name: 'Submit' }).click();
@@ -66,8 +67,8 @@ needing('storage')('in a browser', () => {
 
   test('the API reference opens without the internet', async () => {
     const { page, outside, picture } = await open(new URL('/docs', stack.admin.url).href);
-    await page.getByRole('link', { name: 'shares', exact: true }).click();
-    await page.getByRole('link', { name: '/shares/detail' }).click();
+    await page.locator('[data-tag=shares]').click().finally(() => picture('reference'));
+    await page.locator('[data-path="/shares/detail"]').click();
     await page.getByText('Policy rule').first().waitFor();
     await picture('reference');
     expect(outside).toEqual([]);

@@ -122,7 +122,7 @@ run("snapshot access list then", rule)
 run(f"snapshot access delete then {rule}")
 location = show("snapshot export location list then")[0]["ID"]
 run(f"snapshot export location show then {location}", "/shares/")
-instance = show("snapshot instance list --snapshot then")[0]["ID"]
+instance = show("snapshot instance list --snapshot " + show("snapshot show then")["id"])[0]["ID"]
 run(f"snapshot instance show {instance}", "100%")
 run(f"snapshot instance set {instance} --status available")
 run(f"snapshot instance export location list {instance}", location)

@@ -50,7 +50,7 @@ copy_bandwidth_limit = 8
 nfs_exporter = ganesha
 ${site.section('east', site.hosts[0], 'key')}${site.section('west', site.hosts[1], 'key')}
 [database]\nconnection = ${database}
-[temporal]\naddress = ${temporal}\nca_file = ${ca}\ncert_file = ${cert}\nkey_file = ${key}
+[temporal]\naddress = ${temporal}\nserver_name = localhost\nca_file = ${ca}\ncert_file = ${cert}\nkey_file = ${key}
 [ssl]\ncert_file = ${cert}\nkey_file = ${key}`,
     );
     const setUp = [
@@ -59,7 +59,7 @@ ${site.section('east', site.hosts[0], 'key')}${site.section('west', site.hosts[1
       'project create ops',
       'user create pat --project ops --role admin --password-stdin',
     ];
-    for (const command of setUp) expect(await cli(command)).toMatchObject({ exitCode: 0 });
+    for (const command of setUp) await cli(command).then(({ exitCode, all }) => expect(exitCode, all).toBe(0));
     apiPorts = [await freePort(), await freePort()];
     services.push(
       service(['worker', '--backend', 'east'], await site.hosts[0].entrance()),

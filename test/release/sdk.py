@@ -4,7 +4,8 @@ import time
 
 import openstack
 
-cloud = openstack.connect()
+# Without this it asks for 2.0, which Manila too refuses many of these calls in.
+cloud = openstack.connect(shared_file_system_default_microversion="2.99")
 proxy = cloud.shared_file_system
 untried = {name for name, value in vars(type(proxy)).items() if inspect.isfunction(value) and name[0] != "_"}
 
@@ -67,7 +68,7 @@ holds("type", sdk.get_share_type(kind.id).description == "rich")
 
 share = available(sdk.create_share(share_protocol="NFS", size=1, name="sdk", share_type=kind.id))
 sdk.update_share(share.id, description="mine")
-holds("share", sdk.find_share("sdk").description == "mine" and sdk.shares())
+holds("share", sdk.get_share(sdk.find_share("sdk").id).description == "mine" and sdk.shares())
 sdk.resize_share(share.id, 2)
 holds("resize", available(share).size == 2)
 sdk.reset_share_status(share.id, "available")
@@ -91,10 +92,10 @@ sdk.delete_resource_lock(lock.id)
 sdk.soft_delete_share(share.id)
 sdk.restore_share(share.id)
 offer = sdk.create_share_transfer(share_id=share.id, name="gift")
-holds("transfer", sdk.find_share_transfer("gift").id == sdk.get_share_transfer(offer.id).id and sdk.share_transfers())
+holds("transfer", sdk.get_share_transfer(sdk.find_share_transfer(offer.id).id).name == "gift" and sdk.share_transfers())
 sdk.delete_share_transfers(offer.id)
 offer = sdk.create_share_transfer(share_id=share.id)
-sdk.accept_share_transfer(offer.id, offer.auth_key)
+sdk.accept_share_transfer(offer.id, auth_key=offer.auth_key)
 
 snapshot = available(sdk.create_share_snapshot(share_id=share.id))
 sdk.update_share_snapshot(snapshot.id, display_name="then")
