@@ -5,7 +5,7 @@ export interface NetworkFacts {
   cidr: string;
   gateway: string;
   ipVersion: 4;
-  networkType: string;
+  networkType: string | null;
   segmentationId: number | null;
   mtu: number;
 }

@@ -1,4 +1,4 @@
-import type { Sequelize } from 'sequelize';
+import type { NonAttribute, Sequelize } from 'sequelize';
 import { JSONB, nullable, Resource, resourceColumns, TEXT } from './columns.js';
 
 export type SecuritySettings = Partial<
@@ -12,6 +12,9 @@ export class SecurityService extends Resource<SecurityService> {
   declare name: string | null;
   declare description: string | null;
   declare settings: SecuritySettings;
+
+  /** In a list, the networks that use it. */
+  declare networkIds?: NonAttribute<string[]>;
 
   static define(sequelize: Sequelize): void {
     SecurityService.init(

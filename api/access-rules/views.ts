@@ -1,6 +1,6 @@
 import { QUEUED_STATES } from '../../domain/access-rules.js';
 import type { AccessRule } from '../../models/access-rule.js';
-import { timestamp, type Viewer, when } from '../http/view.js';
+import { changedAt, timestamp, type Viewer, when } from '../http/view.js';
 
 const MASK = '******';
 
@@ -12,7 +12,7 @@ export function ruleSummary(rule: AccessRule, { version }: Viewer): object {
     access_level: rule.accessLevel,
     state: version < 28 && QUEUED_STATES.includes(rule.state) ? 'new' : rule.state,
     ...when(version >= 21, { access_key: rule.hidden ? MASK : null }),
-    ...when(version >= 33, { created_at: timestamp(rule.createdAt), updated_at: timestamp(rule.updatedAt) }),
+    ...when(version >= 33, { created_at: timestamp(rule.createdAt), updated_at: changedAt(rule) }),
     ...when(version >= 45, { metadata: rule.metadata }),
   };
 }

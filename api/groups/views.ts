@@ -14,7 +14,7 @@ export function groupView(group: ShareGroup, viewer: Viewer): object {
     status: group.status,
     project_id: group.projectId,
     created_at: timestamp(group.createdAt),
-    host: actor.isAdmin ? group.pool : null,
+    host: group.pool,
     share_group_type_id: group.groupTypeId,
     share_types: group.shareTypeIds,
     share_network_id: group.networkId,
@@ -29,7 +29,6 @@ export function memberView(member: Snapshot): object {
     id: member.id,
     share_id: member.shareId,
     share_group_snapshot_id: member.groupSnapshotId,
-    status: member.status,
     size: member.size,
     share_protocol: member.protocol,
     project_id: member.projectId,
@@ -49,6 +48,6 @@ export function groupSnapshotView(snapshot: GroupSnapshot, viewer: Viewer): obje
     project_id: snapshot.projectId,
     share_group_id: snapshot.groupId,
     created_at: timestamp(snapshot.createdAt),
-    members: snapshot.members?.map(memberView) ?? [],
+    members: snapshot.members?.map(({ id, size, shareId }) => ({ id, size, share_id: shareId })) ?? [],
   };
 }

@@ -20,6 +20,11 @@ export function timestamp(date: Date | null): string | null {
   return date?.toISOString().replace('Z', '000') ?? null;
 }
 
+/** Null until the row has changed. */
+export function changedAt({ createdAt, updatedAt }: { createdAt: Date; updatedAt: Date }): string | null {
+  return timestamp(updatedAt > createdAt ? updatedAt : null);
+}
+
 export function links({ baseUrl }: Viewer, collection: string, id: string): object[] {
   return [
     { rel: 'self', href: `${baseUrl}/${collection}/${id}` },

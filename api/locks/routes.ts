@@ -1,19 +1,11 @@
 import Joi from 'joi';
-import {
-  createLock,
-  deleteLock,
-  getLock,
-  listLocks,
-  type LockQuery,
-  type NewLock,
-  updateLock,
-} from '../../commands/locks.js';
+import { createLock, deleteLock, getLock, listLocks, type LockQuery, type NewLock, updateLock } from '../../commands/locks.js';
 import { ResourceLock } from '../../models/resource-lock.js';
 import { flag, instant, lockReason, text } from '../http/fields.js';
 import { listQuery, listRoutes, textFilters } from '../http/lists.js';
 import { memberRoutes } from '../http/member-routes.js';
 import type { Route } from '../http/route.js';
-import { links, timestamp, type Viewer } from '../http/view.js';
+import { changedAt, links, timestamp, type Viewer } from '../http/view.js';
 
 const versions = { since: 81 };
 
@@ -28,7 +20,7 @@ function lockView(lock: ResourceLock, viewer: Viewer): object {
     resource_action: lock.action,
     lock_reason: lock.reason,
     created_at: timestamp(lock.createdAt),
-    updated_at: timestamp(lock.updatedAt > lock.createdAt ? lock.updatedAt : null),
+    updated_at: changedAt(lock),
     links: links(viewer, 'resource-locks', lock.id),
   };
 }

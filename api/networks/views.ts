@@ -1,7 +1,7 @@
 import { SecurityService } from '../../models/security-service.js';
 import { ShareNetwork, Subnet } from '../../models/share-network.js';
 import type { Version } from '../http/microversion.js';
-import { timestamp, type Viewer, when } from '../http/view.js';
+import { changedAt, timestamp, type Viewer, when } from '../http/view.js';
 
 function subnetFields({ neutronNetId, neutronSubnetId, facts }: Partial<Subnet>, version: Version): object {
   return {
@@ -21,7 +21,7 @@ function subnetSummary(subnet: Subnet, { version }: Viewer): object {
     id: subnet.id,
     availability_zone: subnet.zone,
     created_at: timestamp(subnet.createdAt),
-    updated_at: timestamp(subnet.updatedAt),
+    updated_at: changedAt(subnet),
     ...subnetFields(subnet, version),
     ...when(version >= 78, { metadata: subnet.metadata }),
   };
@@ -42,7 +42,7 @@ export function networkView(network: ShareNetwork, viewer: Viewer): object {
     description: network.description,
     project_id: network.projectId,
     created_at: timestamp(network.createdAt),
-    updated_at: timestamp(network.updatedAt > network.createdAt ? network.updatedAt : null),
+    updated_at: changedAt(network),
     ...(version >= 51
       ? { share_network_subnets: network.subnets.map((subnet) => subnetSummary(subnet, viewer)) }
       : subnetFields(network.subnets.find(({ zone }) => zone === null) ?? {}, version)),
@@ -70,8 +70,9 @@ export function securityServiceView(service: SecurityService, { version }: Viewe
     ...securityServiceSummary(service),
     description: service.description,
     project_id: service.projectId,
+    share_networks: service.networkIds,
     created_at: timestamp(service.createdAt),
-    updated_at: timestamp(service.updatedAt),
+    updated_at: changedAt(service),
     ...Object.fromEntries(keys.map((key) => [key, service.settings[key] ?? null])),
   };
 }

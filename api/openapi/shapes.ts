@@ -43,7 +43,7 @@ export const SHAPES: Record<string, string> = {
   evacuation: `id pool state total_progress:int waiting:[string] moving:[string] ready:[string] moved:[string]
     not_moved:[not_moved] created_at finished_at?`,
   not_moved: 'share_id reason',
-  share_type: `${LABELLED} extra_specs:pairs required_extra_specs:pairs share_type_access:is_public:bool
+  share_type: `${LABELLED} extra_specs:any required_extra_specs:any share_type_access:is_public:bool
     os-share-type-access:is_public:bool is_default:bool`,
   share_group_type: 'id name is_public:bool group_specs:pairs share_types:[string] is_default:bool?',
   type_access: 'share_type_id share_group_type_id project_id',
@@ -51,11 +51,11 @@ export const SHAPES: Record<string, string> = {
   share_group: `${LABELLED} links:[link] status project_id created_at host? share_group_type_id share_types:[string]
     share_network_id? source_share_group_snapshot_id? availability_zone? consistent_snapshot_support? share_server_id?`,
   share_group_snapshot: `${LABELLED} links:[link] status project_id share_group_id created_at members:[member]`,
-  member: 'id share_id share_group_snapshot_id status size:int share_protocol project_id created_at',
+  member: 'id share_id share_group_snapshot_id size:int share_protocol project_id created_at',
   share_network: `${LABELLED} project_id ${DATED} share_network_subnets:[share_network_subnet] ${SUBNET} nova_net_id? status
     security_service_update_support:bool network_allocation_update_support:bool`,
   share_network_subnet: `id availability_zone? ${DATED} ${SUBNET} metadata:pairs share_network_id share_network_name?`,
-  security_service: `${LABELLED} type status project_id ${DATED} dns_ip? server? domain? user? password? ou? default_ad_site?`,
+  security_service: `${LABELLED} type status project_id ${DATED} dns_ip? server? domain? user? password? ou? default_ad_site? share_networks:[string]`,
   share_server: `id project_id status host share_network_id share_network_name ${DATED} is_auto_deletable:bool identifier
     share_network_subnet_id share_network_subnet_ids:[string] task_state? source_share_server_id? encryption_key_ref?
     security_service_update_support:bool network_allocation_update_support:bool backend_details:pairs`,

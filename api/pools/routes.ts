@@ -4,7 +4,7 @@ import { parsePoolName } from '../../domain/hosts.js';
 import type { AvailabilityZone, PoolStanding } from '../../models/pool.js';
 import { filterSince, text } from '../http/fields.js';
 import { renamedIn27, route, type Route } from '../http/route.js';
-import { timestamp } from '../http/view.js';
+import { changedAt, timestamp } from '../http/view.js';
 
 const query = Joi.object<PoolQuery>({
   host: text(),
@@ -35,7 +35,7 @@ function poolView(pool: PoolStanding): object {
 }
 
 function zoneView({ id, name, createdAt, updatedAt }: AvailabilityZone): object {
-  return { id, name, created_at: timestamp(createdAt), updated_at: timestamp(updatedAt) };
+  return { id, name, created_at: timestamp(createdAt), updated_at: changedAt({ createdAt, updatedAt }) };
 }
 
 export const poolRoutes: Route[] = [

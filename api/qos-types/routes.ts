@@ -8,7 +8,7 @@ import { label, type Labels, specs, text } from '../http/fields.js';
 import { listQuery, listRoutes, nameFilters } from '../http/lists.js';
 import { memberRoutes } from '../http/member-routes.js';
 import type { Route } from '../http/route.js';
-import { timestamp } from '../http/view.js';
+import { changedAt, timestamp } from '../http/view.js';
 
 const versions = { since: 94 };
 
@@ -20,7 +20,7 @@ function qosTypeView(type: QosType): object {
     description,
     specs: extraSpecs,
     created_at: timestamp(type.createdAt),
-    updated_at: timestamp(type.updatedAt),
+    updated_at: changedAt(type),
   };
 }
 

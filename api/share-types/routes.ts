@@ -1,5 +1,6 @@
 import { listShareTypes, shareTypes } from '../../commands/share-types.js';
 import { Invalid } from '../../domain/errors.js';
+import { booleanSpec } from '../../domain/extra-specs.js';
 import type { ShareType } from '../../models/share-type.js';
 import { accessRoutes, specRoutes } from '../http/catalog-routes.js';
 import { listRoutes } from '../http/lists.js';
@@ -11,8 +12,8 @@ import { shareTypeView } from './views.js';
 /** Before this, every type had `snapshot_support`, and it was on unless said otherwise. */
 const SNAPSHOTS_OPTIONAL_SINCE = 24;
 
-function present(type: ShareType, viewer: Viewer): object {
-  const view = shareTypeView(type, viewer);
+function present(type: ShareType, viewer: Viewer, more?: object): object {
+  const view = { ...shareTypeView(type, viewer), ...more };
   return { share_type: view, volume_type: view };
 }
 
@@ -35,7 +36,10 @@ const typeRoutes: Route[] = [
     async handle(call) {
       const { name, description, extra_specs, 'share_type_access:is_public': isPublic } = call.body.share_type;
       const implied = when(call.version < SNAPSHOTS_OPTIONAL_SINCE, { snapshot_support: 'True' });
-      return present(await shareTypes.create(name, { description, isPublic }, { ...implied, ...extra_specs }), call);
+      const type = await shareTypes.create(name, { description, isPublic }, { ...implied, ...extra_specs });
+      // In this one answer Manila gives it as a boolean.
+      const required = { driver_handles_share_servers: booleanSpec(type.extraSpecs.driver_handles_share_servers) };
+      return present(type, call, { required_extra_specs: required });
     },
   }),
   route({

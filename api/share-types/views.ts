@@ -16,8 +16,8 @@ export function shareTypeView(type: ShareType, { version, actor }: Viewer): obje
     ([name]) => actor.isAdmin || TENANT_VISIBLE_SPECS.includes(name),
   );
 
-  const absent = Object.entries(FEATURE_SPECS_SINCE).flatMap(([name, since]): [string, string][] =>
-    since <= version ? [[name, 'False']] : [],
+  const absent = Object.entries(FEATURE_SPECS_SINCE).flatMap(([name, since]): [string, boolean][] =>
+    since <= version ? [[name, false]] : [],
   );
   return {
     id: type.id,

@@ -4,17 +4,7 @@ import { Conflict, Forbidden, Invalid } from '../../domain/errors.js';
 import type { Metadata } from '../../domain/values.js';
 import { findByUuid } from '../../models/columns.js';
 import { lockUntilCommit } from '../../models/database.js';
-import {
-  equals,
-  findPage,
-  holds,
-  NAME_SORT_KEYS,
-  nameFilters,
-  type NameQuery,
-  NOTHING,
-  type Page,
-  type PageRequest,
-} from '../../models/listing.js';
+import { equals, findPage, holds, NAME_SORT_KEYS, nameFilters, type NameQuery, NOTHING, type Page, type PageRequest } from '../../models/listing.js';
 import { SecurityService, type SecuritySettings } from '../../models/security-service.js';
 import { ShareNetwork } from '../../models/share-network.js';
 import { projectScope, type ScopeQuery } from '../scope.js';
@@ -79,7 +69,11 @@ export async function listSecurityServices(actor: Actor, query: SecurityServiceQ
     (query.status ?? 'new') === 'new' ? undefined : NOTHING,
     ...settings.map((pair) => holds('settings', pair)),
   ];
-  return findPage(SecurityService, { filters, sortKeys: NAME_SORT_KEYS }, query);
+  const page = await findPage(SecurityService, { filters, sortKeys: NAME_SORT_KEYS }, query);
+  const networks = await networksWith(page.rows.map(({ id }) => id));
+  for (const service of page.rows)
+    service.networkIds = networks.filter(({ securityServiceIds }) => securityServiceIds.includes(service.id)).map(({ id }) => id);
+  return page;
 }
 
 export interface Swap {

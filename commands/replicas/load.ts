@@ -50,7 +50,7 @@ export function listReplicas(actor: Actor, query: ReplicaQuery): Promise<Page<Sh
   const filters = [
     projectScope(
       actor,
-      { all_tenants: query.share_id !== undefined, ...query },
+      { all_tenants: true, ...query },
       'share:list_all_projects',
       '$share.project_id$',
     ),

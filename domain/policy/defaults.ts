@@ -94,7 +94,7 @@ export const DEFAULT_RULES = {
   'quota_set:show': READER,
   'quota_set:update': ADMIN,
   'quota_set:delete': ADMIN,
-  'quota_class_set:show': READER,
+  'quota_class_set:show': ADMIN,
   'quota_class_set:update': ADMIN,
 
   'share_transfer:get': READER,

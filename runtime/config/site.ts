@@ -20,7 +20,7 @@ function networkOf({ general }: Config): NetworkPlugin | undefined {
     cidr: cidrOf(gateway, prefix),
     gateway,
     ipVersion: 4,
-    networkType: 'flat',
+    networkType: null,
     segmentationId: null,
     mtu: 1500,
   } as const;

@@ -57,7 +57,7 @@ describe('every route', () => {
       const namesAVictim = route.path.includes(':id') || route.path in QUERIES || !isRead;
       if (!/project-|owner-user/.test(rule) || (collection(route) === 'quota-sets' && !isEveryones))
         expect(status).toBe(403);
-      else if (/^\/(os-)?quota-class/.test(route.path) || isEveryones || !namesAVictim) expect(status).toBe(200);
+      else if (isEveryones || !namesAVictim) expect(status).toBe(200);
       else if (!victims.createsOwn.includes(`${route.method} ${route.path}`))
         expect(message).toMatch(/could not be found|auth key/);
       if (status < 400) for (const id of victims.secrets) expect(JSON.stringify(body)).not.toContain(id);

@@ -65,7 +65,7 @@ export class Requests {
       ({ status, body }) =>
         status === 404 ||
         (status === 200 &&
-          !/"(status|state|access_rules_status)":"(\w*ing\w*|queued\w+|new)"/.test(JSON.stringify(body))),
+          !/"(status|state|access_rules_status)":"(\w*ing\w*|queued\w+)"/.test(JSON.stringify(body))), 30,
     );
   }
 
@@ -80,7 +80,7 @@ export class Requests {
     const { admin, member } = this;
     const labels = { name: 'one', description: 'the first' };
     const specs = { replication_type: 'readable', mount_snapshot_support: true, revert_to_snapshot_support: true };
-    const type = (await admin.createType(specs, { name: 'rich', description: 'with everything' })).id;
+    const type = (await admin.createType(specs, { description: 'with everything' })).id;
     const served = (await admin.createType({ driver_handles_share_servers: true })).id;
     const newShare = (more: object = {}) =>
       this.make('shares', 'share', { share_proto: 'NFS', size: 1, ...labels, ...more });
@@ -101,7 +101,7 @@ export class Requests {
     });
     const transfer = (await member.post('share-transfers', { transfer: { share_id: offered, name: 'one' } })).transfer
       .id;
-    const lock = await this.make('resource-locks', 'resource_lock', { resource_id: share, lock_reason: 'why' });
+    const lock = await this.make('resource-locks', 'resource_lock', { resource_id: share, resource_type: 'share', lock_reason: 'why' });
     const network = await member.createNetwork(labels);
     const service = (await member.post('security-services', { security_service: { type: 'ldap', ...labels } }))
       .security_service.id;
@@ -113,7 +113,7 @@ export class Requests {
       share_group_id: group,
       ...labels,
     });
-    const qos = await this.make('qos-types', 'qos_type', { ...labels, specs: { a: 'b' } }, admin);
+    const qos = await this.make('qos-types', 'qos_type', { ...labels, name: crypto.randomUUID(), specs: { a: 'b' } }, admin);
     await newShare({ share_type: (await admin.createType({ unmet: 'yes' })).id });
     const [message] = (
       await until(
@@ -121,7 +121,7 @@ export class Requests {
         ({ messages }) => messages.length > 0,
       )
     ).messages;
-    const [location] = (await admin.get(`shares/${plain}/export_locations`)).export_locations;
+    const location = (await admin.get(`shares/${plain}/export_locations`)).export_locations.find(({ is_admin_only }) => !is_admin_only);
     const [snapshotInstance] = (await admin.get(`snapshot-instances?snapshot_id=${snapshot}`)).snapshot_instances;
     const groupType = (await admin.get('share-group-types/default')).share_group_type.id;
     const [subnet] = network.share_network_subnets;
@@ -232,7 +232,7 @@ export class Requests {
       await this.rested(one);
     };
     await made(ask, 'share-transfers', 'transfer', { share_id });
-    await made(ask, 'resource-locks', 'resource_lock', { resource_id: share_id }, { lock_reason: 'x' });
+    await made(ask, 'resource-locks', 'resource_lock', { resource_id: share_id, resource_type: 'share' }, { lock_reason: 'x' });
     await made(ask, 'share-networks', 'share_network', { name: 'x' }, { name: 'y' });
     await made(ask, 'security-services', 'security_service', { type: 'ldap' }, { name: 'y' });
     await made(ask, 'share-groups', 'share_group', {}, { name: 'y' });
@@ -240,7 +240,7 @@ export class Requests {
       administer,
       'types',
       'share_type',
-      { name: `t${version}`, extra_specs: { driver_handles_share_servers: false } },
+      { name: crypto.randomUUID(), extra_specs: { driver_handles_share_servers: false } },
       { description: 'y' },
     );
     await administer('PUT', `quota-sets/${this.member.projectId}`, { quota_set: { shares: 40 } });
