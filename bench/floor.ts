@@ -8,7 +8,7 @@ import { ZfsName } from '../drivers/zfs/names.js';
 import { sqlPrivateDataStore } from '../models/private-data.js';
 import { createDrivers } from '../runtime/backends.js';
 import type { Stack } from '../test/support/stack.js';
-import { inParallel, Timings } from './measure.js';
+import { inParallel, type Timings } from './measure.js';
 import { CLIENTS } from './work.js';
 
 function bareCommands(stack: Stack) {
@@ -30,7 +30,12 @@ function bareCommands(stack: Stack) {
   };
 }
 
-export async function floor(stack: Stack, rounds: number) {
+export interface Floor {
+  lifecycle(timings: Timings): Promise<void>;
+  burst(timings: Timings): Promise<void>;
+}
+
+export async function withFloor<Result>(stack: Stack, work: (floor: Floor) => Promise<Result>) {
   Runtime.install({ logger: new DefaultLogger('ERROR') });
   const commands = bareCommands(stack);
   const connection = await NativeConnection.connect({ address: stack.description.temporal });
@@ -45,21 +50,28 @@ export async function floor(stack: Stack, rounds: number) {
     workflow.start(type, { taskQueue: 'floor', workflowId: randomUUID(), args, requestEagerStart: true });
   const run = async (what: string, name: string) => (await start('oneActivity', what, name)).result();
 
-  const timings = new Timings();
-  await worker.runUntil(async () => {
-    for (let round = 0; round < rounds; round++) {
+  const floor: Floor = {
+    async lifecycle(timings) {
       const name = randomUUID();
       await timings.time('create, until available', () => run('create', name));
       await timings.time('allow access, until active', () => run('allow', name));
       await timings.time('snapshot, until available', () => run('snapshot', name));
-      for (const work of ['soft delete and restore', 'create and withdraw a transfer'])
-        await timings.time(work, async () => (await start('timer')).signal('cancel'));
+      await stack.zfs('destroy', `london/${name}@one`);
+      for (const pair of ['soft delete and restore', 'create and withdraw a transfer']) {
+        const timer = await timings.time(pair, () =>
+          start('timer').then((handle) => handle.signal('cancel').then(() => handle)),
+        );
+        await timer.result();
+      }
       await timings.time('delete, until gone', () => run('delete', name));
-    }
-    await timings.time(`200 creates by ${CLIENTS} clients`, () =>
-      inParallel(CLIENTS, 200, () => run('create', randomUUID())),
-    );
-  });
-  await connection.close();
-  return timings.medians;
+    },
+    async burst(timings) {
+      const names = Array.from({ length: 200 }, () => randomUUID());
+      await timings.time(`200 creates by ${CLIENTS} clients`, () =>
+        inParallel(CLIENTS, 200, (n) => run('create', names[n])),
+      );
+      for (const name of names) await commands.delete(name);
+    },
+  };
+  return worker.runUntil(() => work(floor)).finally(() => connection.close());
 }

@@ -2,44 +2,45 @@
 import type { Client } from '../test/support/client.js';
 import { Cloud } from '../test/support/cloud.js';
 import { withManila } from '../test/support/manila.js';
-import { Stack } from '../test/support/stack.js';
 import { drawChart } from './chart.js';
-import { floor } from './floor.js';
+import { type Floor, withFloor } from './floor.js';
 import { Timings } from './measure.js';
 import { burstAndReads, lifecycle } from './work.js';
 
 const WARM_UP_ROUNDS = 10;
 const ROUNDS = 15;
 
-async function timeAll(admin: Client) {
+/** This machine's speed may drift, so the floor takes turns with what it is the floor of. */
+async function timeAll(admin: Client, floor?: Floor) {
   const client = admin.at('2.96');
   await client.setQuota(client.projectId, { shares: -1, gigabytes: -1 });
-  for (let round = 0; round < WARM_UP_ROUNDS; round++) await lifecycle(client, new Timings());
-  const timings = new Timings();
-  for (let round = 0; round < ROUNDS; round++) await lifecycle(client, timings);
+  const [timings, floors] = [new Timings(), new Timings()];
+  for (let round = -WARM_UP_ROUNDS; round < ROUNDS; round++) {
+    await lifecycle(client, round < 0 ? new Timings() : timings);
+    await floor?.lifecycle(round < 0 ? new Timings() : floors);
+  }
+  await floor?.burst(floors);
   await burstAndReads(client, timings);
-  return timings.medians;
+  return [timings.medians, floors.medians];
 }
 
 export async function race(chartFile?: string) {
-  const [ours, manila] = await Cloud.run(async (cloud) => [
-    await cloud.withShareflow({}, ({ admin }) => timeAll(admin)),
+  const [[ours, floors], [manila]] = await Cloud.run(async (cloud) => [
+    await cloud.withShareflow({}, (stack) => withFloor(stack, (floor) => timeAll(stack.admin, floor))),
     await withManila(cloud, timeAll),
   ]);
-  const floors = await Stack.run({}, (stack) => floor(stack, WARM_UP_ROUNDS + ROUNDS));
-  const ratio = (above: number, below?: number) => below && Number((above / below).toFixed(1));
+  const ratio = (above: number, below: number) => Number((above / below).toPrecision(3));
   const rows = Object.keys(ours).map((work) => ({
     work,
     'Manila ms': manila[work],
     'Shareflow ms': ours[work],
     'times faster': ratio(manila[work], ours[work]),
-    'floor ms': floors[work],
-    'times the floor': ratio(ours[work], floors[work]),
+    ...(work in floors && { 'floor ms': floors[work], 'times the floor': ratio(ours[work], floors[work]) }),
   }));
   console.table(rows);
   if (chartFile)
     drawChart(
       chartFile,
-      rows.map((row) => [row.work, row['times faster']!]),
+      rows.map((row) => [row.work, row['times faster']]),
     );
 }

@@ -68,11 +68,13 @@ export class Catalog<Type extends SpecSet> {
 
   create(name: string, fields: TypeFields, specs: Metadata): Promise<Type> {
     const extraSpecs = this.rules.checkSpecs?.(specs) ?? specs;
-    return this.save(this.model.build(), { ...fields, name, isPublic: fields.isPublic ?? true, extraSpecs });
+    return this.save(this.model.build(), { ...fields, name, isPublic: fields.isPublic ?? true, extraSpecs }).catch(
+      this.asNameTaken(name),
+    );
   }
 
   update(actor: Actor, id: string, fields: TypeFields): Promise<Type> {
-    return this.change(actor, id, () => fields);
+    return this.change(actor, id, () => fields).catch(this.asNameTaken(fields.name));
   }
 
   async delete(actor: Actor, id: string): Promise<void> {
@@ -117,12 +119,14 @@ export class Catalog<Type extends SpecSet> {
     });
   }
 
-  private async save(type: Type, values: Partial<InferAttributes<SpecSet>>): Promise<Type> {
+  private save(type: Type, values: Partial<InferAttributes<SpecSet>>): Promise<Type> {
     const given = Object.entries<unknown>(values).filter(([, value]) => value !== undefined);
-    return Object.assign(type, Object.fromEntries(given))
-      .save()
-      .catch((error: unknown) => {
-        throw isDuplicate(error) ? new Conflict(`${this.what} ${type.name} exists already.`) : error;
-      });
+    return Object.assign(type, Object.fromEntries(given)).save();
+  }
+
+  private asNameTaken(name = ''): (error: unknown) => never {
+    return (error) => {
+      throw isDuplicate(error) ? new Conflict(`${this.what} ${name} exists already.`) : error;
+    };
   }
 }

@@ -19,6 +19,11 @@ export function openDatabase(url: string, poolSize: number): Sequelize {
   current = new Sequelize(url, {
     logging: false,
     define: { underscored: true },
+    // Statements are sent without waiting for the answer to the one before.
+    hooks: {
+      afterConnect: (connection) =>
+        void (connection instanceof pg.Client && Object.assign(connection, { pipeline: true })),
+    },
     pool: { max: poolSize, acquire: 30_000, idle: 60_000 },
     dialectOptions: { connectionTimeoutMillis: 5000, keepAlive: true, application_name: 'shareflow' },
   });
@@ -37,10 +42,24 @@ function currentTransaction(): Transaction | undefined {
 
 const DEADLOCK = '40P01';
 
+/** Each open transaction's statements that nobody has waited for. */
+const unconfirmed = new WeakMap<Transaction, Promise<unknown>[]>();
+
+async function confirming<Result>(open: Transaction, work: () => Promise<Result>): Promise<Result> {
+  const sent: Promise<unknown>[] = [];
+  unconfirmed.set(open, sent);
+  try {
+    return await work();
+  } finally {
+    // After one has failed, every later statement fails too. This brings out the first error, and prevents the commit.
+    await Promise.all(sent);
+  }
+}
+
 /** Runs `work` in the current transaction, or else in a new one. */
 export function transaction<Result>(work: () => Promise<Result>): Promise<Result> {
   if (currentTransaction()) return work();
-  return pRetry(() => database().transaction(work), {
+  return pRetry(() => database().transaction((open) => confirming(open, work)), {
     retries: 3,
     minTimeout: 10,
     shouldRetry: ({ error }) => sqlStateOf(error) === DEADLOCK,
@@ -59,6 +78,10 @@ async function runPrepared<Row extends object>(connection: unknown, text: string
   if (!(connection instanceof pg.Client)) throw new TypeError('Sequelize gave no connection of pg.');
   const name = statementNames.get(text) ?? `shareflow_${statementNames.size}`;
   statementNames.set(text, name);
+  // All that is asked in one turn of the event loop leaves in one packet.
+  const { stream } = connection.connection;
+  stream.cork();
+  process.nextTick(() => stream.uncork());
   return (await connection.query<Row>({ name, text, values })).rows;
 }
 
@@ -78,6 +101,15 @@ export async function query<Row extends object>(sql: string, bind: unknown[] = [
   }
 }
 
+/** For a statement without a result. In a transaction it keeps its place in the order, but fails only at the end. */
+export async function execute(sql: string, bind?: unknown[]): Promise<void> {
+  const [open, answer] = [currentTransaction(), query(sql, bind)];
+  const sent = open && unconfirmed.get(open);
+  if (!sent) return answer.then(() => undefined);
+  sent.push(answer);
+  answer.catch(() => undefined);
+}
+
 /** PostgreSQL's error code, whether Sequelize has wrapped the error or not. */
 export function sqlStateOf(error: unknown): string | undefined {
   return codeOf(error instanceof BaseError && 'parent' in error ? error.parent : error);
@@ -88,7 +120,7 @@ export const isStillReferenced = (error: unknown): boolean => ['23503', '23001']
 
 /** Takes turns with every other transaction that names the same key. */
 export async function lockUntilCommit(key: string): Promise<void> {
-  await query('SELECT pg_advisory_xact_lock(hashtextextended($1, 0))', [key]);
+  await execute('SELECT pg_advisory_xact_lock(hashtextextended($1, 0))', [key]);
 }
 
 /** Tells a database that is down or restarting from a query that is wrong. */

@@ -1,5 +1,5 @@
 // The outbox. An event is written with the change that it tells of, and addressed to the listeners afterwards.
-import { query } from './database.js';
+import { execute, query } from './database.js';
 
 export interface Delivery {
   id: string;
@@ -10,7 +10,7 @@ export interface Delivery {
 }
 
 export async function recordEvent(type: string, subject: string, data: object): Promise<void> {
-  await query('INSERT INTO events VALUES (gen_random_uuid(), $1, $2, $3, false, clock_timestamp())', [
+  await execute('INSERT INTO events VALUES (gen_random_uuid(), $1, $2, $3, false, clock_timestamp())', [
     type,
     subject,
     JSON.stringify(data),

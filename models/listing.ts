@@ -1,5 +1,13 @@
 // The one way to filter, sort and page. Filters take a request's value, and are left out when it is absent.
-import { type Includeable, type Model, type ModelStatic, Op, type OrderItem, type WhereOptions } from 'sequelize';
+import {
+  type Includeable,
+  literal,
+  type Model,
+  type ModelStatic,
+  Op,
+  type OrderItem,
+  type WhereOptions,
+} from 'sequelize';
 import { Invalid } from '../domain/errors.js';
 import { isRecord, isUuid, type Metadata, own } from '../domain/values.js';
 import type { Flat } from './rows.js';
@@ -29,6 +37,12 @@ export interface Listing {
   /** The sort keys besides id, created_at and updated_at. */
   sortKeys?: Record<string, SortPath>;
   include?: Includeable[];
+}
+
+/** A listing that selects its columns, and builds its rows, itself. */
+export interface FlatListing<Row> {
+  include?: Includeable[];
+  flat?: { columns: string; build: (flat: Flat) => Row };
 }
 
 export const NOTHING: WhereOptions = { id: { [Op.in]: [] } };
@@ -103,7 +117,7 @@ async function afterMarker(model: ModelStatic<Model>, listing: Listing, request:
 
 export async function findPage<Row extends Model>(
   model: ModelStatic<Row>,
-  listing: Listing & { build?: (flat: Flat) => Row },
+  listing: Listing & FlatListing<Row>,
   request: PageRequest,
 ): Promise<Page<Row>> {
   const { limit, offset = 0, with_count } = request;
@@ -111,9 +125,11 @@ export async function findPage<Row extends Model>(
   const { include, filters } = listing;
   const where = all(...filters, await afterMarker(model, listing, request));
   const options = { where, include, order: orderOf(listing, request), limit, offset, subQuery: false };
-  const { build } = listing;
-  const rows = build
-    ? (await model.findAll({ ...options, raw: true })).filter<Row & Flat>((flat) => isRecord(flat)).map(build)
+  const { flat } = listing;
+  const rows = flat
+    ? (await model.findAll({ ...options, attributes: [[literal(`${flat.columns}, NULL`), 'none']], raw: true }))
+        .filter<Row & Flat>((row) => isRecord(row))
+        .map(flat.build)
     : await model.findAll(options);
   const count = with_count ? await model.count({ where: all(...filters), include }) : undefined;
   const mayGoOn = rows.length > 0 && rows.length === limit;

@@ -2,7 +2,7 @@
 // than PostgreSQL takes to answer.
 import { type Attributes, DataTypes, type Model, type ModelStatic } from 'sequelize';
 import { once } from '../domain/values.js';
-import { query } from './database.js';
+import { execute, query } from './database.js';
 
 export type Flat = Record<string, unknown>;
 
@@ -28,7 +28,7 @@ function tableOf(model: ModelStatic<Model>): Table {
   return table;
 }
 
-/** Selects and builds one model's part of a joined row. `prefix` is the path that Sequelize would give it: `instance.` */
+/** Selects and builds one model's part of a joined row, whose columns have `prefix` before their names. */
 export class Part<Row extends Model> {
   private readonly keys = once(() =>
     [...tableOf(this.model).columns].map(([attribute, { name }]) => ({
@@ -43,11 +43,13 @@ export class Part<Row extends Model> {
     private readonly prefix = '',
   ) {}
 
-  readonly columns = once(() =>
-    this.keys()
-      .map(({ name, key }) => `${this.model.tableName}.${name} AS "${key}"`)
-      .join(', '),
-  );
+  readonly columns = once(() => this.columnsOf(this.model.tableName));
+
+  columnsOf(alias: string): string {
+    return this.keys()
+      .map(({ name, key }) => `"${alias}".${name} AS "${key}"`)
+      .join(', ');
+  }
 
   build(flat: Flat): Row {
     const row = this.model.build(undefined, { isNewRecord: false, raw: true });
@@ -70,8 +72,8 @@ export async function writeRow(row: Model, changed: string[]): Promise<void> {
     values.map((_, index) => `$${index + 1}`).join(),
   ];
   await (row.isNewRecord
-    ? query(`INSERT INTO ${table} (${names}) VALUES (${places})`, values)
-    : query(`UPDATE ${table} SET (${names}) = ROW(${places}) WHERE id = $${values.length + 1}`, [
+    ? execute(`INSERT INTO ${table} (${names}) VALUES (${places})`, values)
+    : execute(`UPDATE ${table} SET (${names}) = ROW(${places}) WHERE id = $${values.length + 1}`, [
         ...values,
         row.get('id'),
       ]));
@@ -109,5 +111,5 @@ export async function findById<Row extends Model>(
 }
 
 export async function deleteRow(row: Model): Promise<void> {
-  await query(`DELETE FROM ${row.sequelize.model(row.constructor.name).tableName} WHERE id = $1`, [row.get('id')]);
+  await execute(`DELETE FROM ${row.sequelize.model(row.constructor.name).tableName} WHERE id = $1`, [row.get('id')]);
 }

@@ -16,7 +16,8 @@ import {
   TEXT,
   UUID,
 } from './columns.js';
-import { query } from './database.js';
+import { execute, query } from './database.js';
+import type { FlatListing } from './listing.js';
 import { type Flat, Part } from './rows.js';
 import { ShareInstance } from './share-instance.js';
 import { ShareServer } from './share-server.js';
@@ -106,12 +107,24 @@ const [SHARE, INSTANCE, TYPE] = [
   new Part(ShareType, 'instance.shareType.'),
 ];
 
-/** From a row that was selected `withInstance`. */
-export function shareOf(flat: Flat): Share {
+function shareOf(flat: Flat): Share {
   const share = SHARE.build(flat);
   share.instance = INSTANCE.build(flat);
   share.instance.shareType = TYPE.build(flat);
   return share;
+}
+
+const LISTED = once(() =>
+  [SHARE.columnsOf('Share'), INSTANCE.columnsOf('instance'), TYPE.columnsOf('instance->shareType')].join(', '),
+);
+
+/** For `findPage`: shares with their instance and type, at a fraction of the cost of `withInstance`. */
+export function flatShares(): FlatListing<Share> {
+  const type = { association: 'shareType', required: true, attributes: [] };
+  return {
+    include: [{ association: 'instance', required: true, attributes: [], include: [type] }],
+    flat: { columns: LISTED(), build: shareOf },
+  };
 }
 
 const FIND_SHARE = once(
@@ -144,6 +157,6 @@ export async function findInstance(id: string): Promise<ShareInstance | null> {
 /** The share's row lock also guards its instances, rules, snapshots and transfer. */
 export async function lockShare(id: string): Promise<Share | null> {
   // A query of its own, because rows joined to a lock that had to wait are read as they were before the wait.
-  if (isUuid(id)) await query('SELECT FROM shares WHERE id = $1 FOR NO KEY UPDATE', [id]);
+  if (isUuid(id)) await execute('SELECT FROM shares WHERE id = $1 FOR NO KEY UPDATE', [id]);
   return findShare(id);
 }

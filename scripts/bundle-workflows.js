@@ -3,9 +3,14 @@ import { writeFile } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
 import { bundleWorkflowCode, DefaultLogger } from '@temporalio/worker';
 
+const built = (file) => fileURLToPath(new URL(`../dist/${file}`, import.meta.url));
+const [workflows, interceptors] = [built('workflows/index.js'), built('workflows/interceptors.js')];
+
 const { code } = await bundleWorkflowCode({
-  workflowsPath: fileURLToPath(new URL('../dist/workflows/index.js', import.meta.url)),
-  workflowInterceptorModules: [fileURLToPath(new URL('../dist/workflows/interceptors.js', import.meta.url))],
+  workflowsPath: workflows,
+  workflowInterceptorModules: [interceptors],
+  // Otherwise every new workflow evaluates all of them again. So no module of theirs may keep state.
+  preloadModules: [workflows, interceptors],
   logger: new DefaultLogger('WARN'),
 });
-await writeFile(new URL('../dist/workflow-bundle.js', import.meta.url), code);
+await writeFile(built('workflow-bundle.js'), code);

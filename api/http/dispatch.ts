@@ -78,7 +78,14 @@ async function serve(options: ApiOptions, candidates: Route[], request: Request,
   const param = (name: string): string => String(request.params[name] ?? '');
   response.status(route.status ?? 200);
   const result = await route.run({
-    ...{ actor, version, body, query, url, id: param('id'), key: param('key'), name: param('name') },
+    actor,
+    version,
+    body,
+    query,
+    url,
+    id: param('id'),
+    key: param('key'),
+    name: param('name'),
     baseUrl: `${origin}/v2${urlProjectId ? `/${urlProjectId}` : ''}`,
     temporalUrl: options.temporalUrl,
     nothingToDo: () => void response.status(route.statusIfDone ?? 200),

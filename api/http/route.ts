@@ -60,12 +60,13 @@ export function route<Body, Query>({ handle, ...definition }: Definition<Body, Q
   return {
     ...definition,
     run: (call) =>
-      handle({
-        ...call,
-        body: validate(required, call.body, { name: action, version: call.version }),
-        // Like Manila, and as its clients expect, a list ignores a filter that it does not know.
-        query: validate(query, call.query, { name: 'query', version: call.version, stripUnknown: true }),
-      }),
+      handle(
+        Object.assign(call, {
+          body: validate(required, call.body, { name: action, version: call.version }),
+          // Like Manila, and as its clients expect, a list ignores a filter that it does not know.
+          query: validate(query, call.query, { name: 'query', version: call.version, stripUnknown: true }),
+        }),
+      ),
   };
 }
 

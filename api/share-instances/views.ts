@@ -1,7 +1,7 @@
 import type { ExportLocation } from '../../models/export-location.js';
 import type { ShareInstance } from '../../models/share-instance.js';
 import { timestamp, type Viewer, when } from '../http/view.js';
-import { exportPathFields, progressField, rulesStatusField } from '../shares/views.js';
+import { exportPathFields, shownProgress, shownRulesStatus } from '../shares/views.js';
 
 export function instanceView(instance: ShareInstance, viewer: Viewer): object {
   const { version } = viewer;
@@ -15,8 +15,8 @@ export function instanceView(instance: ShareInstance, viewer: Viewer): object {
     share_network_id: instance.networkId,
     share_server_id: instance.serverId,
     ...exportPathFields(instance, viewer),
-    ...rulesStatusField(instance.share, viewer),
-    ...progressField(instance, viewer),
+    access_rules_status: shownRulesStatus(instance.share, viewer),
+    progress: shownProgress(instance, viewer),
     ...when(version >= 11, { replica_state: instance.replicaState }),
     ...when(version >= 22, { share_type_id: instance.shareTypeId }),
     ...when(version >= 30, { cast_rules_to_readonly: instance.readOnly }),

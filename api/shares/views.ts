@@ -1,5 +1,6 @@
 import type { ShareInstance } from '../../models/share-instance.js';
 import type { Share } from '../../models/share.js';
+import type { Version } from '../http/microversion.js';
 import { links, timestamp, type Viewer, when } from '../http/view.js';
 
 /** Before this, views list the export paths themselves. */
@@ -10,26 +11,30 @@ export function exportPathFields({ exportLocations = [] }: ShareInstance, { vers
   return when(version < EXPORT_LOCATIONS_API, { export_location: paths[0] ?? null, export_locations: paths });
 }
 
-export function rulesStatusField({ rulesStatus }: Share, { version }: Viewer): object | undefined {
-  return when(version >= 10, {
-    access_rules_status: rulesStatus === 'syncing' && version < 28 ? 'out_of_sync' : rulesStatus,
-  });
+export function shownRulesStatus({ rulesStatus }: Share, { version }: Viewer): string | undefined {
+  if (version < 10) return undefined;
+  return rulesStatus === 'syncing' && version < 28 ? 'out_of_sync' : rulesStatus;
 }
 
-export function progressField({ provisioned }: ShareInstance, { version }: Viewer): object | undefined {
-  return when(version >= 54, { progress: provisioned ? '100%' : null });
+export function shownProgress({ provisioned }: ShareInstance, { version }: Viewer): string | null | undefined {
+  if (version < 54) return undefined;
+  return provisioned ? '100%' : null;
 }
 
 export function shareSummary({ id, name }: Share, viewer: Viewer): object {
   return { id, name, links: links(viewer, 'shares', id) };
 }
 
+/** A field that is undefined is left out. Lists are long, and spreading an object for each field is what would take the time. */
 export function shareView(share: Share, viewer: Viewer): object {
   const { version, actor } = viewer;
-  const { instance, features } = share;
+  const { id, instance, features, fromGroupSnapshot, snapshotId } = share;
   const { shareType } = instance;
-  return {
-    ...shareSummary(share, viewer),
+  const since = <Value>(first: Version, value: Value): Value | undefined => (version >= first ? value : undefined);
+  const view = {
+    id,
+    name: share.name,
+    links: links(viewer, 'shares', id),
     description: share.description,
     size: share.size || null,
     status: share.status,
@@ -37,34 +42,32 @@ export function shareView(share: Share, viewer: Viewer): object {
     availability_zone: instance.zone,
     project_id: share.projectId,
     created_at: timestamp(share.createdAt),
-    snapshot_id: share.fromGroupSnapshot ? null : share.snapshotId,
+    snapshot_id: fromGroupSnapshot ? null : snapshotId,
     share_network_id: instance.networkId,
     metadata: share.metadata,
     is_public: share.isPublic,
-    share_type: version >= 6 ? shareType.id : shareType.name,
+    share_type: since(6, shareType.id) ?? shareType.name,
     volume_type: shareType.name,
-    ...exportPathFields(instance, viewer),
-    ...rulesStatusField(share, viewer),
-    ...progressField(instance, viewer),
-    ...when(actor.isAdmin, { host: instance.pool ?? '', share_server_id: instance.serverId }),
-    ...when(version >= 2, { snapshot_support: features.snapshots }),
-    ...when(version >= 5, { task_state: share.taskState }),
-    ...when(version >= 6, { share_type_name: shareType.name }),
-    ...when(version >= 11, { replication_type: features.replicationType, has_replicas: share.replicaCount > 0 }),
-    ...when(version >= 16, { user_id: share.userId }),
-    ...when(version >= 24, { create_share_from_snapshot_support: features.createFromSnapshot }),
-    ...when(version >= 27, { revert_to_snapshot_support: features.revertToSnapshot }),
-    ...when(version >= 31, {
-      share_group_id: share.groupId,
-      source_share_group_snapshot_member_id: share.fromGroupSnapshot ? share.snapshotId : null,
-    }),
-    ...when(version >= 32, { mount_snapshot_support: features.mountSnapshot }),
-    ...when(version >= 69, {
-      is_soft_deleted: share.inRecycleBin,
-      scheduled_to_be_deleted_at: timestamp(share.purgeAt),
-    }),
-    ...when(version >= 80, { source_backup_id: share.backupId }),
-    ...when(version >= 90, { encryption_key_ref: null }),
-    ...when(version >= 99, { snapshot_inherit_share_access_support: features.snapshotInheritsAccess }),
+    host: actor.isAdmin ? (instance.pool ?? '') : undefined,
+    share_server_id: actor.isAdmin ? instance.serverId : undefined,
+    snapshot_support: since(2, features.snapshots),
+    task_state: since(5, share.taskState),
+    share_type_name: since(6, shareType.name),
+    access_rules_status: shownRulesStatus(share, viewer),
+    replication_type: since(11, features.replicationType),
+    has_replicas: since(11, share.replicaCount > 0),
+    user_id: since(16, share.userId),
+    create_share_from_snapshot_support: since(24, features.createFromSnapshot),
+    revert_to_snapshot_support: since(27, features.revertToSnapshot),
+    share_group_id: since(31, share.groupId),
+    source_share_group_snapshot_member_id: since(31, fromGroupSnapshot ? snapshotId : null),
+    mount_snapshot_support: since(32, features.mountSnapshot),
+    progress: shownProgress(instance, viewer),
+    is_soft_deleted: since(69, share.inRecycleBin),
+    scheduled_to_be_deleted_at: since(69, timestamp(share.purgeAt)),
+    source_backup_id: since(80, share.backupId),
+    encryption_key_ref: since(90, null),
+    snapshot_inherit_share_access_support: since(99, features.snapshotInheritsAccess),
   };
+  return Object.assign(view, exportPathFields(instance, viewer));
 }

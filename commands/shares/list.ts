@@ -20,7 +20,7 @@ import {
   type PageRequest,
 } from '../../models/listing.js';
 import { ShareInstance } from '../../models/share-instance.js';
-import { Share, shareOf, withInstance } from '../../models/share.js';
+import { flatShares, Share } from '../../models/share.js';
 import { projectScope, type ScopeQuery } from '../scope.js';
 import { getShare } from './load.js';
 
@@ -112,7 +112,7 @@ export function listShares(actor: Actor, query: ShareQuery): Promise<Page<Share>
     equalsUuid('$instance.network_id$', query.share_network_id),
     equalsUuid('groupId', query.share_group_id),
   ];
-  return findPage(Share, { filters, sortKeys: SORT_KEYS, include: [withInstance()], build: shareOf }, query);
+  return findPage(Share, { filters, sortKeys: SORT_KEYS, ...flatShares() }, query);
 }
 
 /** For the oldest microversions, whose share and instance views list the export paths. */

@@ -102,7 +102,7 @@ function valuesAt(value: unknown, [key, ...rest]: string[]): unknown[] {
 }
 
 function matches(kind: string, template: string, credentials: Facts, target: Facts): boolean {
-  const keys = [...template.matchAll(PLACEHOLDER)].flatMap(([, key]) => key ?? []);
+  const keys = template.includes('%') ? [...template.matchAll(PLACEHOLDER)].flatMap(([, key]) => key ?? []) : [];
   if (keys.some((key) => own(target, key) === undefined)) return false;
   const wanted = template.replace(PLACEHOLDER, (_, key?: string) => (key === undefined ? '%' : printed(target[key])));
   if (kind === 'role') {
