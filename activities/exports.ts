@@ -15,7 +15,7 @@ function applicable({ backend }: Stored, rules: AccessRule[]): Grant[] {
   );
 }
 
-export function grantsOf(stored: Stored, rules: AccessRule[]): Grant[] {
+function grantsOf(stored: Stored, rules: AccessRule[]): Grant[] {
   const { instance, backend } = stored;
   if (
     (instance.share.operationId ?? instance.operationId) !== null &&
@@ -32,7 +32,7 @@ export function grantsOf(stored: Stored, rules: AccessRule[]): Grant[] {
   }));
 }
 
-export async function exportOf(stored: Stored, grants: Grant[]): Promise<Export> {
+async function exportOf(stored: Stored, grants: Grant[]): Promise<Export> {
   const directory = await stored.backend.driver.ensureMounted(stored.volume);
   return { id: stored.instance.id, name: stored.instance.exportName, directory, grants };
 }

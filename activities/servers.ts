@@ -7,7 +7,7 @@ import { ShareServer } from '../models/share-server.js';
 import { step } from './step.js';
 import { serverFolder, Storage } from './storage.js';
 
-export function serversOn({ servers, name }: Backend): ShareServers {
+function serversOn({ servers, name }: Backend): ShareServers {
   if (!servers)
     throw new StepFailed('refused', { cause: `Backend ${name} no longer has driver_handles_share_servers.` });
   return servers;
@@ -25,7 +25,7 @@ export async function exportsOf({ name, exporter, servers }: Backend): Promise<M
 }
 
 /** A server's lock is held for every start and stop, and what is done is decided once it is held. */
-export function onServer<Result>(
+function onServer<Result>(
   storage: Storage,
   id: string,
   work: (server: ShareServer, backend: Backend) => Promise<Result>,
@@ -39,7 +39,7 @@ export function onServer<Result>(
 }
 
 /** Starts a server at its first use. Parallel creates all come here, and the first does the work. */
-export async function ensureServer(storage: Storage, id: string | null): Promise<void> {
+async function ensureServer(storage: Storage, id: string | null): Promise<void> {
   if (id === null || (await ShareServer.findByPk(id))?.provisioned) return;
   await onServer(storage, id, async (server, backend) => {
     if (server.provisioned || server.status === 'deleting') return;

@@ -1,6 +1,6 @@
 import type { Stack } from '../test/support/stack.js';
 
-export const PROJECTS = 1000;
+const PROJECTS = 1000;
 
 /** Writes shares `from` to `to` straight into the database, each a copy of a real one. They have no storage. */
 export async function seedShares(stack: Stack, modelId: string, from: number, to: number) {

@@ -10,7 +10,7 @@ async function flushFolderOf(path: string): Promise<void> {
   await folder.sync().finally(() => folder.close());
 }
 
-export const localFiles: HostFiles = {
+const localFiles: HostFiles = {
   read: (path, start) => text(createReadStream(path, { start })),
   size: async (path) => (await stat(path)).size,
   list: (folder) => readdir(folder),

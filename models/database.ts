@@ -21,8 +21,7 @@ export function openDatabase(url: string, poolSize: number): Sequelize {
     define: { underscored: true },
     // Statements are sent without waiting for the answer to the one before.
     hooks: {
-      afterConnect: (connection) =>
-        void (connection instanceof pg.Client && Object.assign(connection, { pipeline: true })),
+      afterConnect(connection) { if (connection instanceof pg.Client) Object.assign(connection, { pipeline: true }); },
     },
     pool: { max: poolSize, acquire: 30_000, idle: 60_000 },
     dialectOptions: { connectionTimeoutMillis: 5000, keepAlive: true, application_name: 'shareflow' },
@@ -111,7 +110,7 @@ export async function execute(sql: string, bind?: unknown[]): Promise<void> {
 }
 
 /** PostgreSQL's error code, whether Sequelize has wrapped the error or not. */
-export function sqlStateOf(error: unknown): string | undefined {
+function sqlStateOf(error: unknown): string | undefined {
   return codeOf(error instanceof BaseError && 'parent' in error ? error.parent : error);
 }
 

@@ -12,7 +12,8 @@ export async function createLog(debug: boolean): Promise<Log> {
   const stream = process.stderr.isTTY
     ? (await import('pino-pretty')).build({ destination: process.stderr, singleLine: true, ignore: 'pid,hostname' })
     : process.stderr;
-  return pino<never>({ level: debug ? 'debug' : 'info', mixin: () => ({ ...stepContext.getStore() }) }, stream);
+  const log = pino({ level: debug ? 'debug' : 'info', mixin: () => ({ ...stepContext.getStore() }) }, stream);
+  return log;
 }
 
 /** Whatever a step logs, down to its commands, names the request and the operation that it is for. */

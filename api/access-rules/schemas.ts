@@ -6,7 +6,7 @@ import { listQuery } from '../http/lists.js';
 
 const IPV6_SINCE = 38;
 
-export const ipTarget = text().custom((value: string, helpers) => {
+const ipTarget = text().custom((value: string, helpers) => {
   const network = parseNetwork(value);
   if (!network) return helpers.message({ custom: 'is not an IP address, or a network in CIDR form without host bits' });
   const tooNew = network.width === 128 && helpers.prefs.context?.version < IPV6_SINCE;

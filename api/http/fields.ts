@@ -7,7 +7,7 @@ import { FALSE_WORDS, isRecord, type Metadata, TRUE_WORDS } from '../../domain/v
 import type { Version } from './microversion.js';
 import { screen } from './validate.js';
 
-export const MAX_INTEGER = 2 ** 31 - 1;
+const MAX_INTEGER = 2 ** 31 - 1;
 
 /** Counts characters, where joi's own `max` would count UTF-16 units. */
 export function text(limit = 255): Joi.StringSchema {

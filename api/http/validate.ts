@@ -4,7 +4,7 @@ import { isRecord } from '../../domain/values.js';
 import type { Version } from './microversion.js';
 
 export const MAX_BODY_BYTES = 112 * 1024;
-export const MAX_NESTING = 16;
+const MAX_NESTING = 16;
 
 const SECRET_FIELDS = ['auth', 'accept', 'password', 'encryption_key_ref'];
 const MAX_ECHO = 300;

@@ -1,5 +1,13 @@
 import Joi from 'joi';
-import { createLock, deleteLock, getLock, listLocks, type LockQuery, type NewLock, updateLock } from '../../commands/locks.js';
+import {
+  createLock,
+  deleteLock,
+  getLock,
+  listLocks,
+  type LockQuery,
+  type NewLock,
+  updateLock,
+} from '../../commands/locks.js';
 import { ResourceLock } from '../../models/resource-lock.js';
 import { flag, instant, lockReason, text } from '../http/fields.js';
 import { listQuery, listRoutes, textFilters } from '../http/lists.js';

@@ -87,7 +87,10 @@ export const serviceRoutes: Route[] = [
     policy: 'service:ensure_shares',
     status: 202,
     // The command line leaves the outer key out.
-    body: Joi.object<{ host?: string; ensure_shares?: { host: string } }>({ host: text(), ensure_shares: wrapped('host', text()) }).xor('host', 'ensure_shares'),
+    body: Joi.object<{ host?: string; ensure_shares?: { host: string } }>({
+      host: text(),
+      ensure_shares: wrapped('host', text()),
+    }).xor('host', 'ensure_shares'),
     async handle({ actor, body }) {
       const service = await findService(body.ensure_shares?.host ?? body.host ?? '');
       if (!service.isUp(actor.site.serviceDownSeconds)) throw new Conflict(`The service ${service.host} is down.`);

@@ -12,7 +12,7 @@ import { Operation } from '../../models/operation.js';
 import { Pool } from '../../models/pool.js';
 import type { Share } from '../../models/share.js';
 import type { StartOptions } from '../operations/lifecycle.js';
-import { borrow, disown, startOwning } from '../operations/ownership.js';
+import { borrow, overrideStatus, startOwning } from '../operations/ownership.js';
 import { charge, settle } from '../quota/ledger.js';
 import { changeShare, takerOf } from '../shares/load.js';
 import { advanceBackup, concludeBackup, getBackup, requireUsable } from './load.js';
@@ -100,11 +100,7 @@ export function verifyBackup(actor: Actor, id: string): Promise<void> {
 }
 
 export function resetBackupStatus(actor: Actor, id: string, status: BackupStatus): Promise<void> {
-  return transaction(async () => {
-    const backup = await getBackup(actor, id, true);
-    await disown(actor.site, backup);
-    await backup.update({ status });
-  });
+  return transaction(async () => overrideStatus(actor.site, await getBackup(actor, id, true), status));
 }
 
 /** The backup that the next one of this share can build on. After a transfer, the old project's do not count. */

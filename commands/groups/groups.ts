@@ -26,7 +26,7 @@ import { ShareServer } from '../../models/share-server.js';
 import { GroupType, ShareType } from '../../models/share-type.js';
 import { Share, withInstance } from '../../models/share.js';
 import { Snapshot } from '../../models/snapshot.js';
-import { disown, ownerSteps, startOwning } from '../operations/ownership.js';
+import { overrideStatus, ownerSteps, startOwning } from '../operations/ownership.js';
 import { resolveZone } from '../pools.js';
 import { accountOf, heldByShare } from '../quota/holdings.js';
 import { charge, settle } from '../quota/ledger.js';
@@ -164,10 +164,7 @@ export function forgetGroup(site: Site, job: Job): Promise<void> {
 }
 
 export function resetGroupStatus(actor: Actor, id: string, status: GroupStatus): Promise<void> {
-  return changeGroup(actor, id, async (group) => {
-    await disown(actor.site, group);
-    await group.update({ status });
-  });
+  return changeGroup(actor, id, (group) => overrideStatus(actor.site, group, status));
 }
 
 export interface GroupQuery extends ScopeQuery, NameQuery, PageRequest {

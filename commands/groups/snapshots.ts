@@ -20,7 +20,7 @@ import {
 import { GroupSnapshot, ShareGroup } from '../../models/share-group.js';
 import { lockShare, Share } from '../../models/share.js';
 import { Snapshot } from '../../models/snapshot.js';
-import { disown, ownerSteps, startOwning } from '../operations/ownership.js';
+import { overrideStatus, ownerSteps, startOwning } from '../operations/ownership.js';
 import { charge, settle } from '../quota/ledger.js';
 import { projectScope, type ScopeQuery } from '../scope.js';
 import { requireNoCopyUnderWay, type SnapshotChanges } from '../snapshots/lifecycle.js';
@@ -101,10 +101,7 @@ export function forgetGroupSnapshot(site: Site, job: Job): Promise<void> {
 }
 
 export function resetGroupSnapshotStatus(actor: Actor, id: string, status: GroupStatus): Promise<void> {
-  return changeGroupSnapshot(actor, id, async (snapshot) => {
-    await disown(actor.site, snapshot);
-    await snapshot.update({ status });
-  });
+  return changeGroupSnapshot(actor, id, (snapshot) => overrideStatus(actor.site, snapshot, status));
 }
 
 export interface GroupSnapshotQuery extends ScopeQuery, NameQuery, PageRequest {

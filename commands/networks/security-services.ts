@@ -4,7 +4,17 @@ import { Conflict, Forbidden, Invalid } from '../../domain/errors.js';
 import type { Metadata } from '../../domain/values.js';
 import { findByUuid } from '../../models/columns.js';
 import { lockUntilCommit } from '../../models/database.js';
-import { equals, findPage, holds, NAME_SORT_KEYS, nameFilters, type NameQuery, NOTHING, type Page, type PageRequest } from '../../models/listing.js';
+import {
+  equals,
+  findPage,
+  holds,
+  NAME_SORT_KEYS,
+  nameFilters,
+  type NameQuery,
+  NOTHING,
+  type Page,
+  type PageRequest,
+} from '../../models/listing.js';
 import { SecurityService, type SecuritySettings } from '../../models/security-service.js';
 import { ShareNetwork } from '../../models/share-network.js';
 import { projectScope, type ScopeQuery } from '../scope.js';
@@ -27,7 +37,7 @@ export async function getSecurityService(actor: Actor, id: string): Promise<Secu
   return actor.authorize(await findByUuid(SecurityService, id), 'Security service', id);
 }
 
-export function networksWith(ids: string[]): Promise<ShareNetwork[]> {
+function networksWith(ids: string[]): Promise<ShareNetwork[]> {
   return ShareNetwork.findAll({ where: { securityServiceIds: { [Op.overlap]: ids } } });
 }
 
@@ -72,7 +82,9 @@ export async function listSecurityServices(actor: Actor, query: SecurityServiceQ
   const page = await findPage(SecurityService, { filters, sortKeys: NAME_SORT_KEYS }, query);
   const networks = await networksWith(page.rows.map(({ id }) => id));
   for (const service of page.rows)
-    service.networkIds = networks.filter(({ securityServiceIds }) => securityServiceIds.includes(service.id)).map(({ id }) => id);
+    service.networkIds = networks
+      .filter(({ securityServiceIds }) => securityServiceIds.includes(service.id))
+      .map(({ id }) => id);
   return page;
 }
 

@@ -39,6 +39,16 @@ export async function disown(site: Site, resource: Ownable): Promise<void> {
   await resource.update({ operationId: null });
 }
 
+/** An administrator's override: whatever was under way is cancelled. */
+export async function overrideStatus<Status>(
+  site: Site,
+  resource: Ownable & { update(values: { status: Status }): Promise<unknown> },
+  status: Status,
+): Promise<void> {
+  await disown(site, resource);
+  await resource.update({ status });
+}
+
 function requireOwner<Resource extends Ownable>(job: Job, resource: Resource | null | undefined): Resource {
   if (resource?.operationId !== job.id) throw new StepFailed('cancelled');
   return resource;

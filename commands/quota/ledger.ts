@@ -21,7 +21,7 @@ export interface QuotaChange {
   share?: Account & { size: number };
 }
 
-export async function lockProjects(projectIds: string[]): Promise<void> {
+async function lockProjects(projectIds: string[]): Promise<void> {
   for (const projectId of [...new Set(projectIds)].sort()) await lockUntilCommit(`quota ${projectId}`);
 }
 

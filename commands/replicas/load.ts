@@ -16,7 +16,7 @@ export interface ReplicaQuery extends ScopeQuery, PageRequest {
 }
 
 /** A replica is locked through its share. */
-export async function lockReplica(id: string): Promise<ShareInstance | null> {
+async function lockReplica(id: string): Promise<ShareInstance | null> {
   const unlocked = await findByUuid(ShareInstance, id);
   const share = unlocked && (await lockShare(unlocked.shareId));
   const replica = share && (await findInstance(id));
@@ -48,12 +48,7 @@ export function passiveReplicasOf(shareId: string): Promise<ShareInstance[]> {
 
 export function listReplicas(actor: Actor, query: ReplicaQuery): Promise<Page<ShareInstance>> {
   const filters = [
-    projectScope(
-      actor,
-      { all_tenants: true, ...query },
-      'share:list_all_projects',
-      '$share.project_id$',
-    ),
+    projectScope(actor, { all_tenants: true, ...query }, 'share:list_all_projects', '$share.project_id$'),
     equalsUuid('shareId', query.share_id),
     { replicaState: { [Op.not]: null } },
     holds('metadata', query.metadata),

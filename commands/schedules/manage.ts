@@ -13,7 +13,7 @@ import { changeShare } from '../shares/load.js';
 import { parseCron } from './cron.js';
 import { runningOf } from './run.js';
 
-export const MAX_SCHEDULES_PER_SHARE = 10;
+const MAX_SCHEDULES_PER_SHARE = 10;
 
 export interface ScheduleChanges {
   cron?: string;

@@ -16,7 +16,7 @@ import { disown, ownerSteps, startOwning } from '../operations/ownership.js';
 import { findService } from '../services.js';
 import { insertServer } from './attach.js';
 
-export const { advance: advanceServer, conclude: concludeServer } = ownerSteps(lockServer);
+const { conclude: concludeServer } = ownerSteps(lockServer);
 
 export async function getServer(actor: Actor, id: string, lock = false): Promise<ShareServer> {
   const server = await (lock ? lockServer(id) : findByUuid(ShareServer, id, { include: ['network'] }));

@@ -10,7 +10,7 @@ import { Snapshot } from '../../models/snapshot.js';
 import { refreshRulesStatus } from '../access/sync.js';
 import { requireMetadataAllowed } from '../metadata.js';
 import type { StartOptions } from '../operations/lifecycle.js';
-import { disown, ownerSteps, startOwning } from '../operations/ownership.js';
+import { overrideStatus, ownerSteps, startOwning } from '../operations/ownership.js';
 import { heldBySnapshot } from '../quota/holdings.js';
 import { charge, settle } from '../quota/ledger.js';
 import { changeShare, takerOf } from '../shares/load.js';
@@ -98,11 +98,7 @@ export function deleteSnapshot(actor: Actor, id: string, { force = false } = {})
 }
 
 export function resetSnapshotStatus(actor: Actor, id: string, status: SnapshotStatus): Promise<void> {
-  return transaction(async () => {
-    const { snapshot } = await lockSnapshotFor(actor, id);
-    await disown(actor.site, snapshot);
-    await snapshot.update({ status });
-  });
+  return transaction(async () => overrideStatus(actor.site, (await lockSnapshotFor(actor, id)).snapshot, status));
 }
 
 export type TakenSnapshot = Pick<Snapshot, 'providerLocation' | 'exportPath'>;

@@ -22,7 +22,7 @@ export function clientsOf({ accessTo }: Grant): string[] | undefined {
   );
 }
 
-export function quoted(path: string): string {
+function quoted(path: string): string {
   if (/["\\\p{Cc}]/u.test(path)) throw new RangeError(`Ganesha cannot be given the path ${JSON.stringify(path)}.`);
   return `"${path}"`;
 }

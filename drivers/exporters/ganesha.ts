@@ -1,6 +1,6 @@
 import { randomInt } from 'node:crypto';
 import { isIPv4 } from 'node:net';
-import { join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import type { Grant } from '../../domain/access-rules.js';
 import { hostPart } from '../../domain/hosts.js';
 import type { Executor } from '../executor.js';
@@ -21,6 +21,8 @@ export interface GaneshaOptions {
 
 /** One file per export, named `EXPORT_ID-INSTANCE.conf`. */
 export class GaneshaExporter implements Exporter {
+  private hasRemovedDrafts = false;
+
   constructor(
     private readonly executor: Executor,
     private readonly options: GaneshaOptions,
@@ -44,6 +46,7 @@ export class GaneshaExporter implements Exporter {
   }
 
   async ensureExport(served: Export): Promise<void> {
+    await this.removeOldDrafts();
     const files = await this.files();
     const exportId = files.get(served.id)?.exportId ?? this.freeId(files);
     const path = join(this.options.exportDir, `${exportId}-${served.id}.conf`);
@@ -78,6 +81,14 @@ export class GaneshaExporter implements Exporter {
       bodies.set(id, (await this.executor.files.read(path)).trimEnd().split('\n').slice(1, -1).join('\n'));
     }
     return bodies;
+  }
+
+  /** A process that is killed as it writes a file leaves its draft beside the folder. The next one clears up, once. */
+  private async removeOldDrafts(): Promise<void> {
+    if (this.hasRemovedDrafts) return;
+    const { exportDir } = this.options;
+    const drafts = ['-type', 'f', '-name', `${basename(exportDir)}.????????-????-????-????-????????????`, '-mmin', '+1'];
+    this.hasRemovedDrafts = await this.executor.succeeds(['find', dirname(exportDir), '-maxdepth', '1', ...drafts, '-delete']);
   }
 
   private async files(): Promise<Map<string, ExportFile>> {

@@ -33,7 +33,7 @@ export function sharenfsFor(edition: Edition, grants: Grant[]): string {
 }
 
 /** Reads `exportfs -v`, which puts a long path on a line of its own. */
-export function parseExportfs(output: string): Map<string, Clients> {
+function parseExportfs(output: string): Map<string, Clients> {
   const byPath = new Map<string, Clients>();
   for (const [, path = '', client = '', options = ''] of output.matchAll(/^(\/\S*)\s+([^\s(]+)\(([^)]*)\)/gm)) {
     byPath.set(

@@ -75,12 +75,11 @@ export class GaneshaServers implements ShareServers {
       await executor.run(['sh', '-c', KILL, home]);
       await executor.run(['mkdir', '-p', '-m', '700', home, join(home, 'exports'), join(home, 'recovery')]);
       await this.setAddress('replace', server);
-      await executor.files.write(
-        conf,
+      // Nothing reads these yet, so they need no drafts, which a crash would leave outside the server's folder.
+      await executor.run(
+        ['sh', '-ec', 'cat >"$0"; : >"$1"; : >"$2"', conf, log, join(home, 'pid')],
         serverConfig({ listen: server.address, ...options }, join(home, 'recovery'), join(home, 'exports')),
       );
-      await executor.files.write(log, '');
-      await executor.files.write(join(home, 'pid'), '');
       const ganesha = ['env', '-C', home, 'ganesha.nfsd', '-F', '-f', conf, '-L', log, '-p', join(home, 'pid')];
       if (options.asChildren)
         void follow(executor.start(ganesha), this.stopping.signal, () => undefined).catch(() => undefined);

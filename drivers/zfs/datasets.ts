@@ -2,7 +2,7 @@ import { booleanSpec } from '../../domain/extra-specs.js';
 import { StepFailed } from '../../domain/failures.js';
 import type { PrivateData } from '../../domain/private-data.js';
 import type { Volume } from '../share-driver.js';
-import { isZfsError } from './errors.js';
+import { tolerate } from './errors.js';
 import { ZfsFolders } from './folders.js';
 import { type DatasetInfo, INSTANCE_MARK, PROJECT_MARK } from './listing.js';
 import { ZfsName } from './names.js';
@@ -10,6 +10,8 @@ import type { Endpoint } from './sync.js';
 import type { Zfs } from './zfs.js';
 
 const DATASET_NAME = 'dataset_name';
+/** ZFS makes a dataset first and sets its properties after, so a crash can leave one without our mark. This stands in for it. */
+const BEING_MADE = 'being_made';
 /** Shareflow sets these itself, or does not let ZFS act on them. */
 const RESERVED_PROPERTIES = ['readonly', 'quota', 'refquota', 'sharenfs', 'sharesmb', 'canmount', 'mountpoint'];
 
@@ -33,12 +35,12 @@ export class Datasets {
   }
 
   async locate(volume: Volume): Promise<Endpoint> {
-    const remembered = await this.privateData.get(volume.id, DATASET_NAME);
-    if (remembered !== undefined) return { zfs: this.zfs, name: ZfsName.parse(remembered) };
-    return {
-      zfs: this.zfs,
-      name: this.parentOf(volume).child(this.options.namePrefix + volume.id.replaceAll('-', '_')),
-    };
+    return { zfs: this.zfs, name: this.nameOf(volume, await this.privateData.get(volume.id, DATASET_NAME)) };
+  }
+
+  private nameOf(volume: Volume, remembered: string | undefined): ZfsName {
+    if (remembered !== undefined) return ZfsName.parse(remembered);
+    return this.parentOf(volume).child(this.options.namePrefix + volume.id.replaceAll('-', '_'));
   }
 
   parentOf(volume: Volume): ZfsName {
@@ -77,21 +79,28 @@ export class Datasets {
     return dataset;
   }
 
-  /** It is marked as it is made, so it can never be mistaken for a stranger's. Returns its name if this call made it. */
-  async ensure(volume: Volume, properties: Record<string, string>): Promise<ZfsName | undefined> {
-    const { name } = await this.locate(volume);
-    await this.remember(volume, name);
+  /** Returns the dataset's name if this call made it. */
+  async ensure(volume: Volume, asked: Record<string, string>): Promise<ZfsName | undefined> {
+    const notes = await this.privateData.getAll(volume.id);
+    const name = this.nameOf(volume, notes[DATASET_NAME]);
+    await this.privateData.update(volume.id, { [DATASET_NAME]: name.text, [BEING_MADE]: 'yes' });
     await this.folders.ensureIn(this.rootOf(volume), volume.folders);
-    const marks = { [INSTANCE_MARK]: volume.id, [PROJECT_MARK]: volume.projectId };
-    return this.zfs.create(name, { ...this.propertiesFor(volume), ...properties, ...marks }).then(
-      () => name,
-      async (error: unknown) => {
-        if (!isZfsError(error, 'exists')) throw error;
-        if (!(await this.find(volume)))
-          throw new StepFailed('refused', { cause: `${name.text} exists, and is not ours.` });
-        return undefined;
-      },
-    );
+    // The instance's mark comes last, so a dataset that has it has the others too.
+    const properties = {
+      ...this.propertiesFor(volume),
+      ...asked,
+      [PROJECT_MARK]: volume.projectId,
+      [INSTANCE_MARK]: volume.id,
+    };
+    const made = await this.zfs.create(name, properties).then(() => name, tolerate('exists'));
+    const owner = made ? volume.id : (await this.zfs.find(name))?.instanceId;
+    const isHalfMade = owner === undefined && BEING_MADE in notes;
+    for (const [key, value] of isHalfMade ? Object.entries(properties) : [])
+      await this.zfs.set(name, key, value).catch(tolerate('fixed_property'));
+    await this.privateData.delete(volume.id, BEING_MADE);
+    if (owner !== volume.id && !isHalfMade)
+      throw new StepFailed('refused', { cause: `${name.text} exists, and is not ours.` });
+    return made;
   }
 
   /** An empty dataset to receive into: unmounted, also after a reboot, and without a limit that a stream could hit. */
@@ -100,8 +109,10 @@ export class Datasets {
   }
 
   async ensureGone(volume: Volume): Promise<void> {
-    const dataset = await this.find(volume);
-    if (dataset) await this.zfs.destroy(dataset);
+    const notes = await this.privateData.getAll(volume.id);
+    const dataset = await this.zfs.find(this.nameOf(volume, notes[DATASET_NAME]));
+    const isOurs = dataset?.instanceId === undefined ? BEING_MADE in notes : dataset.instanceId === volume.id;
+    if (dataset && isOurs) await this.zfs.destroy(dataset);
     await this.forget(volume);
   }
 

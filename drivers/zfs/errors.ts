@@ -16,6 +16,7 @@ const MESSAGES = {
   mounted: /already mounted/,
   unmounted: /not currently mounted/,
   bad_property: /must be one of|invalid property|bad numeric value/,
+  fixed_property: /' is readonly|is read-only/,
   unknown_command: /unrecognized command/,
 };
 export type ZfsErrorKind = keyof typeof MESSAGES;

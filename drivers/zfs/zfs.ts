@@ -12,7 +12,7 @@ import { ZfsName } from './names.js';
 const HOLD_TAG = 'shareflow';
 const FUSE_LOCK_FILE = '/var/lock/zfs/shareflow.lock';
 /** zfs-fuse hangs for good at its 1,001st mount. The margin is for mounts that are under way. */
-export const FUSE_MOUNT_LIMIT = 950;
+const FUSE_MOUNT_LIMIT = 950;
 
 const MOUNTS_BETWEEN_COUNTS = 10;
 

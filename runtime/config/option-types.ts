@@ -11,7 +11,7 @@ export interface Option<Value> {
 
 export type Options<Values> = { [Name in keyof Values]: Option<Values[Name]> };
 
-export function expected(what: string): never {
+function expected(what: string): never {
   throw new RangeError(`expected ${what}`);
 }
 

@@ -4,7 +4,7 @@ import { transaction } from '../../models/database.js';
 import { migrate } from '../../models/migrate.js';
 import type { StackState } from './data-dir.js';
 
-export const ADMIN = { username: 'admin', project: 'admin' };
+const ADMIN = { username: 'admin', project: 'admin' };
 
 /** Brings the schema up to date. A new database also gets an administrator and the default types. */
 export function bootstrap({ adminPassword, shareServers }: StackState): Promise<void> {

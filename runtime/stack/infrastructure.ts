@@ -13,6 +13,7 @@ import { postgresUrl, startPostgres } from './postgres.js';
 import {
   BACKUP_POOL,
   baseSettings,
+  busSettings,
   EMBEDDED_BACKENDS,
   reachableAddress,
   settingsFor,
@@ -134,6 +135,7 @@ export async function startInfrastructure(around: Surroundings, options: StackOp
       [
         ...merged.settings,
         ...directoryRoots(around, merged),
+        ...busSettings(dir, merged),
         ...settingsFor(DEFAULT, { osapi_share_listen: listen, osapi_share_listen_port: apiPort }),
         ...merged.settings
           .filter(({ section, option }) => ['ssl', 'temporal'].includes(section) && option.endsWith('_file'))

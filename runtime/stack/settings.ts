@@ -2,6 +2,7 @@
 import { isIP } from 'node:net';
 import { networkInterfaces } from 'node:os';
 import type { NfsAddress } from '../../drivers/exporters/ganesha-config.js';
+import { Config } from '../config/config.js';
 import { DEFAULT, type Setting } from '../config/ini.js';
 import type { DataDir, StackState } from './data-dir.js';
 import { GANESHA_BUS, storagePaths } from './storage-host.js';
@@ -43,6 +44,13 @@ export function baseSettings(dir: DataDir): Setting[] {
   ];
 }
 
+/** Not in [DEFAULT], which a backend with a Ganesha of its own would inherit it from. */
+export function busSettings(dir: DataDir, { backends }: Config): Setting[] {
+  return backends
+    .filter((backend) => backend.get('ganesha_export_dir') === storagePaths(dir).exports)
+    .flatMap(({ name }) => settingsFor(name, { ganesha_dbus_address: GANESHA_BUS }));
+}
+
 export function storageSettings(
   dir: DataDir,
   { driver, shareServers }: StackState,
@@ -60,7 +68,6 @@ export function storageSettings(
       share_server_nfs_port: serves.nfs?.port,
       share_server_mount_port: serves.nfs?.mountPort,
       ganesha_export_dir: paths.exports,
-      ganesha_dbus_address: GANESHA_BUS,
     }),
     ...EMBEDDED_BACKENDS.flatMap((name) =>
       settingsFor(name, {

@@ -52,6 +52,7 @@ needing('storage')('transfers, the recycle bin and events', () => {
       expect((await giver.share(share.id)).status).toBe('awaiting_transfer');
       expect((await giver.try(share.id, 'extend', { new_size: 2 })).status).toBe(400);
       expect((await giver.call('DELETE', `snapshots/${snapshot.id}`)).status).toBe(400);
+      await until(async () => (await stack.admin.get(`operations/${timerId}`)).operation.state === 'running');
       const kept = [
         await giver.get('share-transfers/detail'),
         await stack.sql('SELECT * FROM transfers'),

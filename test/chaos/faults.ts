@@ -9,7 +9,7 @@ import type { Random } from './random.js';
 const FREEZE_MS = 8000;
 
 /** A second API process or worker, beside the stack's own. */
-export class Spare {
+class Spare {
   process?: Awaited<ReturnType<typeof launch>>;
 
   constructor(
@@ -144,7 +144,9 @@ export const FAULTS: Record<string, Fault> = {
   },
 };
 
-/** A crash of everything leaves no room for other faults, so it is drawn less often. */
+const weightOf = (name: string) => (/everything|database/.test(name) ? 1 : /second|shareflow/.test(name) ? 3 : 5);
+
+/** Faults that take long to recover from are drawn less often, so that a run ends within the hour. */
 export const DECK = Object.keys(FAULTS).flatMap((name) =>
-  Array<string>(/everything|database/.test(name) ? 1 : 3).fill(name),
+  Array<string>(weightOf(name)).fill(name),
 );

@@ -8,13 +8,13 @@ import { Requests } from './requests.js';
 
 type Answers = Requests['answers'];
 
-export const SERVER_BACKEND = `[DEFAULT]
+const SERVER_BACKEND = `[DEFAULT]
 enabled_share_backends = london,paris,oslo
 ${serverBackend('oslo')}[backup]
 zfs_dataset = backups/store
 `;
 
-export function differences(ours: Answers, theirs: Answers) {
+function differences(ours: Answers, theirs: Answers) {
   return Object.keys({ ...ours, ...theirs }).flatMap((label) => {
     const [here, there] = [ours[label], theirs[label]];
     // What follows from a request that only one of them took.
@@ -29,7 +29,7 @@ export function differences(ours: Answers, theirs: Answers) {
   });
 }
 
-export async function answersOf(cloud: Cloud, admin: Client) {
+async function answersOf(cloud: Cloud, admin: Client) {
   return new Requests(admin, await cloud.keystone.member(admin.url)).sendAll();
 }
 

@@ -64,8 +64,8 @@ export class Requests {
       () => this.admin.call('GET', path),
       ({ status, body }) =>
         status === 404 ||
-        (status === 200 &&
-          !/"(status|state|access_rules_status)":"(\w*ing\w*|queued\w+)"/.test(JSON.stringify(body))), 30,
+        (status === 200 && !/"(status|state|access_rules_status)":"(\w*ing\w*|queued\w+)"/.test(JSON.stringify(body))),
+      30,
     );
   }
 
@@ -101,7 +101,11 @@ export class Requests {
     });
     const transfer = (await member.post('share-transfers', { transfer: { share_id: offered, name: 'one' } })).transfer
       .id;
-    const lock = await this.make('resource-locks', 'resource_lock', { resource_id: share, resource_type: 'share', lock_reason: 'why' });
+    const lock = await this.make('resource-locks', 'resource_lock', {
+      resource_id: share,
+      resource_type: 'share',
+      lock_reason: 'why',
+    });
     const network = await member.createNetwork(labels);
     const service = (await member.post('security-services', { security_service: { type: 'ldap', ...labels } }))
       .security_service.id;
@@ -113,7 +117,12 @@ export class Requests {
       share_group_id: group,
       ...labels,
     });
-    const qos = await this.make('qos-types', 'qos_type', { ...labels, name: crypto.randomUUID(), specs: { a: 'b' } }, admin);
+    const qos = await this.make(
+      'qos-types',
+      'qos_type',
+      { ...labels, name: crypto.randomUUID(), specs: { a: 'b' } },
+      admin,
+    );
     await newShare({ share_type: (await admin.createType({ unmet: 'yes' })).id });
     const [message] = (
       await until(
@@ -121,7 +130,9 @@ export class Requests {
         ({ messages }) => messages.length > 0,
       )
     ).messages;
-    const location = (await admin.get(`shares/${plain}/export_locations`)).export_locations.find(({ is_admin_only }) => !is_admin_only);
+    const location = (await admin.get(`shares/${plain}/export_locations`)).export_locations.find(
+      ({ is_admin_only }) => !is_admin_only,
+    );
     const [snapshotInstance] = (await admin.get(`snapshot-instances?snapshot_id=${snapshot}`)).snapshot_instances;
     const groupType = (await admin.get('share-group-types/default')).share_group_type.id;
     const [subnet] = network.share_network_subnets;
@@ -232,7 +243,13 @@ export class Requests {
       await this.rested(one);
     };
     await made(ask, 'share-transfers', 'transfer', { share_id });
-    await made(ask, 'resource-locks', 'resource_lock', { resource_id: share_id, resource_type: 'share' }, { lock_reason: 'x' });
+    await made(
+      ask,
+      'resource-locks',
+      'resource_lock',
+      { resource_id: share_id, resource_type: 'share' },
+      { lock_reason: 'x' },
+    );
     await made(ask, 'share-networks', 'share_network', { name: 'x' }, { name: 'y' });
     await made(ask, 'security-services', 'security_service', { type: 'ldap' }, { name: 'y' });
     await made(ask, 'share-groups', 'share_group', {}, { name: 'y' });

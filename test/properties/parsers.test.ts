@@ -8,6 +8,9 @@ import { clientsOf, exportBody } from '../../drivers/exporters/ganesha-config.js
 import { fillTemplate } from '../../drivers/mover/mounts.js';
 import { CommandFailed } from '../../drivers/executor.js';
 import { translate, type ZfsError } from '../../drivers/zfs/errors.js';
+import { BrokenRule, Policy } from '../../domain/policy/policy.js';
+import { Config } from '../../runtime/config/config.js';
+import { BACKEND, GENERAL, SECTIONS } from '../../runtime/config/options.js';
 import { parseListing } from '../../drivers/zfs/listing.js';
 import { ZfsName } from '../../drivers/zfs/names.js';
 import { formatIni, parseIni } from '../../runtime/config/ini.js';
@@ -104,7 +107,10 @@ describe('ZFS', () => {
   test("a warning of ssh's is not taken for ZFS's verdict", () => {
     const warning = 'ControlSocket /tmp/a already exists, disabling multiplexing\n';
     const kindOf = (stderr: string) => (translate(new CommandFailed(['zfs'], 1, warning + stderr)) as ZfsError).kind;
-    expect(['permission denied', "cannot create 'a/b': dataset already exists"].map(kindOf)).toEqual([undefined, 'exists']);
+    expect(['permission denied', "cannot create 'a/b': dataset already exists"].map(kindOf)).toEqual([
+      undefined,
+      'exists',
+    ]);
   });
 
   test('any output can be read', () => {
@@ -140,6 +146,26 @@ test('a policy rule parses, or fails with a reason', () => {
   expect(() => parseRule(`${'('.repeat(100_000)}@`)).toThrow('nested');
 });
 
+test('any set of policy rules is refused with a reason, or answers every question', () => {
+  const rule = fc.oneof(
+    from('rule:a ', 'rule:b ', 'rule:__proto__ ', 'or ', 'not ', 'constructor:%(a)s ', 'a.b:c ', '\0'),
+    fc.jsonValue(),
+  );
+  fc.assert(
+    fc.property(
+      fc.dictionary(fc.constantFrom('a', 'b', '__proto__'), rule),
+      fc.dictionary(fc.constantFrom('a', 'roles'), fc.jsonValue()),
+      (rules, facts) => {
+        try {
+          expect(new Policy(rules).allows('a', facts, facts)).toBeTypeOf('boolean');
+        } catch (error) {
+          expect(error).toBeInstanceOf(BrokenRule);
+        }
+      },
+    ),
+  );
+});
+
 describe('INI', () => {
   test('any text parses, or fails with its line', () => {
     fc.assert(
@@ -151,6 +177,39 @@ describe('INI', () => {
           expect(String(error)).toMatch(/f, line \d+/);
         }
       }),
+    );
+  });
+
+  test('any value of any option is taken, or refused with its name', () => {
+    const tables = Object.entries({ DEFAULT: { ...GENERAL, ...BACKEND }, ...SECTIONS });
+    const options = tables.flatMap(([section, table]) => Object.keys(table).map((option) => ({ section, option })));
+    const value = from(
+      '$',
+      '${',
+      'host',
+      '}',
+      ',',
+      '=',
+      ':',
+      '[',
+      '9',
+      '1e400',
+      '-',
+      '__proto__',
+      '\0',
+      '\ud800',
+      'http://',
+      ' ',
+    );
+    fc.assert(
+      fc.property(fc.constantFrom(...options), value, (option, text) => {
+        try {
+          expect(new Config([{ ...option, value: text, origin: 'f' }], '/').warnings).toEqual([]);
+        } catch (error) {
+          expect(error).toBeInstanceOf(SetupError);
+        }
+      }),
+      { numRuns: 2000 },
     );
   });
 

@@ -67,7 +67,10 @@ needing('storage')('in a browser', () => {
 
   test('the API reference opens without the internet', async () => {
     const { page, outside, picture } = await open(new URL('/docs', stack.admin.url).href);
-    await page.locator('[data-tag=shares]').click().finally(() => picture('reference'));
+    await page
+      .locator('[data-tag=shares]')
+      .click()
+      .finally(() => picture('reference'));
     await page.locator('[data-path="/shares/detail"]').click();
     await page.getByText('Policy rule').first().waitFor();
     await picture('reference');

@@ -1,4 +1,4 @@
-import { copyFileSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { copyFileSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { needing, useStack } from '../support/needs.js';
@@ -10,6 +10,13 @@ needing('storage')('the doctor', () => {
     await stack.nfs.write(share.path, 'file', 'kept');
     return { ...share, ...(await stack.storageOf(share.id)) };
   };
+
+  test("need not look for the draft of an export's file that a crash left, because the next process removes it", async () => {
+    const draft = join(stack.dir, `ganesha/exports.${crypto.randomUUID()}`);
+    await stack.inside('touch', '-d', '1 hour ago', draft);
+    await open();
+    expect(existsSync(draft)).toBe(false);
+  });
 
   test('reports each kind of drift, mends what is safe, and leaves every file', async () => {
     const { admin, nfs } = stack;

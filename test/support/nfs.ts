@@ -27,7 +27,8 @@ export class Nfs {
   }
 
   async read(exportPath: string, file: string, version = 3) {
-    return run('nfs-cat', this.url(exportPath, file, version));
+    // `run` drops the last line end, so one is added.
+    return run('sh', '-c', 'nfs-cat "$0" && echo', this.url(exportPath, file, version));
   }
 
   async list(exportPath: string) {

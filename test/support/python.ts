@@ -7,7 +7,7 @@ import { execa } from 'execa';
 export const CACHE = join(process.env.XDG_CACHE_HOME ?? join(homedir(), '.cache'), 'shareflow');
 
 /** A cached virtual environment with these packages. Returns its `bin` folder. */
-export async function pythonWith(packages: string[]) {
+async function pythonWith(packages: string[]) {
   const home = join(CACHE, `python-${createHash('sha256').update(packages.join()).digest('hex').slice(0, 12)}`);
   if (!existsSync(join(home, 'installed'))) {
     console.log(`Installing ${packages.join(' ')} (once)`);

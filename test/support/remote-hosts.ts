@@ -33,7 +33,7 @@ until grep -qs INITIALIZED /run/ganesha.log; do sleep 0.05; done
 /usr/sbin/sshd -D -e -f /dev/null -h "$HOST/../key" -o UsePAM=no -o MaxSessions=100 -o PidFile=/run/sshd.pid &
 wait`;
 
-export class RemoteHost {
+class RemoteHost {
   readonly nfs = new Nfs({ port: 2049, mount_port: 20_048 });
   private process?: ReturnType<typeof execa>;
 

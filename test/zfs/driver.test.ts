@@ -3,7 +3,7 @@
 import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import { pino } from 'pino';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
 import { PrivateData, type PrivateDataStore } from '../../domain/private-data.js';
 import { KernelExporter, sharenfsFor } from '../../drivers/exporters/kernel.js';
 import { LocalExecutor } from '../../drivers/local-executor.js';
@@ -19,7 +19,7 @@ const notes = new Map<string, Record<string, string>>();
 const memory: PrivateDataStore = {
   read: async (backend, id) => notes.get(backend + id) ?? {},
   write: async (backend, id, details) => void notes.set(backend + id, { ...notes.get(backend + id), ...details }),
-  remove: async (backend, id) => void notes.delete(backend + id),
+  remove: async (backend, id, key) => void (key ? delete notes.get(backend + id)?.[key] : notes.delete(backend + id)),
 };
 
 (ownDatasets ? describe : needing('storage'))('the ZFS driver on real pools', () => {
@@ -106,6 +106,20 @@ const memory: PrivateDataStore = {
     await expect(here.ensureVolume(volume)).rejects.toThrow('not ours');
     await here.ensureVolumeGone(volume);
     await zfs.destroy((await zfs.find(name))!);
+  });
+
+  test('a dataset whose making was cut off before its mark is finished, or removed', async () => {
+    const [finished, removed] = [volumeOn(here), volumeOn(here)];
+    for (const volume of [finished, removed]) {
+      vi.spyOn(zfs, 'create').mockImplementationOnce((name) =>
+        zfs.ensureContainer(name).then(() => Promise.reject(new Error('cut off'))),
+      );
+      await expect(here.ensureVolume(volume)).rejects.toThrow('cut off');
+    }
+    await here.ensureVolume(finished);
+    await here.ensureVolumeGone(removed);
+    expect(await here.datasets.find(finished)).toMatchObject({ refquota: 2 ** 30, mounted: true });
+    expect(await zfs.find((await here.datasets.locate(removed)).name)).toBeUndefined();
   });
 
   test('the kernel exporter makes exportfs show the rules, and no others', async () => {
