@@ -7,6 +7,7 @@ import type { Site } from '../domain/site.js';
 import type { BackupDriver } from '../drivers/backup/backup-driver.js';
 import type { MoverOptions } from '../drivers/mover/mounts.js';
 import type { Backend, CopyControl, Folder, Volume } from '../drivers/share-driver.js';
+import { withTenure } from '../drivers/tenure.js';
 import type { Locks } from '../models/locks.js';
 import { Operation } from '../models/operation.js';
 import { findById } from '../models/rows.js';
@@ -72,7 +73,7 @@ export class Storage {
   }
 
   holding<Result>(key: string, work: (signal: AbortSignal) => Promise<Result>, signal = stepSignal()): Promise<Result> {
-    return this.locks.holding(key, signal, work);
+    return this.locks.holding(key, signal, (lost, confirm) => withTenure(confirm, () => work(lost)));
   }
 
   async find(instanceId: string): Promise<Stored | undefined> {
@@ -95,7 +96,7 @@ export class Storage {
 
   /** For work that is right whoever owns the share. Does nothing if the instance is gone, or was never placed. */
   ifPresent<Result>(instanceId: string, work: (held: Held) => Promise<Result>): Promise<Result | undefined> {
-    return this.locks.holding(`instance ${instanceId}`, stepSignal(), async (signal) => {
+    return this.holding(`instance ${instanceId}`, async (signal) => {
       const stored = await this.find(instanceId);
       return stored && work({ ...stored, signal });
     });
@@ -103,7 +104,7 @@ export class Storage {
 
   /** For a step on the way forward. It fails if the job has ended or is rolling back. */
   forJob<Result>(job: Job, instanceId: string, work: (held: Held) => Promise<Result>): Promise<Result> {
-    return this.locks.holding(`instance ${instanceId}`, stepSignal(), async (signal) => {
+    return this.holding(`instance ${instanceId}`, async (signal) => {
       const [stored] = await Promise.all([this.require(instanceId), this.requireLive(job)]);
       return work({ ...stored, signal });
     });
@@ -118,7 +119,7 @@ export class Storage {
 
   /** For long work, which should keep out the job's other attempts without keeping an instance locked. */
   exclusiveTo<Result>(job: Job, work: (signal: AbortSignal) => Promise<Result>): Promise<Result> {
-    return this.locks.holding(`operation ${job.id}`, stepSignal(), work);
+    return this.holding(`operation ${job.id}`, work);
   }
 
   /** Runs a copy within the limits of every backend that it touches. */

@@ -4,6 +4,7 @@ import { dirname } from 'node:path';
 import { text } from 'node:stream/consumers';
 import type { Log } from '../domain/log.js';
 import { Executor, type HostFiles } from './executor.js';
+import { requireTenure } from './tenure.js';
 
 async function flushFolderOf(path: string): Promise<void> {
   const folder = await open(dirname(path));
@@ -17,11 +18,18 @@ const localFiles: HostFiles = {
   async write(path, content) {
     // Beside the folder, not in it: whoever reads the folder must never see half a file.
     const draft = `${dirname(path)}.${crypto.randomUUID()}`;
-    await writeFile(draft, content, { flush: true });
-    await rename(draft, path);
+    try {
+      await writeFile(draft, content, { flush: true });
+      await requireTenure();
+      await rename(draft, path);
+    } catch (error) {
+      await rm(draft, { force: true });
+      throw error;
+    }
     await flushFolderOf(path);
   },
   async remove(path) {
+    await requireTenure();
     await rm(path, { force: true });
     await flushFolderOf(path);
   },

@@ -11,6 +11,8 @@ interface Session {
   client: pg.Client;
   /** Fires when the connection, and so every lock on it, is lost. */
   lost: AbortSignal;
+  /** Asks the server, because a process that was frozen has yet to hear of the loss. */
+  confirm: () => Promise<void>;
 }
 
 /**
@@ -28,12 +30,13 @@ export class Locks {
   async holding<Result>(
     key: string,
     signal: AbortSignal,
-    work: (signal: AbortSignal) => Promise<Result>,
+    work: (signal: AbortSignal, confirm: Session['confirm']) => Promise<Result>,
   ): Promise<Result> {
     for (;;) {
       signal.throwIfAborted();
       const session = await this.take(key);
-      if (session) return this.whileHeld(key, session, () => work(AbortSignal.any([signal, session.lost])));
+      if (session)
+        return this.whileHeld(key, session, () => work(AbortSignal.any([signal, session.lost]), session.confirm));
       await sleep(RETRY_MS);
     }
   }
@@ -93,6 +96,10 @@ export class Locks {
       forget();
       throw error;
     });
-    return { client, lost: loss.signal };
+    const confirm = async (): Promise<void> => {
+      await this.queries.add(() => client.query('')).catch(forget);
+      loss.signal.throwIfAborted();
+    };
+    return { client, lost: loss.signal, confirm };
   }
 }

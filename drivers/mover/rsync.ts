@@ -2,6 +2,7 @@ import { StepFailed } from '../../domain/failures.js';
 import { CommandFailed, type Executor } from '../executor.js';
 import { follow } from '../pump.js';
 import type { CopyControl } from '../share-driver.js';
+import { requireTenure } from '../tenure.js';
 
 const FILES_VANISHED = 24;
 
@@ -40,6 +41,7 @@ async function runRsync(
   onLine: (line: string) => void,
 ): Promise<void> {
   signal.throwIfAborted();
+  await requireTenure();
   await follow(executor.start(argv), signal, onLine).catch((error: unknown) => {
     const full = error instanceof CommandFailed && /No space left|quota exceeded/i.test(error.stderr);
     throw full ? new StepFailed('storage_full', { cause: error.message }) : error;

@@ -3,6 +3,7 @@ import { follow, pump } from '../pump.js';
 import type { CopyControl } from '../share-driver.js';
 import { meteredPipe } from '../shell.js';
 import { SshExecutor } from '../ssh-executor.js';
+import { requireTenure } from '../tenure.js';
 import { translate } from './errors.js';
 import { Zfs } from './zfs.js';
 
@@ -29,6 +30,7 @@ async function startDirectly(
 export async function transport(ends: Pipe, control: CopyControl): Promise<void> {
   control.signal.throwIfAborted();
   ends.from.executor.log.info({ argv: [...ends.send, '|', ...ends.receive] }, 'Sending a snapshot');
+  await requireTenure();
   const pipe = await startDirectly(ends, control.bytesPerSecond);
   if (!pipe) return pump(ends.from.start(ends.send), ends.to.start(ends.receive), control);
   let counted = 0;

@@ -1,0 +1,27 @@
+import { readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { pino } from 'pino';
+import { expect, onTestFinished, test } from 'vitest';
+import { Storage } from '../../activities/storage.js';
+import { LocalExecutor } from '../../drivers/local-executor.js';
+import { Locks } from '../../models/locks.js';
+import { useStack } from '../support/needs.js';
+
+const stack = useStack({ flags: ['--driver', 'directory'] });
+
+test('a step that has lost its lock runs no more commands, and changes no more files', async () => {
+  const log = pino({ level: 'silent' });
+  const [executor, folder] = [new LocalExecutor(log), join(stack.home, 'touched')];
+  const locks = new Locks(`${stack.config.database.require('connection')}?application_name=late`);
+  onTestFinished(() => locks.close());
+  const storage = new Storage(new Map(), new Map(), {} as any, {} as any, log, locks, () => undefined);
+  async function step() {
+    await executor.run(['mkdir', '-p', join(folder, 'early')]);
+    await stack.sql(`SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity WHERE application_name = 'late'`);
+    const late = [executor.run(['rmdir', join(folder, 'early')]), executor.files.write(join(folder, 'late'), '')];
+    return (await Promise.allSettled(late)).map((outcome: any) => outcome.reason?.message);
+  }
+  const lost = expect.stringContaining('locks was lost');
+  expect(await storage.holding('key', step, new AbortController().signal)).toEqual([lost, lost]);
+  expect(readdirSync(folder)).toEqual(['early']);
+});
