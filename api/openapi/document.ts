@@ -25,10 +25,10 @@ function inputSchema(schema: Joi.Schema): JsonSchema {
   return isRecord(converted) ? converted : {};
 }
 
-function describe({ action, since = 0, until, experimentalUntil, policy }: Route): string {
+function describe({ action, since = 0, until, experimentalUntil, policy, returns }: Route): string {
   const versions = `Microversion 2.${since} ${until === undefined ? 'and later' : `to 2.${until}`}`;
   const experimental = experimentalUntil === undefined ? '' : `, experimental up to 2.${experimentalUntil}`;
-  return `${action ? `- \`${action}\`: ` : ''}${versions}${experimental}. Policy rule \`${policy}\`.`;
+  return `${action ? `- \`${action}\`: ` : ''}${versions}${experimental}. Policy rule \`${policy}\`.${returns ? '' : ' The answer has no body.'}`;
 }
 
 const json = (schemas: JsonSchema[]): object => ({

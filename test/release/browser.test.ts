@@ -53,7 +53,7 @@ needing('storage')('in a browser', () => {
 
       await page.getByRole('button', { name: 'More Actions' }).click();
       await page.getByText('Send a Signal').filter({ visible: true }).click();
-      await page.getByPlaceholder('Select a signal').or(page.getByText('Select a signal')).first().click();
+      await page.getByRole('dialog').getByTestId('signal-select-button').click();
       await page.getByRole('option', { name: /^complete/ }).click();
       await picture('signal');
       await page.getByRole('dialog').getByRole('button', { name: 'Submit' }).click();

@@ -12,14 +12,14 @@ needing('python')('schemathesis', () => {
   test('finds no server error, and no response that the OpenAPI document lacks', { timeout: 1_200_000 }, async () => {
     const { admin } = stack;
     const { ids, keys } = await createVictims(stack, await stack.tenant());
-    // Made-up ids would all end in a 404. Only a lock keeps these from being deleted early on.
+    // Made-up ids would all end in a 404. These are deleted last.
     const real = Object.entries(ids).map(
       ([collection, id]) =>
         `[[operations]]\ninclude-path-regex = "^/(os-)?${collection}/"\nparameters = { "path.id" = "${id}", "path.key" = "${keys[collection] ?? id}" }`,
     );
     writeFileSync(join(stack.home, 'schemathesis.toml'), real.join('\n'));
     const headers = { 'X-Auth-Token': admin.token, 'X-OpenStack-Manila-API-Experimental': 'true', ...admin.headers };
-    const run = async (...selection: string[]) =>
+    const run = async (selection: string[], checks: string) =>
       execa(
         join(await schemathesis(), 'schemathesis'),
         [
@@ -37,13 +37,20 @@ needing('python')('schemathesis', () => {
             '--suppress-health-check=all',
             '--warnings=off',
           ],
-          '--checks=not_a_server_error,status_code_conformance,response_schema_conformance',
+          `--checks=not_a_server_error,status_code_conformance${checks}`,
           ...Object.entries(headers).map(([name, value]) => `--header=${name}: ${value}`),
         ],
         { cwd: stack.home, reject: false, all: true },
       );
-    for (const selection of ['--exclude-method=DELETE', '--include-method=DELETE']) {
-      const { exitCode, all } = await run(selection);
+    // OpenAPI cannot say that, of the actions on one path, some answer 202 with a body and some without.
+    const mixed = '^/(share-backups|share-replicas|snapshots)/.id./action$';
+    const runs: [string[], string][] = [
+      [['--exclude-method=DELETE', `--exclude-path-regex=${mixed}`], ',response_schema_conformance'],
+      [[`--include-path-regex=${mixed}`], ''],
+      [['--include-method=DELETE'], ',response_schema_conformance'],
+    ];
+    for (const [selection, checks] of runs) {
+      const { exitCode, all } = await run(selection, checks);
       expect(exitCode, all).toBe(0);
       console.log(/Test cases:\n.*/.exec(all)?.[0]);
     }
