@@ -21,7 +21,9 @@ export function openDatabase(url: string, poolSize: number): Sequelize {
     define: { underscored: true },
     // Statements are sent without waiting for the answer to the one before.
     hooks: {
-      afterConnect(connection) { if (connection instanceof pg.Client) Object.assign(connection, { pipeline: true }); },
+      afterConnect(connection) {
+        if (connection instanceof pg.Client) Object.assign(connection, { pipeline: true });
+      },
     },
     pool: { max: poolSize, acquire: 30_000, idle: 60_000 },
     dialectOptions: { connectionTimeoutMillis: 5000, keepAlive: true, application_name: 'shareflow' },

@@ -87,8 +87,22 @@ export class GaneshaExporter implements Exporter {
   private async removeOldDrafts(): Promise<void> {
     if (this.hasRemovedDrafts) return;
     const { exportDir } = this.options;
-    const drafts = ['-type', 'f', '-name', `${basename(exportDir)}.????????-????-????-????-????????????`, '-mmin', '+1'];
-    this.hasRemovedDrafts = await this.executor.succeeds(['find', dirname(exportDir), '-maxdepth', '1', ...drafts, '-delete']);
+    const drafts = [
+      '-type',
+      'f',
+      '-name',
+      `${basename(exportDir)}.????????-????-????-????-????????????`,
+      '-mmin',
+      '+1',
+    ];
+    this.hasRemovedDrafts = await this.executor.succeeds([
+      'find',
+      dirname(exportDir),
+      '-maxdepth',
+      '1',
+      ...drafts,
+      '-delete',
+    ]);
   }
 
   private async files(): Promise<Map<string, ExportFile>> {

@@ -147,6 +147,4 @@ export const FAULTS: Record<string, Fault> = {
 const weightOf = (name: string) => (/everything|database/.test(name) ? 1 : /second|shareflow/.test(name) ? 3 : 5);
 
 /** Faults that take long to recover from are drawn less often, so that a run ends within the hour. */
-export const DECK = Object.keys(FAULTS).flatMap((name) =>
-  Array<string>(weightOf(name)).fill(name),
-);
+export const DECK = Object.keys(FAULTS).flatMap((name) => Array<string>(weightOf(name)).fill(name));
