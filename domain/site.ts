@@ -21,6 +21,7 @@ export interface Site {
   transferSeconds: number;
   recycleBinSeconds: number;
   migrationSyncSeconds: number;
+  lastPassSeconds: number;
   replicaSyncSeconds: number;
   /** A backend that has not reported for this long is down. */
   serviceDownSeconds: number;

@@ -7,8 +7,6 @@ import { clientLocationOf, convergeExport } from '../exports.js';
 import { Storage } from '../storage.js';
 import type { Copier, Pair } from './copiers.js';
 
-/** Writes to one share may pause for 2 s. What is left of that after this is for switching, or for giving writes back. */
-const LAST_PASS_BUDGET_MS = 1200;
 /** Shares take their last passes one after another. Ten then pause for at most 5 s. */
 const BUDGET_PER_FURTHER_SHARE_MS = 280;
 
@@ -33,7 +31,9 @@ export async function cutOver(
   const token = randomUUID();
   const deadline =
     method === 'driver'
-      ? AbortSignal.timeout(LAST_PASS_BUDGET_MS + BUDGET_PER_FURTHER_SHARE_MS * (pairs.length - 1))
+      ? AbortSignal.timeout(
+          Math.ceil(storage.site.lastPassSeconds * 1000) + BUDGET_PER_FURTHER_SHARE_MS * (pairs.length - 1),
+        )
       : undefined;
   const fence = await raiseFence(job, token);
   if (!fence) return false;

@@ -73,6 +73,13 @@ export const GENERAL = {
     'Seconds between the passes of a migration that waits for complete.',
     1,
   ),
+  // With the switch itself, the default keeps a pause in writes under 2 s.
+  migration_last_pass_timeout: decimal(
+    1.2,
+    "Seconds that a live migration's last pass may keep clients from writing. Slow or distant hosts need more.",
+    0.1,
+    3600,
+  ),
   replica_state_update_interval: integer(300, 'Seconds between the syncs of a replica.', 1),
   check_hash: flag(false, 'Compare the content of every file after a host-assisted copy.'),
   mount_tmp_location: text('/tmp/', 'Where the data mover mounts shares.'),

@@ -49,6 +49,7 @@ export function siteOf(config: Config): Site {
     transferSeconds: general.get('wait_transfer_timeout_seconds'),
     recycleBinSeconds: general.get('soft_deleted_share_hold_time'),
     migrationSyncSeconds: general.get('migration_driver_continue_update_interval'),
+    lastPassSeconds: general.get('migration_last_pass_timeout'),
     replicaSyncSeconds: general.get('replica_state_update_interval'),
     serviceDownSeconds: general.get('service_down_time'),
     defaultQuotas: {

@@ -47,6 +47,7 @@ host = shareflow
 enabled_share_backends = east,west
 trusted_proxies = 127.0.0.2
 copy_bandwidth_limit = 8
+migration_last_pass_timeout = 30
 nfs_exporter = ganesha
 ${site.section('east', site.hosts[0], 'key')}${site.section('west', site.hosts[1], 'key')}
 [database]\nconnection = ${database}

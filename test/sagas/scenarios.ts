@@ -14,6 +14,7 @@ export const SCENARIO_CONFIG = `
 enabled_share_backends = london,paris,vendor,rome,oslo
 wait_transfer_timeout_seconds = 1
 soft_deleted_share_hold_time = 1
+migration_last_pass_timeout = 10
 [vendor]
 share_driver = directory
 storage_availability_zone = far

@@ -10,6 +10,7 @@ const CONFIG = `
 enabled_share_backends = london,paris,plain
 unused_share_server_cleanup_interval = 0.05
 migration_driver_continue_update_interval = 1
+migration_last_pass_timeout = 10
 [backup]
 zfs_dataset = backups/store
 [quota]

@@ -42,11 +42,14 @@ needing('storage')('an operator', () => {
     await stack.fill(share.id, 40);
     const { operationId } = await admin.act(share.id, 'migration_start', { host: otherPool(share), ...LIVE });
     const following = stack.cli(['operations', share.id]);
+    let shown = '';
+    following.stdout.on('data', (chunk) => (shown += chunk));
+    await expect.poll(() => shown).toMatch(/\[[#-]{30}\] +\d+% (pending|running)/);
     expect((await stack.cli(['operations'])).stdout).toMatch(new RegExp(`^${operationId} +\\d+ s +\\[.*\\n1 running`));
     await expect.poll(async () => (await admin.try(share.id, 'migration_complete')).status).toBe(202);
     expect(await following).toMatchObject({
       exitCode: 0,
-      stdout: expect.stringMatching(/\[#+-+\] +\d+% running[^]*\[#{30}\] 100% succeeded/),
+      stdout: expect.stringMatching(/\[#{30}\] 100% succeeded/),
     });
     expect((await stack.cli(['operations', 'nothing'])).all).toBe('shareflow: Operation nothing could not be found.');
   });

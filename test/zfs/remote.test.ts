@@ -21,6 +21,7 @@ report_interval = 1
 service_down_time = 8
 replica_state_update_interval = 2
 copy_bandwidth_limit = 15
+migration_last_pass_timeout = 30
 ${site.section('east', site.hosts[0], 'key')}${site.section('west', site.hosts[1], 'password')}`,
   });
   let admin: Client;
