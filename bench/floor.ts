@@ -25,7 +25,7 @@ function bareCommands(stack: Stack) {
     snapshot: (name: string) => zfs.snapshot(dataset(name).snapshot('one')),
     async delete(name: string) {
       await exporter.ensureNoExport(name);
-      await zfs.destroy({ name: dataset(name), snapshots: [], hasChildren: false } as any);
+      await zfs.destroy({ name: dataset(name), snapshots: [], hasChildren: false });
     },
   };
 }

@@ -141,7 +141,7 @@ export class Zfs {
     return this.change('rollback', snapshot.text);
   }
 
-  async destroy(dataset: DatasetInfo): Promise<void> {
+  async destroy(dataset: Pick<DatasetInfo, 'name' | 'snapshots' | 'hasChildren'>): Promise<void> {
     if (dataset.hasChildren) {
       throw new StepFailed('refused', {
         cause: `${dataset.name.text} holds datasets that are not ours. Move them out.`,
