@@ -18,13 +18,13 @@ export function hasWrongSize({ active, share }: ShareInstance, volume: StoredVol
 }
 
 export function createEnsureActivities(storage: Storage) {
-  function restore(instanceId: string, resize: boolean): Promise<unknown> {
+  function restore(instanceId: string, found: StoredVolume | undefined): Promise<unknown> {
     return storage.ifPresent(instanceId, async (held) => {
       const { instance, backend, volume } = held;
       if (instance.fence !== null || !instance.provisioned || /delet|unmanage/.test(instance.status)) return;
       const location = await clientLocationOf(held).catch(unlessMissing);
       if (location) await ExportLocation.update({ path: location }, { where: { instanceId } });
-      if (resize && instance.share.operationId === null) await restoreSettings(held);
+      if (hasWrongSize(instance, found) && instance.share.operationId === null) await restoreSettings(held);
       await convergeExport(held);
       await serveSnapshots(held);
       storage.log.info({ instanceId: volume.id, backend: backend.name }, 'A mount or an export was restored');
@@ -64,7 +64,7 @@ export function createEnsureActivities(storage: Storage) {
         );
       });
       await new PQueue({ concurrency: AT_ONCE }).addAll(
-        differing.map((instance) => () => restore(instance.id, hasWrongSize(instance, byId.get(instance.id)))),
+        differing.map((instance) => () => restore(instance.id, byId.get(instance.id))),
       );
     }),
   };

@@ -4,6 +4,7 @@ import { Client } from '@temporalio/client';
 import { DefaultLogger, NativeConnection, Runtime, Worker } from '@temporalio/worker';
 import { pino } from 'pino';
 import { ZfsDriver } from '../drivers/zfs/driver.js';
+import { INSTANCE_MARK, PROJECT_MARK } from '../drivers/zfs/listing.js';
 import { ZfsName } from '../drivers/zfs/names.js';
 import { sqlPrivateDataStore } from '../models/private-data.js';
 import { createDrivers } from '../runtime/backends.js';
@@ -19,7 +20,7 @@ function bareCommands(stack: Stack) {
   const dataset = (name: string) => ZfsName.parse(`london/${name}`);
   const grants = [{ id: '', accessTo: '127.0.0.1', accessLevel: 'rw' as const }];
   return {
-    create: (name: string) => zfs.create(dataset(name), { refquota: '1G' }),
+    create: (name: string) => zfs.create(dataset(name), { refquota: '1G', [PROJECT_MARK]: name, [INSTANCE_MARK]: name }),
     allow: (name: string) =>
       exporter.ensureExport({ id: name, name, directory: `/run/shareflow/london/${name}`, grants }),
     snapshot: (name: string) => zfs.snapshot(dataset(name).snapshot('one')),

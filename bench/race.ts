@@ -8,7 +8,7 @@ import { Timings } from './measure.js';
 import { burstAndReads, lifecycle } from './work.js';
 
 const WARM_UP_ROUNDS = 10;
-const ROUNDS = 15;
+const ROUNDS = 25;
 
 /** This machine's speed may drift, so the floor takes turns with what it is the floor of. */
 async function timeAll(admin: Client, floor?: Floor) {

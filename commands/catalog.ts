@@ -1,7 +1,8 @@
-import { type InferAttributes, type ModelStatic, Op, type WhereOptions } from 'sequelize';
+import { type InferAttributes, type ModelStatic, Op } from 'sequelize';
 import { Actor } from '../domain/actor.js';
 import { Conflict, Forbidden, Invalid, NotFound } from '../domain/errors.js';
-import { isUuid, type Metadata } from '../domain/values.js';
+import type { Metadata } from '../domain/values.js';
+import { findByUuid } from '../models/columns.js';
 import { isDuplicate, isStillReferenced, transaction } from '../models/database.js';
 import {
   equals,
@@ -13,6 +14,7 @@ import {
   type Page,
   type PageRequest,
 } from '../models/listing.js';
+import { findByKey } from '../models/rows.js';
 import { SpecSet } from '../models/share-type.js';
 import { valueOf } from './metadata.js';
 
@@ -47,10 +49,8 @@ export class Catalog<Type extends SpecSet> {
   async resolve(actor: Actor, reference: string | undefined, lock = false): Promise<Type> {
     if (reference === undefined)
       throw new NotFound(`The default ${this.what.toLowerCase()}`, 'is not configured, and so');
-    const where: WhereOptions = isUuid(reference)
-      ? { [Op.or]: [{ id: reference }, { name: reference }] }
-      : { name: reference };
-    const type = await this.model.findOne({ where, lock });
+    const type =
+      (await findByUuid(this.model, reference, { lock })) ?? (await findByKey(this.model, 'name', reference, { lock }));
     if (!type || !(actor.isAdmin || type.isOpenTo(actor.projectId))) throw new NotFound(this.what, reference);
     return type;
   }

@@ -35,6 +35,11 @@ export function parseNetwork(text: string): Network | undefined {
   return first.toString() === address.toString() ? { address, prefix, width } : undefined;
 }
 
+/** Every address, for NFS servers, which do not read a /0 so. */
+export function halvesOfAll(width: number): string[] {
+  return width === 32 ? ['0.0.0.0/1', '128.0.0.0/1'] : ['::/1', '8000::/1'];
+}
+
 /** One spelling for all the ways to write a network, so that duplicates can be told. */
 export function canonicalTarget(accessTo: string): string {
   const network = parseNetwork(accessTo);

@@ -58,6 +58,9 @@ export const SNAPSHOT_STATUSES = [
 ] as const;
 export type SnapshotStatus = (typeof SNAPSHOT_STATUSES)[number];
 
+/** The statuses in which a snapshot, a backup or a group can be deleted without force. */
+export const DELETABLE_STATUSES = ['available', 'error', 'error_deleting'] as const;
+
 export const GROUP_STATUSES = ['creating', 'available', 'deleting', 'error', 'error_deleting'] as const;
 export type GroupStatus = (typeof GROUP_STATUSES)[number];
 

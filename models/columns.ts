@@ -59,5 +59,6 @@ export async function findByUuid<Row extends Model>(
   options?: Omit<FindOptions, 'where'>,
 ): Promise<Row | null> {
   if (!isUuid(id)) return null;
-  return options?.include || options?.lock ? model.findByPk(id, options) : findById(model, id);
+  const { include, lock = false } = options ?? {};
+  return include || typeof lock !== 'boolean' ? model.findByPk(id, options) : findById(model, id, { lock });
 }

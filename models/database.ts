@@ -1,15 +1,25 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import pRetry from 'p-retry';
 import pg from 'pg';
-import { BaseError, ConnectionError, DatabaseError, Sequelize, Transaction } from 'sequelize';
+import { BaseError, ConnectionError, DatabaseError, Sequelize } from 'sequelize';
 import { codeOf, messageOf } from '../domain/errors.js';
 
-// Sequelize finds the current transaction here, so that commands need not pass it to every query.
-const context = new AsyncLocalStorage<Map<string, unknown>>();
+/** Sequelize's own transactions spend a round trip on BEGIN, and more time in JavaScript than PostgreSQL takes. */
+class Transaction {
+  /** Sequelize reads this and `connection`, so its queries join the transaction too. */
+  finished = false;
+  /** The statements that nobody has waited for. */
+  readonly unconfirmed: Promise<unknown>[] = [];
+  readonly effects: (() => void)[] = [];
+
+  constructor(readonly connection: pg.Client) {}
+}
+
+// Every query finds the current transaction here, so that commands need not pass it on.
+const context = new AsyncLocalStorage<Transaction>();
 Sequelize.useCLS({
-  run: (work: () => void) => context.run(new Map(), work),
-  get: (key: string) => context.getStore()?.get(key),
-  set: (key: string, value: unknown) => context.getStore()?.set(key, value),
+  get: () => context.getStore(),
+  run: <Result>(work: () => Result) => work(),
   bind: <Work>(work: Work) => work,
 });
 
@@ -36,64 +46,28 @@ export function database(): Sequelize {
   return current;
 }
 
-function currentTransaction(): Transaction | undefined {
-  const found = context.getStore()?.get('transaction');
-  return found instanceof Transaction ? found : undefined;
-}
-
-const DEADLOCK = '40P01';
-
-/** Each open transaction's statements that nobody has waited for. */
-const unconfirmed = new WeakMap<Transaction, Promise<unknown>[]>();
-
-async function confirming<Result>(open: Transaction, work: () => Promise<Result>): Promise<Result> {
-  const sent: Promise<unknown>[] = [];
-  unconfirmed.set(open, sent);
-  try {
-    return await work();
-  } finally {
-    // After one has failed, every later statement fails too. This brings out the first error, and prevents the commit.
-    await Promise.all(sent);
-  }
-}
-
-/** Runs `work` in the current transaction, or else in a new one. */
-export function transaction<Result>(work: () => Promise<Result>): Promise<Result> {
-  if (currentTransaction()) return work();
-  return pRetry(() => database().transaction((open) => confirming(open, work)), {
-    retries: 3,
-    minTimeout: 10,
-    shouldRetry: ({ error }) => sqlStateOf(error) === DEADLOCK,
-  });
-}
-
-export function afterCommit(effect: () => void): void {
-  const open = currentTransaction();
-  if (open) open.afterCommit(() => context.exit(effect));
-  else effect();
-}
-
 const statementNames = new Map<string, string>();
 
-async function runPrepared<Row extends object>(connection: unknown, text: string, values: unknown[]): Promise<Row[]> {
-  if (!(connection instanceof pg.Client)) throw new TypeError('Sequelize gave no connection of pg.');
+function runPrepared<Row extends object>(
+  client: pg.Client,
+  text: string,
+  values?: unknown[],
+): Promise<pg.QueryResult<Row>> {
   const name = statementNames.get(text) ?? `shareflow_${statementNames.size}`;
   statementNames.set(text, name);
   // All that is asked in one turn of the event loop leaves in one packet.
-  const { stream } = connection.connection;
+  const { stream } = client.connection;
   stream.cork();
   process.nextTick(() => stream.uncork());
-  return (await connection.query<Row>({ name, text, values })).rows;
+  return client.query<Row>({ name, text, values });
 }
 
-/** Runs a prepared statement, in the current transaction if there is one. The SQL must be constant. */
-export async function query<Row extends object>(sql: string, bind: unknown[] = []): Promise<Row[]> {
-  const open = currentTransaction();
-  if (open) return runPrepared(Reflect.get(open, 'finished') ? undefined : Reflect.get(open, 'connection'), sql, bind);
+async function withConnection<Result>(work: (client: pg.Client) => Promise<Result>): Promise<Result> {
   const { connectionManager } = database();
   const connection = await connectionManager.getConnection({ type: 'write' });
   try {
-    return await runPrepared<Row>(connection, sql, bind);
+    if (!(connection instanceof pg.Client)) throw new TypeError('Sequelize gave no connection of pg.');
+    return await work(connection);
   } catch (error) {
     if (isDatabaseOutage(error)) await connectionManager.destroyConnection(connection);
     throw error;
@@ -102,12 +76,62 @@ export async function query<Row extends object>(sql: string, bind: unknown[] = [
   }
 }
 
+async function commit<Result>(open: Transaction, work: () => Promise<Result>): Promise<Result> {
+  let result: Result;
+  try {
+    await execute('BEGIN');
+    // After one statement has failed, every later one fails too. This brings out the first error.
+    result = await work().finally(() => {
+      open.finished = true;
+      return Promise.all(open.unconfirmed);
+    });
+  } catch (error) {
+    open.finished = true;
+    await open.connection.query('ROLLBACK');
+    throw error;
+  }
+  const { command } = await open.connection.query('COMMIT');
+  if (command !== 'COMMIT') throw new Error('A transaction went on after an error, and was rolled back.');
+  return result;
+}
+
+const DEADLOCK = '40P01';
+
+/** Runs `work` in the current transaction, or else in a new one. */
+export function transaction<Result>(work: () => Promise<Result>): Promise<Result> {
+  if (context.getStore()) return work();
+  const attempt = async (client: pg.Client): Promise<Result> => {
+    const open = new Transaction(client);
+    const result = await context.run(open, () => commit(open, work));
+    for (const effect of open.effects) effect();
+    return result;
+  };
+  return pRetry(() => withConnection(attempt), {
+    retries: 3,
+    minTimeout: 10,
+    shouldRetry: ({ error }) => sqlStateOf(error) === DEADLOCK,
+  });
+}
+
+export function afterCommit(effect: () => void): void {
+  const open = context.getStore();
+  if (open) open.effects.push(effect);
+  else effect();
+}
+
+/** Runs a prepared statement, in the current transaction if there is one. The SQL must be constant. */
+export async function query<Row extends object>(sql: string, bind?: unknown[]): Promise<Row[]> {
+  const open = context.getStore();
+  if (open?.finished) throw new Error('A query came after the end of its transaction.');
+  const run = (client: pg.Client): Promise<pg.QueryResult<Row>> => runPrepared<Row>(client, sql, bind);
+  return (await (open ? run(open.connection) : withConnection(run))).rows;
+}
+
 /** For a statement without a result. In a transaction it keeps its place in the order, but fails only at the end. */
 export async function execute(sql: string, bind?: unknown[]): Promise<void> {
-  const [open, answer] = [currentTransaction(), query(sql, bind)];
-  const sent = open && unconfirmed.get(open);
-  if (!sent) return answer.then(() => undefined);
-  sent.push(answer);
+  const [open, answer] = [context.getStore(), query(sql, bind)];
+  if (!open || open.finished) return answer.then(() => undefined);
+  open.unconfirmed.push(answer);
   answer.catch(() => undefined);
 }
 

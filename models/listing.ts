@@ -55,9 +55,12 @@ export function equalsUuid(column: string, value: string | undefined): Filter {
   return value === undefined || isUuid(value) ? equals(column, value) : NOTHING;
 }
 
-/** Case-insensitive, and `%` and `_` mean themselves. */
+/** For a LIKE pattern in which `%` and `_` mean themselves. */
+export const literally = (text: string): string => text.replace(/[\\%_]/g, '\\$&');
+
+/** Case-insensitive. */
 export function contains(column: string, part: string | undefined): Filter {
-  return part === undefined ? undefined : { [column]: { [Op.iLike]: `%${part.replace(/[\\%_]/g, '\\$&')}%` } };
+  return part === undefined ? undefined : { [column]: { [Op.iLike]: `%${literally(part)}%` } };
 }
 
 export function holds(column: string, pairs: Metadata | undefined): Filter {

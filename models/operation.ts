@@ -102,12 +102,16 @@ export async function recheckAllIfNew(namespaceId: string): Promise<void> {
   );
 }
 
-/** Records that the workflow runs and knows of the request, unless another request has come since. */
+/**
+ * Records that the workflow runs and knows of the request, unless another request has come since. If a crash loses
+ * this, the relay only looks again. So it does not wait for the disk with a row that the first step needs.
+ */
 export async function markRelayed({ id, request }: Operation, nextCheck: Date): Promise<void> {
   await query(
     `UPDATE operations SET state = replace(state, 'pending', 'running'), signal_due = false,
             relay_at = CASE WHEN finished_at IS NULL THEN $3::timestamptz END
-      WHERE id = $1 AND relay_at IS NOT NULL AND (request IS NOT DISTINCT FROM $2 OR NOT signal_due)`,
+      WHERE id = $1 AND relay_at IS NOT NULL AND (request IS NOT DISTINCT FROM $2 OR NOT signal_due)
+     RETURNING set_config('synchronous_commit', 'off', true)`,
     [id, request, nextCheck],
   );
 }

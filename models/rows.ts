@@ -10,6 +10,7 @@ interface Table {
   name: string;
   /** By attribute. */
   columns: Map<string, { name: string; isJson: boolean }>;
+  part: Part<Model>;
 }
 
 const tables = new WeakMap<ModelStatic<Model>, Table>();
@@ -17,6 +18,7 @@ const tables = new WeakMap<ModelStatic<Model>, Table>();
 function tableOf(model: ModelStatic<Model>): Table {
   const table = tables.get(model) ?? {
     name: model.tableName,
+    part: new Part(model),
     columns: new Map(
       Object.entries(model.getAttributes()).map(([attribute, { field = attribute, type }]) => [
         attribute,
@@ -27,6 +29,8 @@ function tableOf(model: ModelStatic<Model>): Table {
   tables.set(model, table);
   return table;
 }
+
+const tableOfRow = (row: Model): Table => tableOf(row.sequelize.model(row.constructor.name));
 
 /** Selects and builds one model's part of a joined row, whose columns have `prefix` before their names. */
 export class Part<Row extends Model> {
@@ -61,7 +65,7 @@ export class Part<Row extends Model> {
 
 /** Inserts a new row, or updates some attributes of an old one. */
 export async function writeRow(row: Model, changed: string[]): Promise<void> {
-  const { name: table, columns } = tableOf(row.sequelize.model(row.constructor.name));
+  const { name: table, columns } = tableOfRow(row);
   const written = [...columns].filter(([attribute]) => row.isNewRecord || changed.includes(attribute));
   const values = written.map(([attribute, { isJson }]) => {
     const value: unknown = row.getDataValue(attribute) ?? null;
@@ -79,19 +83,10 @@ export async function writeRow(row: Model, changed: string[]): Promise<void> {
       ]));
 }
 
-const parts = new WeakMap<ModelStatic<Model>, Part<Model>>();
-
-/** The rows whose attributes have these values. */
-export async function findWhere<Row extends Model>(
-  model: ModelStatic<Row>,
-  wanted: Partial<Attributes<Row>>,
-  { lock = false } = {},
-): Promise<Row[]> {
-  const part = parts.get(model) ?? new Part(model);
-  parts.set(model, part);
-  const { name, columns } = tableOf(model);
+async function select<Row extends Model>(model: ModelStatic<Row>, wanted: Flat, lock: boolean): Promise<Row[]> {
+  const { name, columns, part } = tableOf(model);
   const values: unknown[] = [];
-  const conditions = Object.entries<unknown>(wanted).map(
+  const conditions = Object.entries(wanted).map(
     ([attribute, value]) =>
       `${columns.get(attribute)?.name ?? ''} ${value === null ? 'IS NULL' : `= $${values.push(value)}`}`,
   );
@@ -101,15 +96,32 @@ export async function findWhere<Row extends Model>(
     .filter((row): row is Row => row instanceof model);
 }
 
-export async function findById<Row extends Model>(
+/** The rows whose attributes have these values. */
+export function findWhere<Row extends Model>(
+  model: ModelStatic<Row>,
+  wanted: Partial<Attributes<Row>>,
+  { lock = false } = {},
+): Promise<Row[]> {
+  return select(model, wanted, lock);
+}
+
+export async function findByKey<Row extends Model>(
+  model: ModelStatic<Row>,
+  key: 'id' | 'name',
+  value: string,
+  { lock = false } = {},
+): Promise<Row | null> {
+  return (await select(model, { [key]: value }, lock))[0] ?? null;
+}
+
+export function findById<Row extends Model>(
   model: ModelStatic<Row>,
   id: string,
   options?: { lock: boolean },
 ): Promise<Row | null> {
-  const [row] = (await findWhere<Model>(model, { id }, options)).filter((one): one is Row => one instanceof model);
-  return row ?? null;
+  return findByKey(model, 'id', id, options);
 }
 
 export async function deleteRow(row: Model): Promise<void> {
-  await execute(`DELETE FROM ${row.sequelize.model(row.constructor.name).tableName} WHERE id = $1`, [row.get('id')]);
+  await execute(`DELETE FROM ${tableOfRow(row).name} WHERE id = $1`, [row.get('id')]);
 }

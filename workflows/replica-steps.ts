@@ -16,7 +16,7 @@ export async function forgetReplicaSnapshots({ input: { shareId }, resourceId }:
     await on(active).forgetReplicaSnapshots(shareId, resourceId);
 }
 
-/** For a plan: a step that passes a change on to the share's replicas, if it has any. */
+/** The step that passes a change on to the share's replicas, if it has any. */
 export function tellReplicas(share: InstanceRef): Step[] {
   return share.replicated
     ? [{ name: 'Bring the replicas up to date', run: () => on(share).syncReplicasOf(share.instanceId) }]

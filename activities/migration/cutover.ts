@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { lowerFence, markDrained, raiseFence, recordCutover, switchInstances } from '../../commands/migration/steps.js';
 import type { Migration, MigrationMethod } from '../../domain/operations.js';
-import { allSettledOrThrow } from '../../domain/settle.js';
+import { allSettledOrThrow } from '../../domain/promises.js';
 import { VolumeInUse } from '../../drivers/share-driver.js';
 import { clientLocationOf, convergeExport } from '../exports.js';
 import { Storage } from '../storage.js';

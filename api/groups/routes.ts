@@ -1,20 +1,16 @@
 import Joi from 'joi';
+import { createGroup, deleteGroup, type NewGroup, resetGroupStatus } from '../../commands/groups/groups.js';
 import {
-  createGroup,
-  deleteGroup,
+  changeGroup,
+  changeGroupSnapshot,
+  getGroup,
+  getGroupSnapshot,
   type GroupQuery,
-  listGroups,
-  type NewGroup,
-  resetGroupStatus,
-} from '../../commands/groups/groups.js';
-import { changeGroup, changeGroupSnapshot, getGroup, getGroupSnapshot } from '../../commands/groups/load.js';
-import {
-  createGroupSnapshot,
-  deleteGroupSnapshot,
   type GroupSnapshotQuery,
+  listGroups,
   listGroupSnapshots,
-  resetGroupSnapshotStatus,
-} from '../../commands/groups/snapshots.js';
+} from '../../commands/groups/load.js';
+import { createGroupSnapshot, deleteGroupSnapshot, resetGroupSnapshotStatus } from '../../commands/groups/snapshots.js';
 import { GROUP_STATUSES } from '../../domain/share-states.js';
 import { labelled, type Labels, reference, text } from '../http/fields.js';
 import { listQuery, listRoutes, nameFilters, scopeFilters, textFilters } from '../http/lists.js';

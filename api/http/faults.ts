@@ -1,5 +1,6 @@
 import type { ErrorRequestHandler } from 'express';
-import { Invalid, messageOf, OverLimit, Refusal, Throttled, Unavailable } from '../../domain/errors.js';
+import { Conflict, Invalid, messageOf, OverLimit, Refusal, Throttled, Unavailable } from '../../domain/errors.js';
+import { StepFailed } from '../../domain/failures.js';
 import type { Log } from '../../domain/log.js';
 import { isRecord } from '../../domain/values.js';
 import { isDatabaseOutage } from '../../models/database.js';
@@ -18,6 +19,8 @@ const FAULT_NAMES: Record<number, string> = {
 /** Express and its body parser mark a client's mistakes with a status. Their messages may quote the body. */
 function asRefusal(error: unknown): Refusal | undefined {
   if (error instanceof Refusal) return error;
+  // A command may share a step with a workflow, such as taking an address for a share server.
+  if (error instanceof StepFailed) return new Conflict(error.failure.message);
   if (isDatabaseOutage(error)) return new Unavailable('The database is not available. Try again shortly.');
   if (!isRecord(error) || typeof error.status !== 'number' || error.status >= 500) return undefined;
   if (error.status === 413) return new OverLimit(`The request body is larger than ${MAX_BODY_BYTES} bytes.`);

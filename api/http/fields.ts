@@ -124,6 +124,7 @@ export function statusBody<Status extends string>(statuses: readonly Status[]): 
   return wrapped('status', Joi.string<Status>().valid(...statuses));
 }
 
+/** A time without a zone is UTC, as in every response, whatever the zone of this machine. */
 export const instant = text().custom((value: string, helpers) => {
   const [, day, time = '00:00', zone = 'Z'] =
     /^(\d{4}-\d\d-\d\d)(?:[T ]([\d:.]+))?(Z|[+-]\d\d:?\d\d)?$/.exec(value) ?? [];

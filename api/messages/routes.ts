@@ -2,12 +2,12 @@ import { deleteMessage, getMessage, listMessages, type MessageQuery } from '../.
 import type { Message } from '../../models/message.js';
 import { filterSince, instant, text } from '../http/fields.js';
 import { listQuery, listRoutes, scopeFilters } from '../http/lists.js';
-import { route, type Route } from '../http/route.js';
+import { memberRoutes } from '../http/member-routes.js';
+import type { Route } from '../http/route.js';
 import { links, timestamp, type Viewer } from '../http/view.js';
 
 const since = 37;
 
-/** A time without a zone is UTC, as in every response, whatever the zone of this machine. */
 const query = listQuery<MessageQuery>({
   ...scopeFilters,
   resource_id: text(),
@@ -37,6 +37,8 @@ function messageView(message: Message, viewer: Viewer): object {
   };
 }
 
+const member = memberRoutes({ collection: 'messages', key: 'message', versions: { since }, view: messageView });
+
 export const messageRoutes: Route[] = [
   ...listRoutes({
     path: '/messages',
@@ -47,20 +49,6 @@ export const messageRoutes: Route[] = [
     list: listMessages,
     view: messageView,
   }),
-  route({
-    method: 'GET',
-    path: '/messages/:id',
-    since,
-    policy: 'message:get',
-    returns: 'message:message',
-    handle: async (call) => ({ message: messageView(await getMessage(call.actor, call.id), call) }),
-  }),
-  route({
-    method: 'DELETE',
-    path: '/messages/:id',
-    since,
-    policy: 'message:delete',
-    status: 204,
-    handle: ({ actor, id }) => deleteMessage(actor, id),
-  }),
+  member.show('message:get', getMessage),
+  member.delete('message:delete', 204, deleteMessage),
 ];

@@ -1,4 +1,4 @@
-import { changeNetwork, getNetwork, subnetOf } from '../../commands/networks/load.js';
+import { changeNetwork, getNetwork, listNetworks, type NetworkQuery, subnetOf } from '../../commands/networks/load.js';
 import {
   addSubnet,
   createNetwork,
@@ -6,9 +6,7 @@ import {
   deleteSubnet,
   describeSubnet,
   isZoneServed,
-  listNetworks,
   type NetworkFields,
-  type NetworkQuery,
   type SubnetFields,
   updateNetwork,
 } from '../../commands/networks/networks.js';

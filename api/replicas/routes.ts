@@ -11,18 +11,9 @@ import { getReplica, listReplicas, type ReplicaQuery } from '../../commands/repl
 import { promoteReplica } from '../../commands/replicas/promote.js';
 import { REPLICA_STATES, type ReplicaState, SHARE_STATUSES } from '../../domain/share-states.js';
 import { ShareInstance } from '../../models/share-instance.js';
-import {
-  count,
-  metadata,
-  noArguments,
-  pairsFilter,
-  reference,
-  since,
-  statusBody,
-  text,
-  wrapped,
-} from '../http/fields.js';
+import { count, metadata, noArguments, pairsFilter, reference, since, text, wrapped } from '../http/fields.js';
 import { listQuery, listRoutes, scopeFilters } from '../http/lists.js';
+import { memberRoutes } from '../http/member-routes.js';
 import { metadataRoutes } from '../http/metadata-routes.js';
 import { action, type Call, type Route, route } from '../http/route.js';
 import { timestamp } from '../http/view.js';
@@ -31,16 +22,15 @@ import { replicaLocationFields, replicaSummary, replicaView } from './views.js';
 
 const versions = { since: 11, experimentalUntil: 55 };
 
-const createBody = wrapped(
-  'share_replica',
-  Joi.object<NewReplica>({
-    share_id: text().required(),
-    availability_zone: reference,
-    share_network_id: reference,
-    metadata: since(95, metadata.empty(null)),
-    scheduler_hints: since(67, Joi.object({ only_host: reference }).empty(null)),
-  }),
-);
+const member = memberRoutes({ collection: 'share-replicas', key: 'share_replica', versions, view: replicaView });
+
+const newReplica = Joi.object<NewReplica>({
+  share_id: text().required(),
+  availability_zone: reference,
+  share_network_id: reference,
+  metadata: since(95, metadata.empty(null)),
+  scheduler_hints: since(67, Joi.object({ only_host: reference }).empty(null)),
+});
 
 // A promotion fences the old replica itself, so there is nothing to wait for.
 const promoteBody = Joi.alternatives(
@@ -61,26 +51,11 @@ export const replicaRoutes: Route[] = [
     view: replicaSummary,
     detail: replicaView,
   }),
-  route({
-    ...versions,
-    method: 'POST',
-    path: '/share-replicas',
-    policy: 'share_replica:create',
-    status: 202,
-    body: createBody,
-    returns: 'share_replica:share_replica',
-    handle: async (call) => ({
-      share_replica: replicaView(await createReplica(call.actor, call.body.share_replica), call),
-    }),
-  }),
-  route({
-    ...versions,
-    method: 'GET',
-    path: '/share-replicas/:id',
-    policy: 'share_replica:show',
-    returns: 'share_replica:share_replica',
-    handle: async (call) => ({ share_replica: replicaView(await load(call), call) }),
-  }),
+  member.create('share_replica:create', 202, newReplica, createReplica),
+  member.show('share_replica:show', getReplica),
+  member.delete('share_replica:delete', 202, deleteReplica),
+  member.forceDelete('share_replica:force_delete', deleteReplica),
+  member.resetStatus('share_replica:reset_status', SHARE_STATUSES, resetReplicaStatus),
   route({
     method: 'GET',
     path: '/share-replicas/:id/sync',
@@ -90,20 +65,6 @@ export const replicaRoutes: Route[] = [
       const { replicaState, lastSyncedAt, active } = await load(call);
       return { sync: { replica_state: replicaState, last_synced_at: timestamp(active ? null : lastSyncedAt) } };
     },
-  }),
-  route({
-    ...versions,
-    method: 'DELETE',
-    path: '/share-replicas/:id',
-    policy: 'share_replica:delete',
-    status: 202,
-    handle: ({ actor, id }) => deleteReplica(actor, id),
-  }),
-  action('share-replicas', 'force_delete', {
-    ...versions,
-    policy: 'share_replica:force_delete',
-    body: noArguments,
-    handle: ({ actor, id }) => deleteReplica(actor, id),
   }),
   action('share-replicas', 'promote', {
     ...versions,
@@ -126,12 +87,6 @@ export const replicaRoutes: Route[] = [
       await resyncReplica(actor, id);
       if (!actor.operationId) nothingToDo();
     },
-  }),
-  action('share-replicas', 'reset_status', {
-    ...versions,
-    policy: 'share_replica:reset_status',
-    body: statusBody(SHARE_STATUSES),
-    handle: ({ actor, id, body }) => resetReplicaStatus(actor, id, body.status),
   }),
   action('share-replicas', 'reset_replica_state', {
     ...versions,

@@ -13,9 +13,10 @@ import {
 } from '../../commands/schedules/manage.js';
 import { KEEP_PERIODS } from '../../domain/retention.js';
 import type { Schedule } from '../../models/schedule.js';
-import { count, flag, noArguments, reference, text, wrapped } from '../http/fields.js';
+import { count, flag, noArguments, reference, text } from '../http/fields.js';
 import { listQuery, listRoutes, scopeFilters } from '../http/lists.js';
-import { action, route, type Route } from '../http/route.js';
+import { memberRoutes } from '../http/member-routes.js';
+import { action, type Route } from '../http/route.js';
 import { timestamp } from '../http/view.js';
 
 const MAX_KEPT = 1000;
@@ -26,17 +27,14 @@ const keep = Joi.object(
   Object.values(counts).some(Boolean) ? counts : helpers.message({ custom: 'must keep something' }),
 );
 
-const createBody = wrapped(
-  'schedule',
-  Joi.object<NewSchedule>({
-    share_id: text().required(),
-    kind: Joi.valid('snapshot', 'backup').required(),
-    backup_type: Joi.when('kind', { is: 'backup', then: reference, otherwise: Joi.valid(null).strip() }),
-    cron: text().trim().required(),
-    keep: keep.required(),
-    enabled: flag.default(true),
-  }),
-);
+const newSchedule = Joi.object<NewSchedule>({
+  share_id: text().required(),
+  kind: Joi.valid('snapshot', 'backup').required(),
+  backup_type: Joi.when('kind', { is: 'backup', then: reference, otherwise: Joi.valid(null).strip() }),
+  cron: text().trim().required(),
+  keep: keep.required(),
+  enabled: flag.default(true),
+});
 
 function scheduleView(schedule: Schedule): object {
   const { lastRunAt, lastResult, lastMessage } = schedule;
@@ -54,7 +52,7 @@ function scheduleView(schedule: Schedule): object {
   };
 }
 
-const present = (schedule: Schedule): object => ({ schedule: scheduleView(schedule) });
+const member = memberRoutes({ collection: 'schedules', key: 'schedule', view: scheduleView });
 
 export const scheduleRoutes: Route[] = [
   ...listRoutes({
@@ -65,36 +63,14 @@ export const scheduleRoutes: Route[] = [
     list: listSchedules,
     view: scheduleView,
   }),
-  route({
-    method: 'POST',
-    path: '/schedules',
-    policy: 'schedule:create',
-    body: createBody,
-    returns: 'schedule:schedule',
-    handle: ({ actor, body }) => createSchedule(actor, body.schedule).then(present),
-  }),
-  route({
-    method: 'GET',
-    path: '/schedules/:id',
-    policy: 'schedule:get',
-    returns: 'schedule:schedule',
-    handle: ({ actor, id }) => getSchedule(actor, id).then(present),
-  }),
-  route({
-    method: 'PUT',
-    path: '/schedules/:id',
-    policy: 'schedule:update',
-    body: wrapped('schedule', Joi.object<ScheduleChanges>({ cron: text().trim(), keep, enabled: flag })),
-    returns: 'schedule:schedule',
-    handle: ({ actor, id, body }) => updateSchedule(actor, id, body.schedule).then(present),
-  }),
-  route({
-    method: 'DELETE',
-    path: '/schedules/:id',
-    policy: 'schedule:delete',
-    status: 204,
-    handle: ({ actor, id }) => deleteSchedule(actor, id),
-  }),
+  member.create('schedule:create', 200, newSchedule, createSchedule),
+  member.show('schedule:get', getSchedule),
+  member.update(
+    'schedule:update',
+    Joi.object<ScheduleChanges>({ cron: text().trim(), keep, enabled: flag }),
+    updateSchedule,
+  ),
+  member.delete('schedule:delete', 204, deleteSchedule),
   action('schedules', 'run', {
     policy: 'schedule:update',
     body: noArguments,

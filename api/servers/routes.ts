@@ -1,15 +1,13 @@
 import Joi from 'joi';
 import {
   deleteServer,
-  getServer,
-  listServers,
   manageServer,
   type ManageServerRequest,
   resetServerStatus,
   resetServerTaskState,
-  type ServerQuery,
   unmanageServer,
 } from '../../commands/servers/lifecycle.js';
+import { getServer, listServers, type ServerQuery } from '../../commands/servers/load.js';
 import {
   checkServerMigration,
   getServerMigrationProgress,

@@ -45,8 +45,8 @@ export const shareRoutes: Route[] = [
     path: '/shares',
     policy: 'share:create',
     body: createBody,
-    // Nothing after the commit may fail: Terraform repeats a create that ends in a 5xx.
     returns: 'share:share',
+    // Nothing after the commit may fail: Terraform repeats a create that ends in a 5xx.
     handle: async (call) => ({
       share: shareView(await createShare(call.actor, call.body.share, call.version < 48), call),
     }),

@@ -5,12 +5,16 @@ import {
   updateSnapshot,
 } from '../../commands/snapshots/lifecycle.js';
 import { getSnapshot, listSnapshots, lockSnapshotFor } from '../../commands/snapshots/load.js';
-import { noArguments } from '../http/fields.js';
+import { SNAPSHOT_STATUSES } from '../../domain/share-states.js';
+import { labelled } from '../http/fields.js';
 import { listRoutes } from '../http/lists.js';
+import { memberRoutes } from '../http/member-routes.js';
 import { metadataRoutes } from '../http/metadata-routes.js';
-import { action, renamedIn27, route, type Route } from '../http/route.js';
-import { createBody, snapshotQuery, snapshotStatusBody, updateBody } from './schemas.js';
+import { renamedIn27, type Route } from '../http/route.js';
+import { newSnapshot, snapshotQuery } from './schemas.js';
 import { snapshotSummary, snapshotView } from './views.js';
+
+const member = memberRoutes({ collection: 'snapshots', key: 'snapshot', view: snapshotView });
 
 export const snapshotRoutes: Route[] = [
   ...listRoutes({
@@ -22,50 +26,13 @@ export const snapshotRoutes: Route[] = [
     view: snapshotSummary,
     detail: snapshotView,
   }),
-  route({
-    method: 'POST',
-    path: '/snapshots',
-    policy: 'share:create_snapshot',
-    status: 202,
-    body: createBody,
-    returns: 'snapshot:snapshot',
-    handle: async (call) => ({ snapshot: snapshotView(await createSnapshot(call.actor, call.body.snapshot), call) }),
-  }),
-  route({
-    method: 'GET',
-    path: '/snapshots/:id',
-    policy: 'share_snapshot:get_snapshot',
-    returns: 'snapshot:snapshot',
-    handle: async (call) => ({ snapshot: snapshotView(await getSnapshot(call.actor, call.id), call) }),
-  }),
-  route({
-    method: 'PUT',
-    path: '/snapshots/:id',
-    policy: 'share:snapshot_update',
-    body: updateBody,
-    returns: 'snapshot:snapshot',
-    handle: async (call) => ({
-      snapshot: snapshotView(await updateSnapshot(call.actor, call.id, call.body.snapshot), call),
-    }),
-  }),
-  route({
-    method: 'DELETE',
-    path: '/snapshots/:id',
-    policy: 'share:delete_snapshot',
-    status: 202,
-    handle: ({ actor, id }) => deleteSnapshot(actor, id),
-  }),
+  member.create('share:create_snapshot', 202, newSnapshot, createSnapshot),
+  member.show('share_snapshot:get_snapshot', getSnapshot),
+  member.update('share:snapshot_update', labelled({}), updateSnapshot),
+  member.delete('share:delete_snapshot', 202, deleteSnapshot),
   ...[
-    action('snapshots', 'reset_status', {
-      policy: 'share_snapshot:reset_status',
-      body: snapshotStatusBody,
-      handle: ({ actor, id, body }) => resetSnapshotStatus(actor, id, body.status),
-    }),
-    action('snapshots', 'force_delete', {
-      policy: 'share_snapshot:force_delete',
-      body: noArguments,
-      handle: ({ actor, id }) => deleteSnapshot(actor, id, { force: true }),
-    }),
+    member.resetStatus('share_snapshot:reset_status', SNAPSHOT_STATUSES, resetSnapshotStatus),
+    member.forceDelete('share_snapshot:force_delete', deleteSnapshot),
   ].flatMap((current) => renamedIn27(current)),
   ...metadataRoutes({
     path: '/snapshots/:id',

@@ -1,15 +1,11 @@
 import Joi from 'joi';
 import { acceptTransfer } from '../../commands/transfers/accept.js';
-import {
-  createTransfer,
-  getTransfer,
-  listTransfers,
-  type TransferQuery,
-  withdrawTransfer,
-} from '../../commands/transfers/offer.js';
+import { getTransfer, listTransfers, type TransferQuery } from '../../commands/transfers/load.js';
+import { createTransfer, withdrawTransfer } from '../../commands/transfers/offer.js';
 import type { Transfer } from '../../models/transfer.js';
 import { label, optionalFlag, text, wrapped } from '../http/fields.js';
 import { listQuery, listRoutes, scopeFilters } from '../http/lists.js';
+import { memberRoutes } from '../http/member-routes.js';
 import { route, type Route } from '../http/route.js';
 import { links, timestamp, type Viewer } from '../http/view.js';
 
@@ -53,6 +49,13 @@ function transferView(transfer: Transfer, viewer: Viewer): object {
   };
 }
 
+const member = memberRoutes({
+  collection: 'share-transfers',
+  key: 'transfer',
+  versions: { since },
+  view: transferView,
+});
+
 export const transferRoutes: Route[] = [
   ...listRoutes({
     path: '/share-transfers',
@@ -77,21 +80,8 @@ export const transferRoutes: Route[] = [
       return { transfer: { ...transferView(transfer, call), auth_key: key } };
     },
   }),
-  route({
-    method: 'GET',
-    path: '/share-transfers/:id',
-    since,
-    policy: 'share_transfer:get',
-    returns: 'transfer:transfer',
-    handle: async (call) => ({ transfer: transferView(await getTransfer(call.actor, call.id), call) }),
-  }),
-  route({
-    method: 'DELETE',
-    path: '/share-transfers/:id',
-    since,
-    policy: 'share_transfer:delete',
-    handle: ({ actor, id }) => withdrawTransfer(actor, id),
-  }),
+  member.show('share_transfer:get', getTransfer),
+  member.delete('share_transfer:delete', 200, withdrawTransfer),
   route({
     method: 'POST',
     path: '/share-transfers/:id/accept',

@@ -5,6 +5,7 @@ import { Invalid } from '../../domain/errors.js';
 import type { Failure } from '../../domain/failures.js';
 import type { Job } from '../../domain/operations.js';
 import { backupEntries } from '../../domain/quota.js';
+import { DELETABLE_STATUSES, isOneOf } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
 import { Backup } from '../../models/backup.js';
 import { transaction } from '../../models/database.js';
@@ -15,7 +16,7 @@ import type { StartOptions } from '../operations/lifecycle.js';
 import { borrow, overrideStatus, startOwning } from '../operations/ownership.js';
 import { charge, settle } from '../quota/ledger.js';
 import { changeShare, takerOf } from '../shares/load.js';
-import { advanceBackup, concludeBackup, getBackup, requireUsable } from './load.js';
+import { advanceBackup, changeBackup, concludeBackup, requireUsable } from './load.js';
 
 export interface BackupFields {
   name?: string | null;
@@ -75,11 +76,11 @@ export function updateBackup(
   id: string,
   changes: Pick<BackupFields, 'name' | 'description'>,
 ): Promise<Backup> {
-  return transaction(async () => (await getBackup(actor, id, true)).update(changes));
+  return changeBackup(actor, id, (backup) => backup.update(changes));
 }
 
 export async function beginBackupDeletion(requester: Requester, backup: Backup): Promise<void> {
-  if (!['available', 'error', 'error_deleting'].includes(backup.status)) {
+  if (!isOneOf(DELETABLE_STATUSES, backup.status)) {
     throw new Invalid(`Cannot delete backup ${backup.id} while its status is ${backup.status}.`);
   }
   await backup.update({ status: 'deleting' });
@@ -87,20 +88,19 @@ export async function beginBackupDeletion(requester: Requester, backup: Backup):
 }
 
 export function deleteBackup(actor: Actor, id: string): Promise<void> {
-  return transaction(async () => beginBackupDeletion(actor, await getBackup(actor, id, true)));
+  return changeBackup(actor, id, (backup) => beginBackupDeletion(actor, backup));
 }
 
 /** The backup stays available meanwhile. A restore or a deletion cancels the verification. */
 export function verifyBackup(actor: Actor, id: string): Promise<void> {
-  return transaction(async () => {
-    const backup = await getBackup(actor, id, true);
+  return changeBackup(actor, id, async (backup) => {
     if (backup.verdict !== 'damaged' || backup.status !== 'error') requireUsable(backup);
     await startOwning(actor, 'verifyBackup', backup, {});
   });
 }
 
 export function resetBackupStatus(actor: Actor, id: string, status: BackupStatus): Promise<void> {
-  return transaction(async () => overrideStatus(actor.site, await getBackup(actor, id, true), status));
+  return changeBackup(actor, id, (backup) => overrideStatus(actor.site, backup, status));
 }
 
 /** The backup that the next one of this share can build on. After a transfer, the old project's do not count. */

@@ -13,12 +13,15 @@ import {
   type Page,
   type PageRequest,
 } from '../../models/listing.js';
+import { changing } from '../changing.js';
 import { ownerSteps } from '../operations/ownership.js';
 import { projectScope, type ScopeQuery } from '../scope.js';
 
 export async function getBackup(actor: Actor, id: string, lock = false): Promise<Backup> {
   return actor.authorize(await findByUuid(Backup, id, { lock }), 'Backup', id);
 }
+
+export const changeBackup = changing(getBackup);
 
 export function requireUsable(backup: Backup): void {
   if (backup.status !== 'available') throw new Invalid(`Backup ${backup.id} is ${backup.status}, not available.`);

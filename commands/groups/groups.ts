@@ -6,19 +6,9 @@ import { backendOf } from '../../domain/hosts.js';
 import type { Job, ServerRef } from '../../domain/operations.js';
 import { type Candidate, choosePool } from '../../domain/placement.js';
 import { type Entry, untypedEntry } from '../../domain/quota.js';
-import type { GroupStatus } from '../../domain/share-states.js';
+import { DELETABLE_STATUSES, type GroupStatus, isOneOf } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
 import { lockUntilCommit, transaction } from '../../models/database.js';
-import {
-  equals,
-  equalsUuid,
-  findPage,
-  NAME_SORT_KEYS,
-  nameFilters,
-  type NameQuery,
-  type Page,
-  type PageRequest,
-} from '../../models/listing.js';
 import { Operation } from '../../models/operation.js';
 import { readPools } from '../../models/pool.js';
 import { GroupSnapshot, ShareGroup } from '../../models/share-group.js';
@@ -30,7 +20,6 @@ import { overrideStatus, ownerSteps, startOwning } from '../operations/ownership
 import { resolveZone } from '../pools.js';
 import { accountOf, heldByShare } from '../quota/holdings.js';
 import { charge, settle } from '../quota/ledger.js';
-import { projectScope, type ScopeQuery } from '../scope.js';
 import { networkFor, requireZoneReached, serverFor, zonesReachedBy } from '../servers/attach.js';
 import { groupTypes, shareTypes } from '../share-types.js';
 import { insertShare } from '../shares/create.js';
@@ -146,7 +135,7 @@ export function leaveGroupIn(site: Site, job: Job, status: GroupStatus): Promise
 
 export function deleteGroup(actor: Actor, id: string, { force = false } = {}): Promise<void> {
   return changeGroup(actor, id, async (group) => {
-    if (!force && !['available', 'error', 'error_deleting'].includes(group.status))
+    if (!force && !isOneOf(DELETABLE_STATUSES, group.status))
       throw new Conflict(`Cannot delete share group ${id} while its status is ${group.status}.`);
     const where = { groupId: group.id };
     if (await GroupSnapshot.count({ where })) throw new Conflict(`Share group ${id} still has snapshots.`);
@@ -165,30 +154,6 @@ export function forgetGroup(site: Site, job: Job): Promise<void> {
 
 export function resetGroupStatus(actor: Actor, id: string, status: GroupStatus): Promise<void> {
   return changeGroup(actor, id, (group) => overrideStatus(actor.site, group, status));
-}
-
-export interface GroupQuery extends ScopeQuery, NameQuery, PageRequest {
-  status?: string;
-  host?: string;
-  share_group_type_id?: string;
-  share_network_id?: string;
-  share_server_id?: string;
-  source_share_group_snapshot_id?: string;
-}
-
-export function listGroups(actor: Actor, query: GroupQuery): Promise<Page<ShareGroup>> {
-  if ((query.host ?? query.share_server_id) !== undefined) actor.require('share:list_by_host');
-  const filters = [
-    projectScope(actor, query, 'share:list_all_projects'),
-    ...nameFilters(query),
-    equals('status', query.status),
-    equals('pool', query.host),
-    equalsUuid('groupTypeId', query.share_group_type_id),
-    equalsUuid('networkId', query.share_network_id),
-    equalsUuid('serverId', query.share_server_id),
-    equalsUuid('sourceSnapshotId', query.source_share_group_snapshot_id),
-  ];
-  return findPage(ShareGroup, { filters, sortKeys: { ...NAME_SORT_KEYS, status: ['status'] } }, query);
 }
 
 /** One of the shares that a group from a group snapshot starts with. */

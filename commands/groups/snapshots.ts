@@ -3,26 +3,14 @@ import { asInvalid, Conflict } from '../../domain/errors.js';
 import { backendOf } from '../../domain/hosts.js';
 import type { Job } from '../../domain/operations.js';
 import { type Entry, untypedEntry } from '../../domain/quota.js';
-import type { GroupStatus } from '../../domain/share-states.js';
+import { DELETABLE_STATUSES, type GroupStatus, isOneOf } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
 import { transaction } from '../../models/database.js';
-import {
-  equals,
-  equalsUuid,
-  findPage,
-  type Listing,
-  NAME_SORT_KEYS,
-  nameFilters,
-  type NameQuery,
-  type Page,
-  type PageRequest,
-} from '../../models/listing.js';
 import { GroupSnapshot, ShareGroup } from '../../models/share-group.js';
 import { lockShare, Share } from '../../models/share.js';
 import { Snapshot } from '../../models/snapshot.js';
 import { overrideStatus, ownerSteps, startOwning } from '../operations/ownership.js';
 import { charge, settle } from '../quota/ledger.js';
-import { projectScope, type ScopeQuery } from '../scope.js';
 import { requireNoCopyUnderWay, type SnapshotChanges } from '../snapshots/lifecycle.js';
 import { changeGroup, changeGroupSnapshot } from './load.js';
 
@@ -79,7 +67,7 @@ export function endGroupSnapshot(site: Site, job: Job, status: GroupStatus, prov
 
 export function deleteGroupSnapshot(actor: Actor, id: string, { force = false } = {}): Promise<void> {
   return changeGroupSnapshot(actor, id, async (snapshot) => {
-    if (!force && !['available', 'error', 'error_deleting'].includes(snapshot.status)) {
+    if (!force && !isOneOf(DELETABLE_STATUSES, snapshot.status)) {
       throw new Conflict(`Cannot delete share group snapshot ${id} while its status is ${snapshot.status}.`);
     }
     await requireNoCopyUnderWay(snapshot.members?.map((member) => member.id) ?? []);
@@ -102,20 +90,4 @@ export function forgetGroupSnapshot(site: Site, job: Job): Promise<void> {
 
 export function resetGroupSnapshotStatus(actor: Actor, id: string, status: GroupStatus): Promise<void> {
   return changeGroupSnapshot(actor, id, (snapshot) => overrideStatus(actor.site, snapshot, status));
-}
-
-export interface GroupSnapshotQuery extends ScopeQuery, NameQuery, PageRequest {
-  status?: string;
-  share_group_id?: string;
-}
-
-export function listGroupSnapshots(actor: Actor, query: GroupSnapshotQuery): Promise<Page<GroupSnapshot>> {
-  const filters = [
-    projectScope(actor, query, 'share:list_all_projects'),
-    ...nameFilters(query),
-    equals('status', query.status),
-    equalsUuid('groupId', query.share_group_id),
-  ];
-  const sortKeys: Listing['sortKeys'] = { ...NAME_SORT_KEYS, status: ['status'], share_group_id: ['groupId'] };
-  return findPage(GroupSnapshot, { filters, sortKeys, include: [{ association: 'members', separate: true }] }, query);
 }

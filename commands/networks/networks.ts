@@ -1,28 +1,15 @@
-import { type CreationAttributes, literal, Op } from 'sequelize';
+import type { CreationAttributes } from 'sequelize';
 import { Actor } from '../../domain/actor.js';
 import { asInvalid, Conflict, Forbidden, Invalid } from '../../domain/errors.js';
 import { type Entry, untypedEntry } from '../../domain/quota.js';
-import { isUuid, type Metadata } from '../../domain/values.js';
-import { database, lockUntilCommit, transaction } from '../../models/database.js';
-import {
-  between,
-  equals,
-  type Filter,
-  findPage,
-  NAME_SORT_KEYS,
-  nameFilters,
-  type NameQuery,
-  NOTHING,
-  type Page,
-  type PageRequest,
-} from '../../models/listing.js';
+import type { Metadata } from '../../domain/values.js';
+import { lockUntilCommit, transaction } from '../../models/database.js';
 import { ShareGroup } from '../../models/share-group.js';
 import { ShareInstance } from '../../models/share-instance.js';
 import { ShareNetwork, Subnet } from '../../models/share-network.js';
 import { ShareServer } from '../../models/share-server.js';
 import { resolveZone } from '../pools.js';
 import { charge, settle } from '../quota/ledger.js';
-import { projectScope, type ScopeQuery } from '../scope.js';
 import { beginServerDeletion } from '../servers/lifecycle.js';
 import { changeNetwork, subnetOf } from './load.js';
 
@@ -146,55 +133,4 @@ export async function isZoneServed(network: ShareNetwork, zone: string | null): 
 
 export function deleteSubnet(actor: Actor, id: string, subnetId: string): Promise<void> {
   return changeNetwork(actor, id, (network) => retireSubnet(actor, subnetOf(network, subnetId)));
-}
-
-export interface NetworkQuery extends ScopeQuery, NameQuery, PageRequest {
-  created_since?: Date;
-  created_before?: Date;
-  security_service_id?: string;
-  user_id?: string;
-  neutron_net_id?: string;
-  neutron_subnet_id?: string;
-  network_type?: string;
-  cidr?: string;
-  ip_version?: string;
-  segmentation_id?: string;
-}
-
-function onSubnet(column: string, value: string | undefined): Filter {
-  return value === undefined
-    ? undefined
-    : literal(
-        `EXISTS (SELECT FROM subnets WHERE network_id = "ShareNetwork".id AND ${column} = ${database().escape(value)})`,
-      );
-}
-
-export async function listNetworks(actor: Actor, query: NetworkQuery): Promise<Page<ShareNetwork>> {
-  const serviceId = query.security_service_id;
-  const filters = [
-    projectScope(
-      actor,
-      { all_tenants: query.project_id !== undefined, ...query },
-      'share_network:get_all_share_networks',
-    ),
-    ...nameFilters(query),
-    equals('userId', query.user_id),
-    between('createdAt', query.created_since, query.created_before),
-    serviceId === undefined
-      ? undefined
-      : isUuid(serviceId)
-        ? { securityServiceIds: { [Op.contains]: [serviceId] } }
-        : NOTHING,
-    onSubnet('neutron_net_id', query.neutron_net_id),
-    onSubnet('neutron_subnet_id', query.neutron_subnet_id),
-    onSubnet(`facts->>'networkType'`, query.network_type),
-    onSubnet(`facts->>'cidr'`, query.cidr),
-    onSubnet(`facts->>'ipVersion'`, query.ip_version),
-    onSubnet(`facts->>'segmentationId'`, query.segmentation_id),
-  ];
-  return findPage(
-    ShareNetwork,
-    { filters, sortKeys: NAME_SORT_KEYS, include: [{ association: 'subnets', separate: true, order: ['createdAt'] }] },
-    query,
-  );
 }

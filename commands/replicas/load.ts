@@ -3,10 +3,10 @@ import { Actor } from '../../domain/actor.js';
 import { NotFound } from '../../domain/errors.js';
 import type { Metadata } from '../../domain/values.js';
 import { findByUuid } from '../../models/columns.js';
-import { transaction } from '../../models/database.js';
 import { equalsUuid, findPage, holds, type Listing, type Page, type PageRequest } from '../../models/listing.js';
 import { ShareInstance } from '../../models/share-instance.js';
 import { findInstance, lockShare } from '../../models/share.js';
+import { changing } from '../changing.js';
 import { ownerSteps } from '../operations/ownership.js';
 import { projectScope, type ScopeQuery } from '../scope.js';
 
@@ -31,13 +31,7 @@ export async function getReplica(actor: Actor, id: string, forUpdate = false): P
   return replica;
 }
 
-export function changeReplica<Result>(
-  actor: Actor,
-  id: string,
-  change: (replica: ShareInstance) => Promise<Result>,
-): Promise<Result> {
-  return transaction(async () => change(await getReplica(actor, id, true)));
-}
+export const changeReplica = changing(getReplica);
 
 export function passiveReplicasOf(shareId: string): Promise<ShareInstance[]> {
   return ShareInstance.findAll({

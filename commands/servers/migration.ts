@@ -19,7 +19,7 @@ import { getNetwork } from '../networks/load.js';
 import { borrow, startOwning } from '../operations/ownership.js';
 import { findService } from '../services.js';
 import { insertServer, subnetFor, zonesReachedBy } from './attach.js';
-import { changeServer, getServer } from './lifecycle.js';
+import { changeServer, getServer } from './load.js';
 
 export interface ServerMigrationRequest {
   host: string;
@@ -108,9 +108,7 @@ export function startServerMigration(actor: Actor, id: string, request: ServerMi
     const { service, networkId, shares, pools, subnet, obstacle } = await plan(actor, server, request);
     if (!subnet) throw new Invalid(`Share server ${id} cannot migrate to ${request.host}. ${obstacle ?? ''}`);
     const fields = { projectId: server.projectId, status: 'server_migrating_to', sourceId: server.id } as const;
-    const target = await insertServer(actor.site, service, subnet, fields).catch((error: unknown) => {
-      throw error instanceof StepFailed ? new Conflict(error.failure.message) : error;
-    });
+    const target = await insertServer(actor.site, service, subnet, fields);
     const moves: Move[] = [];
     for (const [index, share] of shares.entries()) {
       const where = {

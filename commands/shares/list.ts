@@ -12,6 +12,7 @@ import {
   findPage,
   holds,
   type Listing,
+  literally,
   NAME_SORT_KEYS,
   nameFilters,
   type NameQuery,
@@ -78,7 +79,7 @@ function exportedAt(
 function onHost(host: string | undefined): Filter {
   if (host === undefined) return undefined;
   const within = (separator: string): WhereOptions => ({
-    '$instance.pool$': { [Op.like]: `${host.replace(/[\\%_]/g, '\\$&')}${separator}%` },
+    '$instance.pool$': { [Op.like]: `${literally(host)}${separator}%` },
   });
   return { [Op.or]: [{ '$instance.pool$': host }, within('#'), within('@')] };
 }

@@ -12,7 +12,7 @@ import { requireUngrouped } from '../groups/members.js';
 import { startOwning } from '../operations/ownership.js';
 import { heldByShare } from '../quota/holdings.js';
 import { settle } from '../quota/ledger.js';
-import { getServer } from '../servers/lifecycle.js';
+import { getServer } from '../servers/load.js';
 import { shareTypes } from '../share-types.js';
 import { insertShare } from './create.js';
 import { requireNoDependants } from './delete.js';

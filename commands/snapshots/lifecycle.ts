@@ -1,7 +1,7 @@
 import type { Actor, Requester } from '../../domain/actor.js';
 import { Busy, Invalid } from '../../domain/errors.js';
 import type { Job } from '../../domain/operations.js';
-import { requireShareAllows, type SnapshotStatus } from '../../domain/share-states.js';
+import { DELETABLE_STATUSES, isOneOf, requireShareAllows, type SnapshotStatus } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
 import type { Metadata } from '../../domain/values.js';
 import { transaction } from '../../models/database.js';
@@ -80,7 +80,7 @@ export async function beginSnapshotDeletion(
   snapshot: Snapshot,
   force: boolean,
 ): Promise<void> {
-  if (!force && !['available', 'error', 'error_deleting'].includes(snapshot.status)) {
+  if (!force && !isOneOf(DELETABLE_STATUSES, snapshot.status)) {
     throw new Invalid(`Cannot delete snapshot ${snapshot.id} while its status is ${snapshot.status}.`);
   }
   // Not even by force: a migration would carry the snapshot to a place where nothing deletes it.

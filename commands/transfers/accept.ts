@@ -18,7 +18,8 @@ import { reserve, settle } from '../quota/ledger.js';
 import { secretMatches } from '../secrets.js';
 import { advanceShare, concludeShare } from '../shares/load.js';
 import { throttled } from '../throttle.js';
-import { announceTransfer, lockOffer, requireSnapshotsAvailable, startExpiryTimer } from './offer.js';
+import { lockOffer } from './load.js';
+import { announceTransfer, requireSnapshotsAvailable, startExpiryTimer } from './offer.js';
 
 const PATIENCE_MS = 10_000;
 

@@ -1,32 +1,21 @@
 import type { Actor, Requester } from '../../domain/actor.js';
-import { Conflict, Invalid, NotFound } from '../../domain/errors.js';
+import { Invalid } from '../../domain/errors.js';
 import type { Job } from '../../domain/operations.js';
 import type { Site } from '../../domain/site.js';
 import { secondsFromNow } from '../../domain/values.js';
-import { findByUuid } from '../../models/columns.js';
 import { transaction } from '../../models/database.js';
 import { recordEvent } from '../../models/events.js';
-import {
-  contains,
-  equals,
-  equalsUuid,
-  findPage,
-  type Listing,
-  NOTHING,
-  type Page,
-  type PageRequest,
-} from '../../models/listing.js';
-import { findById, findWhere } from '../../models/rows.js';
-import { lockShare, type Share } from '../../models/share.js';
+import { findWhere } from '../../models/rows.js';
+import type { Share } from '../../models/share.js';
 import { Snapshot } from '../../models/snapshot.js';
 import { Transfer } from '../../models/transfer.js';
 import { requireUngrouped } from '../groups/members.js';
 import { requireUnlocked } from '../locks.js';
 import { disown, startOwning } from '../operations/ownership.js';
 import { passiveReplicasOf } from '../replicas/load.js';
-import { projectScope, type ScopeQuery } from '../scope.js';
 import { hashSecret, randomSecret } from '../secrets.js';
 import { changeShare, concludeShare } from '../shares/load.js';
+import { getTransfer, lockOffer } from './load.js';
 
 export function announceTransfer(transfer: Transfer, happening: string): Promise<void> {
   return recordEvent(`transfer.${happening}`, transfer.shareId, {
@@ -77,19 +66,6 @@ export function createTransfer(
   });
 }
 
-export async function getTransfer(actor: Actor, id: string): Promise<Transfer> {
-  return actor.authorize(await findByUuid(Transfer, id), 'Transfer', id);
-}
-
-/** Locks the share of a transfer that is still on offer. */
-export async function lockOffer({ id, shareId }: Transfer): Promise<{ share: Share; transfer: Transfer }> {
-  const share = await lockShare(shareId);
-  const transfer = await findById(Transfer, id);
-  if (!share || !transfer) throw new NotFound('Transfer', id);
-  if (transfer.destinationProjectId !== null) throw new Conflict(`Transfer ${id} is being accepted.`);
-  return { share, transfer };
-}
-
 async function closeOffer(share: Share, transfer: Transfer, happening: string): Promise<void> {
   await transfer.destroy();
   await share.instance.update({ status: 'available' });
@@ -108,36 +84,4 @@ export function expireTransfer(site: Site, job: Job<'expireTransfer'>): Promise<
   return concludeShare(site, job, async (share) => {
     await closeOffer(share, await Transfer.findByPk(job.input.transferId, { rejectOnEmpty: true }), 'expired');
   });
-}
-
-export interface TransferQuery extends ScopeQuery, PageRequest {
-  id?: string;
-  name?: string;
-  'name~'?: string;
-  resource_id?: string;
-  resource_type?: string;
-  source_project_id?: string;
-}
-
-const SORT_KEYS: Listing['sortKeys'] = {
-  name: ['name'],
-  display_name: ['name'],
-  resource_id: ['shareId'],
-  resource_type: ['id'],
-  source_project_id: ['projectId'],
-  destination_project_id: ['destinationProjectId'],
-  expires_at: ['expiresAt'],
-};
-
-export function listTransfers(actor: Actor, query: TransferQuery): Promise<Page<Transfer>> {
-  const filters = [
-    projectScope(actor, query, 'share_transfer:get_all_tenant'),
-    equalsUuid('id', query.id),
-    equals('name', query.name),
-    contains('name', query['name~']),
-    equalsUuid('shareId', query.resource_id),
-    equals('projectId', query.source_project_id),
-    (query.resource_type ?? 'share') === 'share' ? undefined : NOTHING,
-  ];
-  return findPage(Transfer, { filters, sortKeys: SORT_KEYS }, query);
 }

@@ -1,5 +1,5 @@
 import ipaddr from 'ipaddr.js';
-import { type Grant, parseNetwork } from '../../domain/access-rules.js';
+import { type Grant, halvesOfAll, parseNetwork } from '../../domain/access-rules.js';
 import type { Export } from '../share-driver.js';
 
 /** Ganesha's parser reads a prefix of one or two digits, so longer IPv6 ones are spelt out address by address. */
@@ -13,7 +13,7 @@ export function clientsOf({ accessTo }: Grant): string[] | undefined {
   const { address, prefix, width } = network;
   const text = address.toNormalizedString();
   // It knows no /0, and takes a bare 0.0.0.0 to mean everyone.
-  if (prefix === 0) return width === 32 ? ['0.0.0.0/1', '128.0.0.0/1'] : ['::/1', '8000::/1'];
+  if (prefix === 0) return halvesOfAll(width);
   if (prefix <= LONGEST_PREFIX) return [`${text}/${prefix}`];
   if (width - prefix > MAX_SPELT_OUT_BITS) return undefined;
   const bytes = address.toByteArray();

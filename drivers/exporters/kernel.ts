@@ -1,4 +1,4 @@
-import { type AccessLevel, type Grant, parseNetwork } from '../../domain/access-rules.js';
+import { type AccessLevel, type Grant, halvesOfAll, parseNetwork } from '../../domain/access-rules.js';
 import { hostPart } from '../../domain/hosts.js';
 import type { Export, Exporter } from '../share-driver.js';
 import { ZfsDriver } from '../zfs/driver.js';
@@ -16,19 +16,23 @@ function clientsOf(grants: Grant[]): Clients {
     networks
       .sort((a, b) => b.prefix - a.prefix)
       .flatMap(({ address, prefix, width, accessLevel }) => {
-        const halves = width === 32 ? ['0.0.0.0/1', '128.0.0.0/1'] : ['::/1', '8000::/1'];
         const names =
-          prefix === 0 ? halves : [prefix === width ? address.toString() : `${address.toString()}/${prefix}`];
+          prefix === 0
+            ? halvesOfAll(width)
+            : [prefix === width ? address.toString() : `${address.toString()}/${prefix}`];
         return names.map((name): [string, AccessLevel] => [name, accessLevel]);
       }),
   );
 }
 
+/** An IPv6 address, as it is written before a colon. */
+const bracketed = (client: string): string => client.replace(/^[^/]*:[^/]*/, '[$&]');
+
 /** The value of `sharenfs`. Each edition has a syntax of its own. */
 export function sharenfsFor(edition: Edition, grants: Grant[]): string {
   const clients = [...clientsOf(grants)];
   if (edition === 'zfs-fuse') return clients.map(([client, level]) => `${client}:${level},no_root_squash`).join(' ');
-  const bracketed = (client: string): string => client.replace(/^[^/]*:[^/]*/, '[$&]');
+
   return [...clients.map(([client, level]) => `${level}=${bracketed(client)}`), 'no_root_squash'].join(',');
 }
 
@@ -111,8 +115,7 @@ export class KernelExporter implements Exporter {
     await zfs.set(dataset.name, 'sharenfs', wanted.size === 0 ? 'off' : sharenfsFor(await zfs.edition(), grants));
     // zfs-fuse adds the new clients, and leaves the old ones.
     for (const client of (await this.table()).get(dataset.mountpoint)?.keys() ?? []) {
-      if (!wanted.has(client))
-        await zfs.executor.run(['exportfs', '-u', `${client.replace(/^[^/]*:[^/]*/, '[$&]')}:${dataset.mountpoint}`]);
+      if (!wanted.has(client)) await zfs.executor.run(['exportfs', '-u', `${bracketed(client)}:${dataset.mountpoint}`]);
     }
     const actual = textOf((await this.table()).get(dataset.mountpoint));
     if (actual !== textOf(wanted))

@@ -1,8 +1,9 @@
 import { booleanSpec } from '../../domain/extra-specs.js';
 import { StepFailed } from '../../domain/failures.js';
 import type { PrivateData } from '../../domain/private-data.js';
+import type { Metadata } from '../../domain/values.js';
 import type { Volume } from '../share-driver.js';
-import { tolerate } from './errors.js';
+import { tolerate, ZfsError } from './errors.js';
 import { ZfsFolders } from './folders.js';
 import { type DatasetInfo, INSTANCE_MARK, PROJECT_MARK } from './listing.js';
 import { ZfsName } from './names.js';
@@ -93,12 +94,12 @@ export class Datasets {
       [INSTANCE_MARK]: volume.id,
     };
     const made = await this.zfs.create(name, properties).then(() => name, tolerate('exists'));
-    const owner = made ? volume.id : (await this.zfs.find(name))?.instanceId;
-    const isHalfMade = owner === undefined && BEING_MADE in notes;
+    const found = made ? undefined : await this.zfs.find(name);
+    const isHalfMade = await this.isHalfMade(found, notes);
     for (const [key, value] of isHalfMade ? Object.entries(properties) : [])
       await this.zfs.set(name, key, value).catch(tolerate('fixed_property'));
     await this.privateData.delete(volume.id, BEING_MADE);
-    if (owner !== volume.id && !isHalfMade)
+    if (!made && !isHalfMade && found?.instanceId !== volume.id)
       throw new StepFailed('refused', { cause: `${name.text} exists, and is not ours.` });
     return made;
   }
@@ -111,9 +112,22 @@ export class Datasets {
   async ensureGone(volume: Volume): Promise<void> {
     const notes = await this.privateData.getAll(volume.id);
     const dataset = await this.zfs.find(this.nameOf(volume, notes[DATASET_NAME]));
-    const isOurs = dataset?.instanceId === undefined ? BEING_MADE in notes : dataset.instanceId === volume.id;
+    const isOurs = dataset?.instanceId === volume.id || (await this.isHalfMade(dataset, notes));
     if (dataset && isOurs) await this.zfs.destroy(dataset);
     await this.forget(volume);
+  }
+
+  /** The note is written before it is known that the name is free, so only a dataset with nothing in it counts. */
+  private async isHalfMade(dataset: DatasetInfo | undefined, notes: Metadata): Promise<boolean> {
+    if (!dataset || !(BEING_MADE in notes) || (dataset.instanceId ?? dataset.releasedAs) !== undefined) return false;
+    if (dataset.hasChildren || dataset.snapshots.length > 0 || !dataset.mountpoint.startsWith('/')) return false;
+    try {
+      if (!dataset.mounted) await this.zfs.mount(dataset.name);
+    } catch (error) {
+      if (error instanceof ZfsError) return false;
+      throw error;
+    }
+    return (await this.zfs.executor.run(['ls', '-A', dataset.mountpoint])) === '';
   }
 
   private propertiesFor({ specs }: Volume): Record<string, string> {

@@ -5,6 +5,7 @@ import type { Datasets } from './datasets.js';
 import { INSTANCE_MARK, RELEASED_MARK } from './listing.js';
 import { ZfsName } from './names.js';
 import { commonBase, describe, syncDataset } from './sync.js';
+import { MAX_DEPTH } from './zfs.js';
 
 /** The snapshots that mirroring takes for itself are named `PREFIXshareflow_sync_TARGET_RANDOM`. */
 const MIRROR_INFIX = `${INTERNAL_SNAPSHOT}sync_`;
@@ -37,14 +38,19 @@ export class ZfsMirror implements Mirror {
   async ensureSetAside(target: Volume): Promise<string | undefined> {
     const { zfs } = this.targets;
     const dataset = await this.targets.find(target);
-    if (!dataset) return undefined;
-    const aside = ZfsName.parse(`${dataset.name.text}_set_aside_${Date.now()}`);
-    for (const snapshot of dataset.snapshots) await zfs.release(snapshot);
-    await zfs.set(dataset.name, 'readonly', 'on');
-    await zfs.set(dataset.name, RELEASED_MARK, 'set aside');
-    await zfs.rename(dataset.name, aside);
-    await zfs.inherit(aside, INSTANCE_MARK);
+    if (dataset) {
+      for (const snapshot of dataset.snapshots) await zfs.release(snapshot);
+      await zfs.set(dataset.name, 'readonly', 'on');
+      await zfs.set(dataset.name, RELEASED_MARK, 'set aside');
+      await zfs.rename(dataset.name, ZfsName.parse(`${dataset.name.text}_set_aside_${Date.now()}`));
+    }
+    // Found by its mark, because the rename may have been an interrupted call's.
+    const aside = (await zfs.list(this.targets.parentOf(target), MAX_DEPTH)).find(
+      ({ instanceId }) => instanceId === target.id,
+    )?.name;
+    if (!aside) return undefined;
     await zfs.mount(aside);
+    await zfs.inherit(aside, INSTANCE_MARK);
     return aside.text;
   }
 

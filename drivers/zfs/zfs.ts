@@ -26,6 +26,7 @@ export class Zfs {
   private knownEdition?: Edition;
   private uncountedMounts = 0;
   private readonly turns = new PQueue({ concurrency: 1 });
+  private lastChange: Promise<unknown> = Promise.resolve();
   private readonly hasTurn = new AsyncLocalStorage<boolean>();
 
   constructor(readonly executor: Executor) {}
@@ -161,7 +162,11 @@ export class Zfs {
   }
 
   /** Runs `work` while no other change of this process runs, where changes must take turns at all. */
-  async exclusively<Result>(work: () => Promise<Result>): Promise<Result> {
+  exclusively<Result>(work: () => Promise<Result>): Promise<Result> {
+  return this.inTurn(() => this.lastChange.then(work));
+}
+
+private async inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
     if (this.hasTurn.getStore() ?? (await this.edition()) === 'openzfs') return work();
     // The queue would run it in the context of whoever came before, and the log would name their request.
     return this.turns.add(AsyncLocalStorage.bind(() => this.hasTurn.run(true, work)));
@@ -200,15 +205,29 @@ export class Zfs {
   }
 
   private async change(...args: string[]): Promise<void> {
-    // Parallel changes deadlock zfs-fuse. The file lock covers other processes, and commands that outlive a killed one.
-    const lock = (await this.edition()) === 'zfs-fuse' ? ['flock', FUSE_LOCK_FILE] : [];
-    this.executor.log.info({ argv: ['zfs', ...args] }, 'Changing ZFS');
+    const argv = ['zfs', ...args];
+const isFuse = (await this.edition()) === 'zfs-fuse';
+this.executor.log.info({ argv }, 'Changing ZFS');
     // A dataset stays busy for a moment after it is unmounted or unexported.
-    await pRetry(() => this.exclusively(() => this.run([...lock, 'zfs', ...args])), {
+    await pRetry(() => (isFuse ? this.runInLine(argv) : this.run(argv)), {
       shouldRetry: ({ error }) => isZfsError(error, 'busy'),
       retries: 7,
       minTimeout: 5,
     });
+  }
+
+  /**
+   * Parallel changes deadlock zfs-fuse. The file lock covers other processes, and commands that outlive a killed one.
+   * The next change waits at that lock already, so that the daemon is never idle between two.
+   */
+  private async runInLine(argv: string[]): Promise<string> {
+    const { outcome } = await this.inTurn(async () => {
+      const [before, started] = [this.lastChange, this.run(['flock', FUSE_LOCK_FILE, ...argv])];
+      this.lastChange = started.catch(() => undefined);
+      await before;
+      return { outcome: started };
+    });
+    return outcome;
   }
 
   private run(argv: string[]): Promise<string> {

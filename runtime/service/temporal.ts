@@ -25,6 +25,8 @@ export function installTemporalRuntime(log: Log): void {
   const to =
     (level: keyof Log) =>
     (message: string, { error, ...details }: Record<string, unknown> = {}) => {
+      // The SDK says this of every backend's worker, which is meant to have none.
+      if (message.startsWith('No workflows registered')) return;
       const { workflowId: operationId, requestId, activityType, attempt, step, cause } = details;
       log[level](
         { operationId, requestId, activityType, attempt, step, cause: error === undefined ? cause : messageOf(error) },

@@ -1,7 +1,7 @@
 // Everything that `shareflow up` runs except Shareflow itself.
 import { resolve } from 'node:path';
 import { SetupError } from '../../domain/errors.js';
-import { allSettledOrThrow } from '../../domain/settle.js';
+import { allSettledOrThrow } from '../../domain/promises.js';
 import type { NfsAddress } from '../../drivers/exporters/ganesha-config.js';
 import { Config, loadConfig } from '../config/config.js';
 import { DEFAULT, formatIni, type Setting } from '../config/ini.js';

@@ -5,6 +5,9 @@ import { expect, onTestFinished, test } from 'vitest';
 import { Storage } from '../../activities/storage.js';
 import { LocalExecutor } from '../../drivers/local-executor.js';
 import { Locks } from '../../models/locks.js';
+import { sqlPrivateDataStore } from '../../models/private-data.js';
+import { createDrivers } from '../../runtime/backends.js';
+import { siteOf } from '../../runtime/config/site.js';
 import { useStack } from '../support/needs.js';
 
 const stack = useStack({ flags: ['--driver', 'directory'] });
@@ -14,7 +17,8 @@ test('a step that has lost its lock runs no more commands, and changes no more f
   const [executor, folder] = [new LocalExecutor(log), join(stack.home, 'touched')];
   const locks = new Locks(`${stack.config.database.require('connection')}?application_name=late`);
   onTestFinished(() => locks.close());
-  const storage = new Storage(new Map(), new Map(), {} as any, {} as any, log, locks, () => undefined);
+  const { backends, backupDrivers, mover } = createDrivers(stack.config, sqlPrivateDataStore, log);
+  const storage = new Storage(backends, backupDrivers, mover, siteOf(stack.config), log, locks, () => undefined);
   async function step() {
     await executor.run(['mkdir', '-p', join(folder, 'early')]);
     await stack.sql(`SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity WHERE application_name = 'late'`);

@@ -11,6 +11,7 @@ import { writeClientFiles } from '../../runtime/stack/client-files.js';
 import { DataDir } from '../../runtime/stack/data-dir.js';
 import { startInfrastructure } from '../../runtime/stack/infrastructure.js';
 import { Stack } from '../support/stack.js';
+import { until } from '../support/until.js';
 
 /** One call of an activity, named by its type and by how often the workflow has called that type: `enterPhase#2`. */
 export interface StepCall {
@@ -96,6 +97,14 @@ export class HarnessStack extends Stack {
   override async stop() {
     for (const cleanUp of this.cleanUps.splice(0).reverse()) await cleanUp();
     return 0;
+  }
+
+  /** The scenarios' timers are short. Only replication has no end. */
+  timersFired() {
+    return until(
+      () => this.sql(`SELECT id FROM operations WHERE finished_at IS NULL AND kind <> 'replicate'`),
+      (rows) => rows.length === 0,
+    );
   }
 
   /** Deletes everything, which also shows that whatever state a fault left can be deleted. */

@@ -213,14 +213,15 @@ export const SCENARIOS: Record<OperationKind, Record<string, Scenario>> = {
       await user.createSnapshot(share.id);
       return {
         async act() {
-          const { transfer } = await user.post('share-transfers', { transfer: { share_id: share.id } });
-          await receiver.call('POST', `share-transfers/${transfer.id}/accept`, {
-            accept: { auth_key: transfer.auth_key, clear_access_rules: true },
+          // On a busy machine an offer may expire before it is accepted, and is then made again.
+          const operation = await until(async () => {
+            const { transfer } = await user.post('share-transfers', { transfer: { share_id: share.id } });
+            await receiver.call('POST', `share-transfers/${transfer.id}/accept`, {
+              accept: { auth_key: transfer.auth_key, clear_access_rules: true },
+            });
+            return (await stack.admin.get(`operations?resource_id=${share.id}&kind=acceptTransfer`)).operations[0];
           });
-          return {
-            operationId: (await stack.admin.get(`operations?resource_id=${share.id}&kind=acceptTransfer`)).operations[0]
-              .id,
-          };
+          return { operationId: operation.id };
         },
         async check(succeeded) {
           const owner = succeeded ? receiver : user;

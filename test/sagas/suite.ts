@@ -67,6 +67,7 @@ export function sagaSuite(part: number, of: number) {
         if (state === 'failed' && project_id) expect(await stack.admin.messages(resource_id), what).not.toEqual([]);
         expect(await stack.differences(), what).toEqual([]);
         if (isRecording && !/^(every|terminated)|takes effect/.test(what)) histories[what] = await historyOf(stack, id);
+        await stack.timersFired();
         await stack.tidy();
         return { state, steps };
       }

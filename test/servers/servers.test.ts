@@ -231,10 +231,13 @@ needing('storage')('with share servers', () => {
       const { shares, server } = await served(10);
       await stack.fill(shares.map(({ id }) => id).sort()[5], 40);
       const used = Number(await stack.zfs('get', '-Hp', '-o', 'value', 'used', 'paris'));
-      await stack.zfs('set', `quota=${used + (20 << 20)}`, 'paris');
-      const { error } = await admin
-        .finish(serverAction(admin, server, 'migration_start', request))
-        .finally(() => stack.zfs('set', 'quota=none', 'paris'));
+      // The pool fills up after the request has been accepted, and before the copy begins.
+      const started = await stack.pausing(SERVERS.temporal, async () => {
+        const reply = await serverAction(admin, server, 'migration_start', request);
+        await stack.zfs('set', `quota=${used + (20 << 20)}`, 'paris');
+        return reply;
+      });
+      const { error } = await admin.finish(started).finally(() => stack.zfs('set', 'quota=none', 'paris'));
       expect(error.reason).toBe('storage_full');
       for (const { id, path } of shares) {
         expect(await admin.share(id)).toMatchObject({ status: 'available', share_server_id: server });

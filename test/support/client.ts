@@ -1,10 +1,11 @@
+import { type Answer, send } from './http.js';
 import { requireDocumented } from './openapi.js';
 import { until } from './until.js';
 
 export interface Reply {
   status: number;
   body: any;
-  headers: Headers;
+  headers: Answer['headers'];
   /** The message of an error body. */
   message: string;
   operationId: string;
@@ -45,7 +46,7 @@ export class Client {
 
   async call(method: string, path: string, body?: unknown): Promise<Reply> {
     const url = new URL(path.startsWith('http') ? path : `${this.url}/${path}`);
-    const response = await fetch(url, {
+    const { status, headers, text } = await send(url, {
       method,
       headers: {
         'Content-Type': 'application/json',
@@ -54,9 +55,7 @@ export class Client {
       },
       body: typeof body === 'string' || body === undefined ? body : JSON.stringify(body),
     });
-    const text = await response.text();
-    const parsed = text && response.headers.get('Content-Type')?.includes('json') ? JSON.parse(text) : undefined;
-    const { status, headers } = response;
+    const parsed = text && headers.get('Content-Type')?.includes('json') ? JSON.parse(text) : undefined;
     if (process.env.VITEST) await requireDocumented(method, url, status, parsed);
     const message = status >= 400 ? (Object.values<any>(parsed ?? {})[0]?.message ?? text) : '';
     return { status, body: parsed, headers, message, operationId: headers.get('X-Operation-Id')! };

@@ -1,24 +1,31 @@
 import { Ajv2020 } from 'ajv/dist/2020.js';
 
-let reference: Promise<{ ajv: Ajv2020; paths: any }> | undefined;
+let reference: ReturnType<typeof load> | undefined;
 
 async function load(origin: string) {
   const document: any = await (await fetch(`${origin}/openapi.json`)).json();
-  return { ajv: new Ajv2020({ strict: false }).addSchema(document, 'api'), paths: document.paths };
+  const { paths } = document;
+  // Fixed words come before variables, so that /shares/detail is not taken for /shares/{id}.
+  const templates = Object.keys(paths)
+    .sort((a, b) => a.split('{').length - b.split('{').length)
+    .map((text) => ({ text, pattern: new RegExp(`^${text.replace(/\{\w+\}/g, '[^/]+')}$`) }));
+  return {
+    ajv: new Ajv2020({ strict: false, validateSchema: false, inlineRefs: false }).addSchema(document, 'api'),
+    paths,
+    templates,
+  };
 }
 
 /** Throws unless a response of Shareflow's is one that its OpenAPI document describes. */
 export async function requireDocumented(method: string, url: URL, status: number, body: unknown) {
   const path = /^\/v2(?:\/[0-9a-f]{32})?(\/.+)/.exec(url.pathname)?.[1];
   if (!path) return;
-  const { ajv, paths } = await (reference ??= load(url.origin).catch((error) => {
+  const { ajv, paths, templates } = await (reference ??= load(url.origin).catch((error) => {
     reference = undefined;
     throw error;
   }));
   const verb = method.toLowerCase();
-  const [template] = Object.keys(paths)
-    .filter((one) => paths[one][verb] && new RegExp(`^${one.replace(/\{\w+\}/g, '[^/]+')}$`).test(path))
-    .sort((a, b) => a.split('{').length - b.split('{').length);
+  const template = templates.find(({ text, pattern }) => paths[text][verb] && pattern.test(path))?.text ?? '';
   const described = status < 400 ? paths[template]?.[verb].responses[status] : { content: true };
   const what = `${method} ${path} answered ${status}`;
   if (!described || (body !== undefined && !described.content))

@@ -122,6 +122,35 @@ const memory: PrivateDataStore = {
     expect(await zfs.find((await here.datasets.locate(removed)).name)).toBeUndefined();
   });
 
+  test("someone else's files under the same name survive a call that was cut off", async () => {
+    const volume = volumeOn(here);
+    const { name } = await here.datasets.locate(volume);
+    await zfs.ensureContainer(name);
+    const file = join((await zfs.find(name))!.mountpoint, 'theirs');
+    await zfs.executor.run(['touch', file]);
+    for (const next of [
+      () => expect(here.ensureVolume(volume)).rejects.toThrow('not ours'),
+      () => here.ensureVolumeGone(volume),
+    ]) {
+      vi.spyOn(zfs, 'create').mockRejectedValueOnce(new Error('cut off'));
+      await expect(here.ensureVolume(volume)).rejects.toThrow('cut off');
+      await next();
+    }
+    expect(await zfs.executor.succeeds(['test', '-f', file])).toBe(true);
+    await zfs.destroy((await zfs.find(name))!);
+  });
+
+  test('a dataset that is set aside loses its mark, also if the first call was cut off', async () => {
+    const volume = volumeOn(there);
+    await there.ensureVolume(volume);
+    const mirror = here.mirrorTo(there, 'replication')!;
+    vi.spyOn(zfs, 'inherit').mockRejectedValueOnce(new Error('cut off'));
+    await expect(mirror.ensureSetAside(volume)).rejects.toThrow('cut off');
+    const aside = (await zfs.find(ZfsName.parse((await mirror.ensureSetAside(volume))!)))!;
+    expect(aside).toMatchObject({ instanceId: undefined, mounted: true, releasedAs: 'set aside' });
+    await zfs.destroy(aside);
+  });
+
   test('the kernel exporter makes exportfs show the rules, and no others', async () => {
     // The embedded stack's exports must not reach this machine's own table.
     if (stack)

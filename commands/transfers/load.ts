@@ -1,0 +1,62 @@
+import { Actor } from '../../domain/actor.js';
+import { Conflict, NotFound } from '../../domain/errors.js';
+import { findByUuid } from '../../models/columns.js';
+import {
+  contains,
+  equals,
+  equalsUuid,
+  findPage,
+  type Listing,
+  NOTHING,
+  type Page,
+  type PageRequest,
+} from '../../models/listing.js';
+import { findById } from '../../models/rows.js';
+import { lockShare, Share } from '../../models/share.js';
+import { Transfer } from '../../models/transfer.js';
+import { projectScope, type ScopeQuery } from '../scope.js';
+
+export async function getTransfer(actor: Actor, id: string): Promise<Transfer> {
+  return actor.authorize(await findByUuid(Transfer, id), 'Transfer', id);
+}
+
+/** Locks the share of a transfer that is still on offer. */
+export async function lockOffer({ id, shareId }: Transfer): Promise<{ share: Share; transfer: Transfer }> {
+  const share = await lockShare(shareId);
+  const transfer = await findById(Transfer, id);
+  if (!share || !transfer) throw new NotFound('Transfer', id);
+  if (transfer.destinationProjectId !== null) throw new Conflict(`Transfer ${id} is being accepted.`);
+  return { share, transfer };
+}
+
+export interface TransferQuery extends ScopeQuery, PageRequest {
+  id?: string;
+  name?: string;
+  'name~'?: string;
+  resource_id?: string;
+  resource_type?: string;
+  source_project_id?: string;
+}
+
+const SORT_KEYS: Listing['sortKeys'] = {
+  name: ['name'],
+  display_name: ['name'],
+  resource_id: ['shareId'],
+  resource_type: ['id'],
+  source_project_id: ['projectId'],
+  destination_project_id: ['destinationProjectId'],
+  expires_at: ['expiresAt'],
+};
+
+export function listTransfers(actor: Actor, query: TransferQuery): Promise<Page<Transfer>> {
+  const filters = [
+    projectScope(actor, query, 'share_transfer:get_all_tenant'),
+    equalsUuid('id', query.id),
+    equals('name', query.name),
+    contains('name', query['name~']),
+    equalsUuid('shareId', query.resource_id),
+    equals('projectId', query.source_project_id),
+    (query.resource_type ?? 'share') === 'share' ? undefined : NOTHING,
+  ];
+  return findPage(Transfer, { filters, sortKeys: SORT_KEYS }, query);
+}
