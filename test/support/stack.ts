@@ -6,6 +6,7 @@ import { execa } from 'execa';
 import pg from 'pg';
 import { hashSecret } from '../../commands/secrets.js';
 import { loadConfig } from '../../runtime/config/config.js';
+import { DataDir } from '../../runtime/stack/data-dir.js';
 import { Ports } from '../../runtime/stack/ports.js';
 import { Client } from './client.js';
 import { Nfs } from './nfs.js';
@@ -75,8 +76,21 @@ export class Stack {
     return loadConfig(join(this.dir, 'effective.conf'));
   }
 
+  /** Every new stack tries those first, and would take them from one that a test has just killed. */
+  private async avoidUsualPorts() {
+    const dir = new DataDir(this.dir);
+    const state = dir.readState();
+    for (const name of ['nfs', 'mount', 'postgres', 'temporal', 'temporal_ui', 'monitoring'])
+      state.ports[name] = await freePort();
+    dir.folder();
+    dir.writeState(state);
+  }
+
   async prepare() {
-    this.home ||= mkdtempSync(join(tmpdir(), 'shareflow-test-'));
+    if (!this.home) {
+      this.home = mkdtempSync(join(tmpdir(), 'shareflow-test-'));
+      await this.avoidUsualPorts();
+    }
     this.port ||= await freePort();
     const { config = '' } = this.setup;
     const file = join(this.home, 'shareflow.conf');
