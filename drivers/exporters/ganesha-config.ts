@@ -56,6 +56,7 @@ export interface NfsAddress {
   mountPort: number;
 }
 
+/** `resolve_fs_retries` keeps a newer Ganesha from waiting on a mount that has gone. Version 4.3 warns, and ignores it. */
 export function serverConfig({ listen, port, mountPort }: NfsAddress, recoveryDir: string, exportDir: string): string {
   return `NFS_CORE_PARAM {
   Bind_addr = ${listen}; NFS_Port = ${port}; MNT_Port = ${mountPort}; Protocols = 3, 4;
