@@ -20,7 +20,8 @@ function bareCommands(stack: Stack) {
   const dataset = (name: string) => ZfsName.parse(`london/${name}`);
   const grants = [{ id: '', accessTo: '127.0.0.1', accessLevel: 'rw' as const }];
   return {
-    create: (name: string) => zfs.create(dataset(name), { refquota: '1G', [PROJECT_MARK]: name, [INSTANCE_MARK]: name }),
+    create: (name: string) =>
+      zfs.create(dataset(name), { refquota: '1G', [PROJECT_MARK]: name, [INSTANCE_MARK]: name }),
     allow: (name: string) =>
       exporter.ensureExport({ id: name, name, directory: `/run/shareflow/london/${name}`, grants }),
     snapshot: (name: string) => zfs.snapshot(dataset(name).snapshot('one')),

@@ -163,10 +163,10 @@ export class Zfs {
 
   /** Runs `work` while no other change of this process runs, where changes must take turns at all. */
   exclusively<Result>(work: () => Promise<Result>): Promise<Result> {
-  return this.inTurn(() => this.lastChange.then(work));
-}
+    return this.inTurn(() => this.lastChange.then(work));
+  }
 
-private async inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
+  private async inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
     if (this.hasTurn.getStore() ?? (await this.edition()) === 'openzfs') return work();
     // The queue would run it in the context of whoever came before, and the log would name their request.
     return this.turns.add(AsyncLocalStorage.bind(() => this.hasTurn.run(true, work)));
@@ -206,8 +206,8 @@ private async inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
 
   private async change(...args: string[]): Promise<void> {
     const argv = ['zfs', ...args];
-const isFuse = (await this.edition()) === 'zfs-fuse';
-this.executor.log.info({ argv }, 'Changing ZFS');
+    const isFuse = (await this.edition()) === 'zfs-fuse';
+    this.executor.log.info({ argv }, 'Changing ZFS');
     // A dataset stays busy for a moment after it is unmounted or unexported.
     await pRetry(() => (isFuse ? this.runInLine(argv) : this.run(argv)), {
       shouldRetry: ({ error }) => isZfsError(error, 'busy'),

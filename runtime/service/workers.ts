@@ -37,16 +37,19 @@ export async function runWorkers(
   };
   const activities = createBackendActivities(setup.storage);
   // By itself: if its bundle is refused, no other worker is left holding the connection.
-const control = await Worker.create({
-      ...common,
-      taskQueue: CONTROL_QUEUE,
-      workflowBundle: { codePath: fileURLToPath(packageFile('dist/workflow-bundle.js')) },
-      activities: { ...inPlace(activities, setup.served), ...createRecordActivities(setup.site) },
-      enableNonLocalActivities: false,
-      maxCachedWorkflows: 300,
-      stickyQueueScheduleToStartTimeout: '1s', });
-const ofBackends = setup.served.map((backend) => Worker.create({ ...common, taskQueue: backendQueue(backend), activities }));
-const workers = [control, ...(await Promise.all(ofBackends))];
+  const control = await Worker.create({
+    ...common,
+    taskQueue: CONTROL_QUEUE,
+    workflowBundle: { codePath: fileURLToPath(packageFile('dist/workflow-bundle.js')) },
+    activities: { ...inPlace(activities, setup.served), ...createRecordActivities(setup.site) },
+    enableNonLocalActivities: false,
+    maxCachedWorkflows: 300,
+    stickyQueueScheduleToStartTimeout: '1s',
+  });
+  const ofBackends = setup.served.map((backend) =>
+    Worker.create({ ...common, taskQueue: backendQueue(backend), activities }),
+  );
+  const workers = [control, ...(await Promise.all(ofBackends))];
   const shutDown = (): void => {
     for (const worker of workers) if (worker.getState() === 'RUNNING') worker.shutdown();
   };
