@@ -3,7 +3,7 @@ import { StepFailed } from '../../domain/failures.js';
 import { MIB } from '../../domain/values.js';
 import type { CopyControl } from '../share-driver.js';
 import { ZfsError } from './errors.js';
-import type { DatasetInfo, SnapshotInfo } from './listing.js';
+import { type DatasetInfo, INSTANCE_MARK, type SnapshotInfo } from './listing.js';
 import type { ZfsName } from './names.js';
 import { transport } from './transport.js';
 import type { Zfs } from './zfs.js';
@@ -71,9 +71,19 @@ export async function syncDataset(
     base = snapshot;
   }
 
-  if ((await describe(to)).snapshots.at(-1)?.guid !== last.guid) {
+  const result = await describe(to);
+  if (result.snapshots.at(-1)?.guid !== last.guid) {
     throw new Error(`${to.name.text} does not end in ${last.name.text} after receiving it.`);
   }
+  if (!commonBase(source, target)) await rejectIfRemade(to.zfs, target, result);
+}
+
+/** If someone destroys the target meanwhile, a full stream makes it anew, without its mark and its properties. */
+async function rejectIfRemade(zfs: Zfs, before: DatasetInfo, after: DatasetInfo): Promise<void> {
+  if (before.instanceId === undefined || after.instanceId !== undefined) return;
+  await zfs.set(after.name, INSTANCE_MARK, before.instanceId);
+  await zfs.destroy(after);
+  throw new Error(`${after.name.text} was destroyed while it was being filled.`);
 }
 
 /** OpenZFS keeps the received part of a stream that was cut. If its snapshot is gone, that part is dropped. */

@@ -99,6 +99,22 @@ const memory: PrivateDataStore = {
     expect([bytes < 1 << 20, await sh(there, target, 'sha256sum file')]).toEqual([true, digest]);
   });
 
+  test('a target that is destroyed just before its stream arrives leaves no dataset without a mark', async () => {
+    const [source, target] = [volumeOn(here), volumeOn(there)];
+    await here.ensureVolume(source);
+    const mirror = here.mirrorTo(there, 'replication')!;
+    await mirror.ensureTarget(target);
+    await there.ensureMounted(target);
+    const dataset = await there.datasets.require(target);
+    await expect(
+      mirror.sync(source, target, { ...control, beforeUnmount: () => zfs.destroy(dataset) }),
+    ).rejects.toThrow('was destroyed');
+    expect(await zfs.find(dataset.name)).toBeUndefined();
+    await mirror.ensureTarget(target);
+    await mirror.sync(source, target, control);
+    expect((await there.datasets.require(target)).snapshots).toHaveLength(1);
+  });
+
   test('a dataset of the same name without our mark is neither taken nor destroyed', async () => {
     const volume = volumeOn(here);
     const { name } = await here.datasets.locate(volume);
