@@ -84,8 +84,10 @@ export class Zfs {
     return this.change('inherit', property, name.text);
   }
 
-  rename(from: ZfsName, to: ZfsName): Promise<void> {
-    return this.change('rename', from.text, to.text);
+  /** Unmounts first. `zfs rename` would too, but if the dataset is still busy from that, it mounts it again and fails. */
+  async rename(from: ZfsName, to: ZfsName): Promise<void> {
+    await this.unmount(from);
+    await this.change('rename', from.text, to.text);
   }
 
   abortReceive(name: ZfsName): Promise<void> {
