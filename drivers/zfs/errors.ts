@@ -11,7 +11,8 @@ const MESSAGES = {
   not_held: /no such tag/,
   exists: /dataset already exists/,
   cloned: /has dependent clones/,
-  busy: /is busy|resource busy/,
+  // zfs-fuse finishes an unmount after the command has returned, and a rollback that meets it fails with EIO.
+  busy: /is busy|resource busy|cannot rollback .*: I\/O error/,
   too_small: /size is less than current used/,
   mounted: /already mounted/,
   unmounted: /not currently mounted/,

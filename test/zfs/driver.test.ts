@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { pino } from 'pino';
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
 import { PrivateData, type PrivateDataStore } from '../../domain/private-data.js';
+import { CommandFailed } from '../../drivers/executor.js';
 import { KernelExporter, sharenfsFor } from '../../drivers/exporters/kernel.js';
 import { LocalExecutor } from '../../drivers/local-executor.js';
 import type { Volume } from '../../drivers/share-driver.js';
@@ -76,6 +77,23 @@ const memory: PrivateDataStore = {
     expect((await here.inventory()).filter(({ id }) => id === volume.id)).toMatchObject([
       { sizeBytes: 2 ** 31, mounted: true, snapshots: [] },
     ]);
+  });
+
+  test('a revert outlasts an unmount that is still under way', async () => {
+    const volume = volumeOn(here);
+    await here.ensureVolume(volume);
+    await here.ensureSnapshot(volume, 'empty');
+    await sh(here, volume, 'touch later');
+    const run = zfs.executor.run.bind(zfs.executor);
+    let rollbacks = 0;
+    const spy = vi.spyOn(zfs.executor, 'run').mockImplementation(async (argv, ...rest) => {
+      if (argv.includes('rollback') && rollbacks++ === 0)
+        throw new CommandFailed(argv, 1, "cannot rollback 'london/a': I/O error");
+      return run(argv, ...rest);
+    });
+    await here.ensureReverted(volume, 'empty').finally(() => spy.mockRestore());
+    expect(rollbacks).toBeGreaterThan(1);
+    expect(await sh(here, volume, 'ls')).toBe('');
   });
 
   test('a mirror that is cut halfway goes on, and sends only what is new afterwards', async () => {
