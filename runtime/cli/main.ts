@@ -2,6 +2,7 @@
 import { isIP } from 'node:net';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { Refusal, SetupError } from '../../domain/errors.js';
+import { packageVersion } from '../package-files.js';
 import type { StackOptions } from '../stack/infrastructure.js';
 import { addAccountCommands } from './accounts.js';
 import type { Where } from './installation.js';
@@ -28,6 +29,7 @@ const monitoringPort = new Option('--monitoring-port <number>', 'serve /metrics,
 
 const program = new Command('shareflow')
   .description('Shared file systems on ZFS, behind the API of OpenStack Manila')
+  .version(packageVersion())
   .showHelpAfterError('Add --help to see the options.');
 
 located(program.command('up').description('run everything on this machine'))

@@ -4,11 +4,16 @@ import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { expect, inject, test } from 'vitest';
+import manifest from '../../package.json';
 import { LIVE, otherPool } from '../support/client.js';
 import { needing, useStack } from '../support/needs.js';
 import { openstackClients } from '../support/python.js';
 import { freePort, kill, SERVERS, SHAREFLOW, Stack } from '../support/stack.js';
 import { temporal } from '../support/temporal.js';
+
+test('shareflow --version prints the version of the package', async () => {
+  expect((await execa(SHAREFLOW, ['--version'])).stdout).toBe(manifest.version);
+});
 
 needing('storage', 'python')('shareflow up', () => {
   const stack = useStack();
