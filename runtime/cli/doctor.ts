@@ -2,6 +2,7 @@ import { sqlPrivateDataStore } from '../../models/private-data.js';
 import { createDrivers } from '../backends.js';
 import { siteOf } from '../config/site.js';
 import { examine } from '../doctor/doctor.js';
+import { isUnchecked } from '../doctor/findings.js';
 import { repair } from '../doctor/repair.js';
 import { type Where, withInstallation } from './installation.js';
 
@@ -13,7 +14,9 @@ export function doctor(flags: Where & { repair?: boolean }): Promise<void> {
       await repair(siteOf(config), [...createDrivers(config, sqlPrivateDataStore, log).backends.values()]);
       left = await examine(config, log);
     }
-    for (const difference of found) if (!left.includes(difference)) console.log(`Mended: ${difference}`);
+    // A difference has not gone just because its backend no longer answers.
+    const mended = left.some(isUnchecked) ? [] : found.filter((one) => !isUnchecked(one) && !left.includes(one));
+    for (const difference of mended) console.log(`Mended: ${difference}`);
     console.log(left.length > 0 ? left.join('\n') : 'No differences.');
     process.exitCode = left.length > 0 ? 1 : 0;
   });

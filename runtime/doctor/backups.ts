@@ -1,6 +1,6 @@
-import { messageOf } from '../../domain/errors.js';
 import type { BackupDriver } from '../../drivers/backup/backup-driver.js';
 import { Backup } from '../../models/backup.js';
+import { unchecked } from './findings.js';
 
 async function compare(driver: BackupDriver): Promise<string[]> {
   const [stored, backups] = await Promise.all([driver.inventory(), Backup.findAll({ where: { type: driver.type } })]);
@@ -17,8 +17,6 @@ async function compare(driver: BackupDriver): Promise<string[]> {
 }
 
 export async function checkBackups(drivers: BackupDriver[]): Promise<string[]> {
-  const checks = drivers.map((driver) =>
-    compare(driver).catch((error: unknown) => [`${driver.type} backups cannot be checked: ${messageOf(error)}`]),
-  );
+  const checks = drivers.map((driver) => compare(driver).catch(unchecked(`${driver.type} backups`)));
   return (await Promise.all(checks)).flat();
 }

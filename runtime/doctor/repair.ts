@@ -4,6 +4,8 @@ import { awaitOperation } from '../../commands/operations/queries.js';
 import { recount } from '../../commands/quota/ledger.js';
 import { ensureShares, isBackendUp } from '../../commands/services.js';
 import { systemRequester } from '../../domain/actor.js';
+import { Unavailable } from '../../domain/errors.js';
+import { StepFailed } from '../../domain/failures.js';
 import { BUSY_TASK_STATES, isOneOf, type ShareStatus, TRANSITIONAL_STATUSES } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
 import { isUuid } from '../../domain/values.js';
@@ -68,12 +70,17 @@ async function mendBackend(site: Site, { name, exporter }: Backend): Promise<voi
   await ensureShares(systemRequester(site), name);
 }
 
+/** The look that follows a repair reports it, and the other backends are still mended. */
+function unlessUnreachable(error: unknown): void {
+  if (!(error instanceof Unavailable || error instanceof StepFailed)) throw error;
+}
+
 export async function repair(site: Site, backends: Backend[]): Promise<void> {
   const startedAt = new Date();
   for (const projectId of new Set((await usageDrift()).map((entry) => entry.projectId))) await recount(projectId);
   await query('DELETE FROM quota_reservations USING operations WHERE id = operation_id AND finished_at IS NOT NULL');
   for (const orphan of await findOrphans()) await mendOrphan(site, orphan);
-  for (const backend of backends) await mendBackend(site, backend);
+  for (const backend of backends) await mendBackend(site, backend).catch(unlessUnreachable);
   await query('UPDATE operations SET relay_at = $1 WHERE finished_at IS NULL', [startedAt]);
   const started = await Operation.findAll({ where: { kind: ['ensureShares', 'syncAccess'], finishedAt: null } });
   await Promise.all(started.map((operation) => awaitOperation(operation, PATIENCE_MS)));

@@ -5,7 +5,6 @@ import { snapshotExportId, snapshotGrantsOf, wantedExport } from '../../activiti
 import { exportsOf } from '../../activities/servers.js';
 import { reach, type Stored } from '../../activities/storage.js';
 import { backupOfSnapshot, isInternalSnapshot } from '../../domain/backups.js';
-import { messageOf } from '../../domain/errors.js';
 import { backendOf } from '../../domain/hosts.js';
 import type { MoverOptions } from '../../drivers/mover/mounts.js';
 import type { Backend, StoredVolume } from '../../drivers/share-driver.js';
@@ -17,6 +16,7 @@ import { ShareGroup } from '../../models/share-group.js';
 import { ShareInstance } from '../../models/share-instance.js';
 import { ShareServer } from '../../models/share-server.js';
 import { Snapshot } from '../../models/snapshot.js';
+import { unchecked } from './findings.js';
 import { checkServers } from './servers.js';
 
 interface Records {
@@ -179,10 +179,9 @@ async function checkPrivateData(): Promise<string[]> {
 }
 
 export async function checkStorage(backends: Backend[], mover: MoverOptions): Promise<string[]> {
-  const unreachable = (what: string) => (error: unknown) => [`${what} cannot be checked: ${messageOf(error)}`];
   const checks = [
-    ...backends.map((backend) => checkBackend(backend).catch(unreachable(`backend ${backend.name}`))),
-    checkMoverMounts(mover).catch(unreachable('the data mover')),
+    ...backends.map((backend) => checkBackend(backend).catch(unchecked(`backend ${backend.name}`))),
+    checkMoverMounts(mover).catch(unchecked('the data mover')),
     checkPrivateData(),
   ];
   return (await Promise.all(checks)).flat();

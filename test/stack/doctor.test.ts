@@ -1,7 +1,9 @@
-import { copyFileSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { copyFileSync, existsSync, mkdtempSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { execa } from 'execa';
 import { expect, test } from 'vitest';
 import { needing, useStack } from '../support/needs.js';
+import { SHAREFLOW } from '../support/stack.js';
 
 needing('storage')('the doctor', () => {
   const stack = useStack();
@@ -17,6 +19,20 @@ needing('storage')('the doctor', () => {
     await open();
     expect(existsSync(draft)).toBe(false);
   });
+
+  test.each([[[]], [['--repair']]])(
+    'is never clean about a backend that it cannot reach, though the error differs each time: %j',
+    async (flags) => {
+      const bin = mkdtempSync(join(stack.home, 'bin'));
+      writeFileSync(join(bin, 'zfs'), '#!/bin/sh\necho "process $$: no such pool" >&2; exit 1', { mode: 0o755 });
+      const { exitCode, stdout } = await execa(SHAREFLOW, ['doctor', ...flags, '--data-dir', stack.dir], {
+        env: { PATH: `${bin}:${process.env.PATH}` },
+        reject: false,
+      });
+      expect([exitCode, stdout]).toEqual([1, expect.stringContaining('backend london cannot be checked')]);
+      expect(stdout).not.toContain('Mended');
+    },
+  );
 
   test('reports each kind of drift, mends what is safe, and leaves every file', async () => {
     const { admin, nfs } = stack;
