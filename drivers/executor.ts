@@ -1,3 +1,4 @@
+import { homedir } from 'node:os';
 import type { Readable, Writable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { execa } from 'execa';
@@ -82,7 +83,8 @@ export abstract class Executor {
     const startedAt = performance.now();
     const child = execa('setpriv', ['--pdeathsig', 'KILL', ...commandLine], {
       reject: false,
-      env: { LC_ALL: 'C' },
+      // restic needs a HOME, and a service may have been given none.
+      env: { LC_ALL: 'C', HOME: homedir() },
       buffer: { stdout: false },
       maxBuffer: { stderr: 2 ** 20 },
     });
