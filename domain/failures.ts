@@ -6,6 +6,7 @@ export const FAILURE_REASONS = {
   cancelled: ['001', 'The operation was cancelled.'],
   refused: ['001', 'The request cannot be honoured.'],
   storage_missing: ['001', 'The storage of this share is missing from its backend.'],
+  login_refused: ['001', "The storage host's SSH key is unknown, or it refused the login. Tell an administrator."],
   no_pool: ['002', 'No valid host. No storage could be allocated for this share request: no pool is up and open.'],
   storage_full: ['002', 'The storage backend is full.'],
   zone_filter: [

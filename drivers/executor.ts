@@ -20,6 +20,12 @@ export class CommandFailed extends Error {
   }
 }
 
+export class Unreachable extends Unavailable {
+  constructor(stderr: string) {
+    super(`The storage host cannot be reached: ${stderr}`);
+  }
+}
+
 export interface Streaming {
   stdin: Writable;
   stdout: Readable;
@@ -51,8 +57,8 @@ export abstract class Executor {
   /** The local command line that runs `argv` on the host. */
   protected abstract wrap(argv: string[]): string[];
 
-  /** Whether a failure came from the way to the host rather than from the command. */
-  protected abstract isUnreachable(exitCode: number, stderr: string): boolean;
+  /** The error to throw if a failure came from the way to the host rather than from the command. */
+  protected abstract failureOnTheWay(exitCode: number, stderr: string): Error | undefined;
 
   /** Takes no abort signal: a storage command that is killed may still take effect, later and unobserved. */
   async run(argv: string[], input = ''): Promise<string> {
@@ -104,7 +110,6 @@ export abstract class Executor {
     this.log.debug({ host: this.id, argv, exitCode, ms: Math.round(performance.now() - startedAt) }, 'ran a command');
     if (exitCode === 0) return;
     if (exitCode === undefined) throw new Unavailable(`${argv.join(' ')} was interrupted. ${stderr}`);
-    if (this.isUnreachable(exitCode, stderr)) throw new Unavailable(`The storage host cannot be reached: ${stderr}`);
-    throw new CommandFailed(argv, exitCode, stderr);
+    throw this.failureOnTheWay(exitCode, stderr) ?? new CommandFailed(argv, exitCode, stderr);
   }
 }

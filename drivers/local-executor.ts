@@ -3,7 +3,7 @@ import { open, readdir, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { text } from 'node:stream/consumers';
 import type { Log } from '../domain/log.js';
-import { Executor, type HostFiles } from './executor.js';
+import { Executor, type HostFiles, Unreachable } from './executor.js';
 import { requireTenure } from './tenure.js';
 
 async function flushFolderOf(path: string): Promise<void> {
@@ -56,7 +56,8 @@ export class LocalExecutor extends Executor {
     return this.mountNamespace ? ['nsenter', `--mount=${this.mountNamespace}`, '--', ...argv] : argv;
   }
 
-  protected isUnreachable(_exitCode: number, stderr: string): boolean {
-    return /^nsenter: (cannot open|reassociate)|Transport endpoint is not connected/m.test(stderr);
+  protected failureOnTheWay(_exitCode: number, stderr: string): Error | undefined {
+    const isAway = /^nsenter: (cannot open|reassociate)|Transport endpoint is not connected/m.test(stderr);
+    return isAway ? new Unreachable(stderr) : undefined;
   }
 }

@@ -16,3 +16,15 @@ export function meteredPipe(from: string[], to: string[], bytesPerSecond: number
     `${WITH_WIDE_PIPES}; exec 3>&1; ${shellWords(from)} | wide ${shellWords(meter)} 2>&3 | ${shellWords(to)}`,
   ];
 }
+
+/** tail dies of SIGPIPE as soon as nobody reads its output, though it writes none. */
+const WATCHED = `exec 3<&0; setsid "$@" <&3 3<&- & job=$!
+exec 3<&- </dev/null >/dev/null
+tail --pid=$job --sleep-interval=0.05 -f /dev/null >&2
+if [ $? -gt 128 ]; then exec 2>/dev/null; kill -s TERM -- -$job && sleep 2 && kill -s KILL -- -$job; fi
+wait $job`;
+
+/** Makes a remote command end with its SSH session. sshd only closes its pipes, which a quiet command never notices. */
+export function endingWithSession(argv: string[]): string[] {
+  return ['sh', '-c', WATCHED, 'sh', ...argv];
+}

@@ -1,39 +1,30 @@
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { dirname, join } from 'node:path';
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { existsSync } from 'node:fs';
+import { dirname } from 'node:path';
+import PQueue from 'p-queue';
+import { StepFailed } from '../domain/failures.js';
 import type { Log } from '../domain/log.js';
-import { Executor, type HostFiles, type Streaming } from './executor.js';
-import { shellWords } from './launcher.js';
-import { meteredPipe } from './shell.js';
+import { Executor, type HostFiles, type Streaming, Unreachable } from './executor.js';
+import { endingWithSession, meteredPipe } from './shell.js';
+import { SshLogin, type SshOptions } from './ssh-login.js';
 
 const SSH_FAILED = 255;
-const PATIENCE = ['ConnectTimeout=5', 'ServerAliveInterval=2', 'ServerAliveCountMax=3'];
-const asOptions = (settings: string[]): string[] => settings.flatMap((setting) => ['-o', setting]);
+/** Trying again will not mend these. */
+const LOGIN_REFUSED =
+  /Host key verification failed|Permission denied \(|Too many authentication failures|Unable to negotiate|Bad owner or permissions|bad configuration option/i;
 
-export interface SshOptions {
-  host: string;
-  port: number;
-  user: string;
-  keyFile?: string;
-  password?: string;
-  knownHostsFile?: string;
-}
+/** A stock sshd allows 10, and takes a moment to notice that one has ended. */
+const SESSIONS_PER_CONNECTION = 8;
+/** Short commands have this connection to themselves, so that none waits for a copy. Streams use the further ones. */
+const COMMAND_CONNECTION = 0;
 
-let privateFolder: string | undefined;
-
-/** For connection sockets and passwords. It is short, because a socket's path must be. */
-function inPrivateFolder(name: string): string {
-  if (privateFolder === undefined) {
-    const folder = (privateFolder = mkdtempSync(join(tmpdir(), 'shareflow-ssh-')));
-    process.once('exit', () => rmSync(folder, { recursive: true, force: true }));
-  }
-  return join(privateFolder, name);
-}
-
-/** Runs commands over OpenSSH, on one shared connection. The host's key must be known already. */
+/** Runs commands over OpenSSH, on shared connections. The host's key must be known already. */
 export class SshExecutor extends Executor {
   readonly id: string;
-  private readonly ssh: string[];
+  private readonly login: SshLogin;
+  private readonly commands = new PQueue({ concurrency: SESSIONS_PER_CONNECTION });
+  private readonly streamSlots = new Set<number>();
+  private loggingIn?: Promise<unknown>;
 
   readonly files: HostFiles = {
     read: (path, fromByte = 0) => this.run(['tail', '-c', `+${fromByte + 1}`, '--', path]),
@@ -48,65 +39,63 @@ export class SshExecutor extends Executor {
     },
   };
 
-  constructor(
-    log: Log,
-    private readonly options: SshOptions,
-  ) {
+  constructor(log: Log, options: SshOptions) {
     super(log);
-    const { host, port, user, keyFile, password, knownHostsFile } = options;
-    this.id = `${host}:${port}`;
-    const settings = [
-      ...PATIENCE,
-      ...[
-        'StrictHostKeyChecking=yes',
-        'LogLevel=ERROR',
-        'ControlMaster=auto',
-        'ControlPersist=60',
-        `ControlPath=${inPrivateFolder('%C')}`,
-      ],
-      ...(knownHostsFile ? [`UserKnownHostsFile="${knownHostsFile}"`] : []),
-      ...(keyFile ? [`IdentityFile="${keyFile}"`, 'IdentitiesOnly=yes'] : []),
-      password === undefined ? 'BatchMode=yes' : 'NumberOfPasswordPrompts=1',
-    ];
-    // ssh asks a program for the password, which keeps it out of every argument list.
-    const askpass =
-      password === undefined ? [] : ['env', 'SSH_ASKPASS_REQUIRE=force', `SSH_ASKPASS=${this.writeAskpass(password)}`];
-    this.ssh = [...askpass, 'ssh', ...asOptions(settings), '-p', String(port), '-l', user, '--', host];
+    this.id = `${options.host}:${options.port}`;
+    this.login = new SshLogin(options);
+  }
+
+  override async run(argv: string[], input = ''): Promise<string> {
+    // A stock sshd drops logins past 10 at once, so all who find the connection closed share one.
+    if (!existsSync(this.login.socketOf(COMMAND_CONNECTION)))
+      await (this.loggingIn ??= super.run(['true']).finally(() => (this.loggingIn = undefined)));
+    return this.commands.add(AsyncLocalStorage.bind(() => super.run(argv, input)));
+  }
+
+  override start(argv: string[]): Streaming {
+    return this.startStream(this.asRoot(endingWithSession(argv)), argv);
   }
 
   async signal(pid: number, signal: 'SIGHUP' | 'SIGTERM'): Promise<void> {
     await this.run(['sh', '-c', 'kill -s "$0" "$1"', signal.slice(3), String(pid)]);
   }
 
-  /**
-   * Pipes a command on this host into one on another, or on the same, without passing through the worker. The login
-   * user must reach the other host without a password.
-   */
-  startPipe(from: string[], other: SshExecutor, to: string[], bytesPerSecond: number | undefined): Streaming {
-    const { host, port, user } = other.options;
-    const hop = ['ssh', ...asOptions([...PATIENCE, 'BatchMode=yes']), '-p', String(port), '-l', user, '--', host];
-    const receiver = other.id === this.id ? other.asRoot(to) : [...hop, shellWords(other.asRoot(to))];
-    return this.startExactly(
-      [...this.ssh, shellWords(meteredPipe(this.asRoot(from), receiver, bytesPerSecond))],
-      [...from, '|', ...to],
-    );
+  /** Pipes a command on this host into one on another, or on the same, without passing through the worker. */
+  async startPipe(
+    from: string[],
+    other: SshExecutor,
+    to: string[],
+    bytesPerSecond: number | undefined,
+  ): Promise<Streaming> {
+    const [sender, receiver] = [this.asRoot(endingWithSession(from)), other.asRoot(endingWithSession(to))];
+    const name = [...from, '|', ...to];
+    if (other.id === this.id) return this.startStream(meteredPipe(sender, receiver, bytesPerSecond), name);
+    const pipe = meteredPipe(sender, endingWithSession(await other.login.hop(receiver)), bytesPerSecond);
+    const { keyFile } = other.login.options;
+    return keyFile ? this.startExactly(this.login.lendingKey(keyFile, pipe), name) : this.startStream(pipe, name);
   }
 
   protected wrap(argv: string[]): string[] {
-    return [...this.ssh, shellWords(this.asRoot(argv))];
+    return this.login.over(COMMAND_CONNECTION, this.asRoot(argv));
   }
 
-  protected isUnreachable(exitCode: number): boolean {
-    return exitCode === SSH_FAILED;
+  protected failureOnTheWay(exitCode: number, stderr: string): Error | undefined {
+    if (exitCode !== SSH_FAILED) return undefined;
+    return LOGIN_REFUSED.test(stderr)
+      ? new StepFailed('login_refused', { cause: `SSH through ${this.id} failed: ${stderr.trim().slice(-1000)}` })
+      : new Unreachable(stderr);
+  }
+
+  private startStream(remote: string[], name: string[]): Streaming {
+    let slot = 0;
+    while (this.streamSlots.has(slot)) slot++;
+    this.streamSlots.add(slot);
+    const connection = COMMAND_CONNECTION + 1 + Math.floor(slot / SESSIONS_PER_CONNECTION);
+    const stream = this.startExactly(this.login.over(connection, remote), name);
+    return { ...stream, exited: stream.exited.finally(() => this.streamSlots.delete(slot)) };
   }
 
   private asRoot(argv: string[]): string[] {
-    return [...(this.options.user === 'root' ? [] : ['sudo', '-n', '--']), 'env', 'LC_ALL=C', ...argv];
-  }
-
-  private writeAskpass(password: string): string {
-    const script = inPrivateFolder(`askpass-${crypto.randomUUID()}`);
-    writeFileSync(script, `#!/bin/sh\nprintf '%s\\n' ${shellWords([password])}\n`, { mode: 0o700 });
-    return script;
+    return [...(this.login.options.user === 'root' ? [] : ['sudo', '-n', '--']), 'env', 'LC_ALL=C', ...argv];
   }
 }

@@ -1,6 +1,7 @@
 // The two ways to tell a running Ganesha that an export's file has changed. Both return when clients see the effect.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, Unavailable } from '../../domain/errors.js';
+import { StepFailed } from '../../domain/failures.js';
 import { CommandFailed, type Executor } from '../executor.js';
 
 const TIMEOUT_MS = 30_000;
@@ -102,6 +103,7 @@ export class SignalControl implements GaneshaControl {
       }
       throw new Error(`${logFile} does not confirm the reload`);
     } catch (error) {
+      if (error instanceof StepFailed) throw error;
       throw new Unavailable(`NFS-Ganesha is not answering: ${messageOf(error)}`);
     }
   }

@@ -1,6 +1,9 @@
 import { pino } from 'pino';
 import { messageOf } from '../../domain/errors.js';
 import { GIB } from '../../domain/values.js';
+import { follow } from '../../drivers/pump.js';
+import type { Backend } from '../../drivers/share-driver.js';
+import { SshExecutor } from '../../drivers/ssh-executor.js';
 import { sqlPrivateDataStore } from '../../models/private-data.js';
 import { createDrivers } from '../backends.js';
 import { PolicyFile } from '../config/policy-file.js';
@@ -9,7 +12,30 @@ import { siteOf } from '../config/site.js';
 import { keyPair, temporalOptions } from '../config/tls.js';
 import { configOf, type Where } from './installation.js';
 
-/** Prints a line for each backend, and returns whether all answered. */
+/** Prints what is wrong, and returns whether `attempt` succeeded. */
+function passes(problem: string, attempt: Promise<void>): Promise<boolean> {
+  return attempt.then(
+    () => true,
+    (error: unknown) => {
+      console.log(`${problem}: ${messageOf(error)}`);
+      return false;
+    },
+  );
+}
+
+async function tryBackend({ name, driver, exporter }: Backend): Promise<void> {
+  const [pools] = await Promise.all([driver.reportPools(), exporter.exportIds()]);
+  const free = pools.map((pool) => `${pool.name} has ${Math.floor(pool.freeBytes / GIB)} GiB free`);
+  console.log(`${name}: ${free.join(', ')}`);
+}
+
+/** Copies between two remote backends take this way, which no other command does. */
+async function tryPipe({ executor: from }: Backend, { executor: to }: Backend): Promise<void> {
+  if (!(from instanceof SshExecutor && to instanceof SshExecutor)) return;
+  await follow(await from.startPipe(['true'], to, ['cat'], undefined), AbortSignal.timeout(60_000), () => undefined);
+}
+
+/** Prints a line for each backend, and returns whether all answered and reach each other. */
 async function check(where: Where): Promise<boolean> {
   const config = configOf(where);
   for (const warning of config.warnings) console.log(`Warning: ${warning}`);
@@ -18,17 +44,14 @@ async function check(where: Where): Promise<boolean> {
   keyPair(config, config.ssl);
   if (config.temporal.isSet('address')) temporalOptions(config);
   new PolicyFile(config.policyFile, log);
-  let healthy = true;
-  for (const backend of createDrivers(config, sqlPrivateDataStore, log).backends.values()) {
-    try {
-      const [pools] = await Promise.all([backend.driver.reportPools(), backend.exporter.exportIds()]);
-      console.log(
-        `${backend.name}: ${pools.map(({ name, freeBytes }) => `${name} has ${Math.floor(freeBytes / GIB)} GiB free`).join(', ')}`,
-      );
-    } catch (error) {
-      console.log(`${backend.name} does not answer: ${messageOf(error)}`);
-      healthy = false;
-    }
+  const { backends } = createDrivers(config, sqlPrivateDataStore, log);
+  const answering: Backend[] = [];
+  for (const backend of backends.values())
+    if (await passes(`${backend.name} does not answer`, tryBackend(backend))) answering.push(backend);
+  let healthy = answering.length === backends.size;
+  for (const from of answering) {
+    for (const to of answering)
+      if (!(await passes(`${from.name} cannot copy to ${to.name}`, tryPipe(from, to)))) healthy = false;
   }
   return healthy;
 }

@@ -1,6 +1,6 @@
 // ZFS hosts in network and mount namespaces of their own, each with sshd, zfs-fuse and Ganesha.
 import { randomBytes, randomInt } from 'node:crypto';
-import { chmodSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, copyFileSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { execa } from 'execa';
@@ -20,7 +20,8 @@ useradd --home-dir /run/home --no-log-init --shell /bin/sh storage 2>/dev/null
 echo "storage:$SSH_PASSWORD" | chpasswd -c SHA512
 echo 'storage ALL=(ALL) NOPASSWD: ALL' >/etc/sudoers.d/storage
 echo "127.0.0.1 $(hostname)" >>/etc/hosts
-cp ../key /run/home/.ssh/id_ed25519; cp ../key.pub /run/home/.ssh/authorized_keys; cp ../known_hosts /run/home/.ssh/
+cp ../key.pub /run/home/.ssh/authorized_keys
+if [ -e own_key ]; then cp own_key /run/home/.ssh/id_ed25519; fi
 chown -R storage /run/home
 zfs-fuse --no-daemon --no-kstat-mount -a 0 -e 0 &
 until timeout 5 zpool list >/dev/null 2>&1; do sleep 0.05; done
@@ -30,7 +31,7 @@ rpcbind -f &
 until [ -S /run/rpcbind.sock ]; do sleep 0.05; done
 ganesha.nfsd -F -f "$PWD/ganesha.conf" -L /run/ganesha.log -p /run/ganesha/ganesha.pid &
 until grep -qs INITIALIZED /run/ganesha.log; do sleep 0.05; done
-/usr/sbin/sshd -D -e -f /dev/null -h "$HOST/../key" -o UsePAM=no -o MaxSessions=100 -o PidFile=/run/sshd.pid &
+/usr/sbin/sshd -D -e -f /dev/null -h "$HOST/../key" -o UsePAM=no -o PidFile=/run/sshd.pid &
 wait`;
 
 class RemoteHost {
@@ -94,6 +95,7 @@ export class RemoteSite {
   /** In the range that is reserved for tests of networks. */
   readonly subnet = `198.18.${randomInt(1, 255)}`;
 
+  /** The first host has a key of its own, with which it reaches a host whose backend has only a password. */
   async create(count: number) {
     const ip = (line: string) => execa('ip', line.split(' '));
     this.home = mkdtempSync(join(tmpdir(), 'shareflow-hosts-'));
@@ -109,11 +111,12 @@ export class RemoteSite {
       const host = new RemoteHost(`${this.bridge}h${n}`, `${this.subnet}.${n + 2}`, join(this.home, `host${n}`));
       this.hosts.push(host);
       mkdirSync(host.folder);
+      if (n === 0) copyFileSync(join(this.home, 'key'), join(host.folder, 'own_key'));
       const core =
         'NFS_Port = 2049; MNT_Port = 20048; Enable_NLM = false; Enable_RQUOTA = false; mount_path_pseudo = true; resolve_fs_retries = 1;';
       writeFileSync(
         join(host.folder, 'ganesha.conf'),
-        `NFS_CORE_PARAM { ${core} }\nNFSV4 { Graceless = true; RecoveryRoot = /run/nfs; }\n%dir ${host.folder}/exports\n`,
+        `NFS_CORE_PARAM { ${core} }\nNFSV4 { RecoveryRoot = /run/nfs; }\n%dir ${host.folder}/exports\n`,
       );
       await ip(`netns add ${host.name}`);
       await ip(`link add ${host.name} up master ${this.bridge} type veth peer name eth0 netns ${host.name}`);

@@ -1,12 +1,16 @@
 import { randomBytes } from 'node:crypto';
-import { readFileSync } from 'node:fs';
+import { once } from 'node:events';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { execa } from 'execa';
 import { pino } from 'pino';
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { Unavailable } from '../../domain/errors.js';
 import { SshExecutor } from '../../drivers/ssh-executor.js';
 import { type Client, LIVE } from '../support/client.js';
 import { needing, useStack } from '../support/needs.js';
 import { RemoteSite, SSH_PASSWORD } from '../support/remote-hosts.js';
+import { SHAREFLOW } from '../support/stack.js';
 import { until } from '../support/until.js';
 
 needing('storage')('ZFS hosts over SSH', () => {
@@ -34,15 +38,77 @@ ${site.section('east', site.hosts[0], 'key')}${site.section('west', site.hosts[1
     return { ...share, path: await admin.exportPath(share.id) };
   }
 
-  test('arguments reach the remote command as they are, and an unknown host key is refused', async () => {
-    const options = { host: site.hosts[0].ip, port: 22, user: 'storage', keyFile: join(site.home, 'key') };
-    const log = pino({ level: 'silent' });
-    await expect(new SshExecutor(log, { ...options, knownHostsFile: '/dev/null' }).run(['true'])).rejects.toThrow(
-      'Host key verification failed',
-    );
-    const executor = new SshExecutor(log, { ...options, knownHostsFile: join(site.home, 'known_hosts') });
+  const executorOf = (host: number, options: object = {}) =>
+    new SshExecutor(pino({ level: 'silent' }), {
+      host: site.hosts[host].ip,
+      port: 22,
+      user: 'storage',
+      keyFile: join(site.home, 'key'),
+      knownHostsFile: join(site.home, 'known_hosts'),
+      ...options,
+    });
+
+  test('arguments reach the remote command as they are', async () => {
     const words = [`a b`, `'"`, '$(id) `id` ;|&*', '\\n', ''];
-    expect(await executor.run(['printf', '[%s]', ...words])).toBe(words.map((word) => `[${word}]`).join(''));
+    expect(await executorOf(0).run(['printf', '[%s]', ...words])).toBe(words.map((word) => `[${word}]`).join(''));
+  });
+
+  test.each([
+    ['Host key verification failed', { knownHostsFile: '/dev/null' }],
+    ['Permission denied', { keyFile: '/dev/null' }],
+  ])('"%s" ends a step, where an outage is waited for', async (cause, options) => {
+    await expect(executorOf(0, options).run(['true'])).rejects.toMatchObject({
+      failure: { reason: 'login_refused', cause: expect.stringContaining(cause) },
+    });
+    await expect(executorOf(0, { port: 23 }).run(['true'])).rejects.toBeInstanceOf(Unavailable);
+  });
+
+  test('a stock sshd takes 64 commands at once, beside copies', async () => {
+    const executor = executorOf(0);
+    const streams = [];
+    for (let n = 0; n < 10; n++) {
+      streams.push(executor.start(['cat']));
+      streams[n].stdin.write('up');
+      await once(streams[n].stdout, 'data');
+    }
+    const numbers = Array.from({ length: 64 }, (_, n) => String(n));
+    const answers = await Promise.all(numbers.map((n) => executor.run(['sh', '-c', 'sleep 0.1; printf $0', n])));
+    expect(answers).toEqual(numbers);
+    for (const { stdin } of streams) stdin.end();
+    await Promise.all(streams.map(({ exited }) => exited));
+  });
+
+  test.each(['stream', 'pipe'])('a quiet remote %s ends when it is cancelled', async (kind) => {
+    const quiet = ['sleep', '86399'];
+    const count = async () =>
+      (await Promise.all(site.hosts.map((host) => host.run('ps', '-eo', 'args')))).join('\n').match(/^sleep 86399/gm)
+        ?.length ?? 0;
+    const command =
+      kind === 'pipe' ? await executorOf(1).startPipe(quiet, executorOf(0), quiet, 0) : executorOf(1).start(quiet);
+    const ended = expect(command.exited).rejects.toThrow();
+    await expect.poll(count).toBe(kind === 'pipe' ? 2 : 1);
+    command.stop();
+    await ended;
+    await expect.poll(count).toBe(0);
+  });
+
+  test('config check tries each login, and the way from each host to each other', async () => {
+    const check = (login: 'key' | 'password', more = '') => {
+      const file = join(site.home, 'check.conf');
+      const sections = site.section('east', site.hosts[0], login) + site.section('west', site.hosts[1], 'key');
+      writeFileSync(file, `[DEFAULT]\nenabled_share_backends = east,west\nnfs_exporter = ganesha\n${sections}${more}`);
+      return execa(SHAREFLOW, ['config', 'check', '--config', file], { reject: false });
+    };
+    // The west host has no key of its own, and neither knows the other's.
+    expect(await check('key')).toMatchObject({ exitCode: 0 });
+    expect(await check('password')).toMatchObject({
+      exitCode: 1,
+      stdout: expect.stringMatching(/west cannot copy to east.*Permission denied/s),
+    });
+    expect(await check('key', 'zfs_ssh_known_hosts_file = /dev/null')).toMatchObject({
+      exitCode: 1,
+      stdout: expect.stringMatching(/west does not answer.*Host key verification failed/s),
+    });
   });
 
   test('a share migrates from host to host, through a cut link, without a lost write', async () => {

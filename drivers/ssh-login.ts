@@ -1,0 +1,94 @@
+// The ssh command lines that log in to one host, from the worker or from another host.
+import { randomBytes } from 'node:crypto';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { execa } from 'execa';
+import { shellWords } from './launcher.js';
+
+const ALWAYS = [
+  ...['ConnectTimeout=5', 'ServerAliveInterval=2', 'ServerAliveCountMax=3'],
+  ...['StrictHostKeyChecking=yes', 'LogLevel=ERROR'],
+];
+const asOptions = (settings: string[]): string[] => settings.flatMap((setting) => ['-o', setting]);
+
+/** Long enough for the other host to log in, after which the lent key is of no use to it. */
+const LEND_KEY = 'SSH_ASKPASS_REQUIRE=force SSH_ASKPASS=false ssh-add -q -t 60 -- "$0" </dev/null; exec "$@"';
+/** ssh-agent is set-gid, which undoes the wish to die with this process. */
+const WITH_PARENT = ['setpriv', '--pdeathsig', 'KILL'];
+/** ssh has read the file when it logs in. It takes no pipe in its place. */
+const WITH_HOST_KEYS = `keys=$(mktemp); trap 'rm -f "$keys"' EXIT; trap exit TERM; printf '%s\\n' "$0" >"$keys"
+ssh -o "UserKnownHostsFile=$keys ~/.ssh/known_hosts" "$@"`;
+
+export interface SshOptions {
+  host: string;
+  port: number;
+  user: string;
+  keyFile?: string;
+  password?: string;
+  knownHostsFile?: string;
+}
+
+let privateFolder: string | undefined;
+
+/** For connection sockets and passwords. It is short, because a socket's path must be. */
+function inPrivateFolder(name: string): string {
+  if (privateFolder === undefined) {
+    const folder = (privateFolder = mkdtempSync(join(tmpdir(), 'shareflow-ssh-')));
+    process.once('exit', () => rmSync(folder, { recursive: true, force: true }));
+  }
+  return join(privateFolder, name);
+}
+
+export class SshLogin {
+  private readonly name = randomBytes(6).toString('hex');
+  private readonly askpass: string[] = [];
+
+  constructor(readonly options: SshOptions) {
+    if (options.password === undefined) return;
+    // ssh asks a program for the password, which keeps it out of every argument list.
+    const script = inPrivateFolder(`askpass-${this.name}`);
+    writeFileSync(script, `#!/bin/sh\nprintf '%s\\n' ${shellWords([options.password])}\n`, { mode: 0o700 });
+    this.askpass = ['env', 'SSH_ASKPASS_REQUIRE=force', `SSH_ASKPASS=${script}`];
+  }
+
+  /** It exists while that connection is open. */
+  socketOf(connection: number): string {
+    return inPrivateFolder(`${this.name}-${connection}`);
+  }
+
+  /** Runs `argv` over one of the host's shared connections, which is opened if need be. */
+  over(connection: number, argv: string[]): string[] {
+    return this.ssh(['ControlMaster=auto', 'ControlPersist=60', `ControlPath=${this.socketOf(connection)}`], argv);
+  }
+
+  /** Runs `argv` over a connection of its own, through which it can use a key that never leaves this machine. */
+  lendingKey(keyFile: string, argv: string[]): string[] {
+    const ssh = this.ssh(['ControlPath=none', 'ForwardAgent=yes'], argv);
+    return ['ssh-agent', 'sh', '-c', LEND_KEY, keyFile, ...WITH_PARENT, ...ssh];
+  }
+
+  /** For another host to run. It knows this host by the keys that the worker does, or by its own. */
+  async hop(argv: string[]): Promise<string[]> {
+    const { host, port, knownHostsFile } = this.options;
+    const lookUp = ['-F', port === 22 ? host : `[${host}]:${port}`, ...(knownHostsFile ? ['-f', knownHostsFile] : [])];
+    const { stdout: hostKeys } = await execa('ssh-keygen', lookUp, { reject: false });
+    return ['sh', '-c', WITH_HOST_KEYS, hostKeys, ...asOptions([...ALWAYS, 'BatchMode=yes']), ...this.target(argv)];
+  }
+
+  private ssh(extra: string[], argv: string[]): string[] {
+    const { keyFile, password, knownHostsFile } = this.options;
+    const settings = [
+      ...[...ALWAYS, ...extra],
+      ...(knownHostsFile ? [`UserKnownHostsFile="${knownHostsFile}"`] : []),
+      ...(keyFile ? [`IdentityFile="${keyFile}"`, 'IdentitiesOnly=yes'] : []),
+      password === undefined ? 'BatchMode=yes' : 'NumberOfPasswordPrompts=1',
+    ];
+    return [...this.askpass, 'ssh', ...asOptions(settings), ...this.target(argv)];
+  }
+
+  private target(argv: string[]): string[] {
+    const { host, port, user } = this.options;
+    return ['-p', String(port), '-l', user, '--', host, shellWords(argv)];
+  }
+}
