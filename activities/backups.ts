@@ -6,6 +6,7 @@ import type { BackupDriver, Place } from '../drivers/backup/backup-driver.js';
 import { copyTree } from '../drivers/mover/rsync.js';
 import type { CopyControl } from '../drivers/share-driver.js';
 import { Backup } from '../models/backup.js';
+import { isEncrypted, requireTakesEncrypted } from './encryption.js';
 import { unlessMissing } from './exports.js';
 import { withProgress } from './progress.js';
 import { step } from './step.js';
@@ -78,6 +79,11 @@ export function createBackupActivities(storage: Storage) {
         if ((await storage.requireLive(job)).committed) return;
         const source = await storage.require(job.input.instanceId);
         const { backend, volume, instance } = source;
+        if (await isEncrypted(source)) {
+          if (!(await driver.takesEncrypted()))
+            throw new StepFailed('cleartext', { cause: `The ${driver.type} backup store is not encrypted.` });
+          await backup.update({ ofEncryptedShare: true });
+        }
         await backend.driver.ensureSnapshot(volume, backupSnapshotName(backup.id));
         const previous = await newestBackup(instance.share, backup.type);
         await storage.copying([backend], signal, (limits) =>
@@ -116,9 +122,11 @@ export function createBackupActivities(storage: Storage) {
       restoring(job, input, async (target, signal) => {
         const backup = await Backup.findByPk(input.backupId, { rejectOnEmpty: new StepFailed('cancelled') });
         const driver = storage.backupDriver(backup.type);
+        const scratch = scratchBeside(target, input);
+        if (backup.ofEncryptedShare) for (const place of [target, scratch]) await requireTakesEncrypted(place);
         await storage.copying([target.backend], signal, (limits) =>
           metered(job, backup.id, 'restoreProgress', limits, (control) =>
-            driver.ensureStaged(backup.id, scratchBeside(target, input), control),
+            driver.ensureStaged(backup.id, scratch, control),
           ),
         );
       }),

@@ -2,6 +2,7 @@ import { originOf } from '../commands/shares/create.js';
 import { StepFailed } from '../domain/failures.js';
 import type { Job } from '../domain/operations.js';
 import { Snapshot } from '../models/snapshot.js';
+import { requireMayCopy } from './encryption.js';
 import { clientLocationOf, exportedSnapshots, snapshotExportId, unlessMissing } from './exports.js';
 import { ensureServerOf } from './servers.js';
 import { step } from './step.js';
@@ -27,6 +28,7 @@ export function createShareActivities(storage: Storage) {
     const snapshotName = (await Snapshot.findByPk(snapshotId))?.providerLocation;
     if (!parent || !snapshotName) throw new StepFailed('storage_missing', { cause: `Snapshot ${snapshotId} is gone.` });
     const from = await storage.require(parent.id);
+    await requireMayCopy(from, { backend, volume });
     const origin = { driver: from.backend.driver, volume: from.volume, snapshotName };
     await storage.copying([from.backend, backend], signal, (control) =>
       backend.driver.ensureVolumeFrom(volume, origin, control),

@@ -7,6 +7,11 @@ export const FAILURE_REASONS = {
   refused: ['001', 'The request cannot be honoured.'],
   storage_missing: ['001', 'The storage of this share is missing from its backend.'],
   login_refused: ['001', "The storage host's SSH key is unknown, or it refused the login. Tell an administrator."],
+  key_locked: ['001', 'The storage is encrypted, and its key is not loaded. An administrator must run `zfs load-key`.'],
+  cleartext: [
+    '001',
+    'The data is encrypted, and its copy would not be. An administrator can permit that with allow_unencrypted_copies.',
+  ],
   no_pool: ['002', 'No valid host. No storage could be allocated for this share request: no pool is up and open.'],
   storage_full: ['002', 'The storage backend is full.'],
   zone_filter: [

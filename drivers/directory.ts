@@ -87,6 +87,10 @@ export class DirectoryDriver implements ShareDriver {
     return parseInt(await this.executor.run(['du', '--summarize', '--block-size=1', this.filesOf(volume)]));
   }
 
+  encrypts(): Promise<boolean> {
+    return Promise.resolve(false);
+  }
+
   ensureMounted(volume: Volume): Promise<string> {
     return Promise.resolve().then(() => this.filesOf(volume));
   }

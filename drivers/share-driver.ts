@@ -50,6 +50,8 @@ export interface DriverPool {
   totalBytes: number;
   freeBytes: number;
   capabilities: Capabilities;
+  /** It is encrypted, and its key is not loaded. */
+  locked?: boolean;
 }
 
 export interface StoredVolume {
@@ -110,6 +112,8 @@ export interface ShareDriver {
   /** The hook for a transfer: records the volume's project. */
   ensureOwner(volume: Volume): Promise<void>;
   usedBytes(volume: Volume): Promise<number>;
+  /** Whether the volume is encrypted, or would be if it were made now. */
+  encrypts(volume: Volume): Promise<boolean>;
 
   /** Returns the path of the volume's files on the storage host. */
   ensureMounted(volume: Volume): Promise<string>;
@@ -182,6 +186,8 @@ export interface Backend {
   reservedPercentage: number;
   maxOverSubscriptionRatio: number;
   maxCopies: number;
+  /** Encrypted data may be copied to it even where that leaves the data in the clear. */
+  takesCleartext: boolean;
   copyBytesPerSecond: number | undefined;
   mover: MoverProfile;
 }

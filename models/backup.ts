@@ -1,6 +1,6 @@
 import type { CreationOptional, Sequelize } from 'sequelize';
 import type { BackupStatus, BackupType } from '../domain/backups.js';
-import { DATE, defaulting, INTEGER, nullable, Resource, resourceColumns, TEXT, UUID } from './columns.js';
+import { BOOLEAN, DATE, defaulting, INTEGER, nullable, Resource, resourceColumns, TEXT, UUID } from './columns.js';
 
 /** It stays with the project that made it, whatever becomes of its share. */
 export class Backup extends Resource<Backup> {
@@ -18,6 +18,7 @@ export class Backup extends Resource<Backup> {
   declare status: BackupStatus;
   declare progress: CreationOptional<number>;
   declare restoreProgress: CreationOptional<number>;
+  declare ofEncryptedShare: CreationOptional<boolean>;
   /** When its data was stored whole. */
   declare completedAt: Date | null;
   declare verifiedAt: Date | null;
@@ -42,6 +43,7 @@ export class Backup extends Resource<Backup> {
         status: TEXT,
         progress: defaulting(INTEGER, 0),
         restoreProgress: defaulting(INTEGER, 0),
+        ofEncryptedShare: defaulting(BOOLEAN, false),
         completedAt: nullable(DATE),
         verifiedAt: nullable(DATE),
         verdict: nullable(TEXT),

@@ -5,12 +5,14 @@ import initial from './migrations/0001-initial.js';
 import serversAndGroups from './migrations/0002-servers-and-groups.js';
 import identity from './migrations/0003-identity.js';
 import indexes from './migrations/0004-indexes.js';
+import encryptedBackups from './migrations/0005-encrypted-backups.js';
 
 export const MIGRATIONS = {
   '0001-initial': initial,
   '0002-servers-and-groups': serversAndGroups,
   '0003-identity': identity,
   '0004-indexes': indexes,
+  '0005-encrypted-backups': encryptedBackups,
 };
 
 const storage: UmzugStorage = {

@@ -119,7 +119,14 @@ export function createDrivers(config: Config, store: PrivateDataStore, log: Log)
     const supportRestoreToTarget = backup.get('support_restore_to_target');
     if (type === 'zfs') {
       const root = ZfsName.parse(backup.require('zfs_dataset'));
-      return new ZfsBackups(zfsOn(mover.executor), root, new PrivateData(store, BACKUP_STORE), supportRestoreToTarget);
+      const notes = new PrivateData(store, BACKUP_STORE);
+      return new ZfsBackups(
+        zfsOn(mover.executor),
+        root,
+        notes,
+        supportRestoreToTarget,
+        backup.get('allow_unencrypted_copies'),
+      );
     }
     const [repository, password] = [backup.require('restic_repository'), backup.require('restic_password')];
     return new ResticBackups(mover.executor, { repository, password, supportRestoreToTarget });
@@ -169,6 +176,7 @@ export function createDrivers(config: Config, store: PrivateDataStore, log: Log)
       reservedPercentage: section.get('reserved_share_percentage'),
       maxOverSubscriptionRatio: section.get('max_over_subscription_ratio'),
       maxCopies: section.get('max_concurrent_copies'),
+      takesCleartext: section.get('allow_unencrypted_copies'),
       copyBytesPerSecond: section.get('copy_bandwidth_limit') * MIB || undefined,
       mover: {
         direct: executor.id === mover.executor.id && !section.isSet('share_mount_template'),

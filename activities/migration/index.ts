@@ -6,6 +6,7 @@ import { sum } from '../../domain/values.js';
 import type { CopyControl } from '../../drivers/share-driver.js';
 import { Snapshot } from '../../models/snapshot.js';
 import { pruneBackupBases } from '../backups.js';
+import { requireMayCopy } from '../encryption.js';
 import { convergeExport, serveSnapshots, unlessMissing } from '../exports.js';
 import { withProgress } from '../progress.js';
 import { ensureServerOf } from '../servers.js';
@@ -91,6 +92,7 @@ export function createMigrationActivities(storage: Storage) {
     prepareDestination: step(async (job: Migration, method: MigrationMethod) => {
       for (const { destination } of job.input.moves) await ensureServerOf(storage, destination.instanceId);
       await moving(job, method, async ({ pairs }) => {
+        for (const { source, destination } of pairs) await requireMayCopy(source, destination);
         for (const { copier } of pairs) await copier.prepare();
       });
     }),

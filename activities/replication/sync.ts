@@ -5,6 +5,7 @@ import { StepFailed } from '../../domain/failures.js';
 import type { CopyControl, Mirror } from '../../drivers/share-driver.js';
 import { isDatabaseOutage } from '../../models/database.js';
 import { DEMOTED, RECEIVING } from '../../models/share-instance.js';
+import { requireMayCopy } from '../encryption.js';
 import { convergeExport, convergeSnapshotExport, exportedSnapshots, unlessMissing } from '../exports.js';
 import { Storage, type Stored } from '../storage.js';
 
@@ -65,6 +66,7 @@ export async function passTo(storage: Storage, replica: Stored, control: CopyCon
   const { instance } = replica;
   const source = await storage.activeOf(instance.shareId);
   const mirror = mirrorBetween(source, replica);
+  await requireMayCopy(source, replica);
   await mirror.ensureTarget(replica.volume);
   let bytes = 0;
   const onBytes = (count: number): void => {

@@ -10,6 +10,8 @@ export interface Place {
 export interface BackupDriver extends BackupAbilities {
   /** The next backup needs this one's snapshot to stay on the share. */
   readonly needsBase: boolean;
+  /** It encrypts what it stores, or the operator has allowed it not to. */
+  takesEncrypted(): Promise<boolean>;
   /** Stores the snapshot `backupSnapshotName(id)`. It builds on `previousId` if it can, but never depends on it. */
   ensureBackup(id: string, source: Place, previousId: string | undefined, control: CopyControl): Promise<void>;
   /** Makes a scratch volume that holds the backup's files, all of them read and checked. */

@@ -50,6 +50,10 @@ export class ResticBackups implements BackupDriver {
     this.supportRestoreToTarget = options.supportRestoreToTarget;
   }
 
+  takesEncrypted(): Promise<boolean> {
+    return Promise.resolve(true);
+  }
+
   async ensureBackup(
     id: string,
     { backend, volume }: Place,

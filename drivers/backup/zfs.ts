@@ -15,6 +15,8 @@ import type { BackupDriver, Place } from './backup-driver.js';
 
 const DATASET_NAME = 'dataset_name';
 const CHAIN = 'chain_';
+/** Its data is not cached, so that a verification reads the disks. */
+const CHAIN_PROPERTIES = { canmount: 'off', primarycache: 'metadata' };
 
 function asDamage(error: unknown): never {
   const damaged =
@@ -37,7 +39,12 @@ export class ZfsBackups implements BackupDriver {
     private readonly root: ZfsName,
     private readonly privateData: PrivateData,
     readonly supportRestoreToTarget: boolean,
+    private readonly takesCleartext = false,
   ) {}
+
+  async takesEncrypted(): Promise<boolean> {
+    return this.takesCleartext || this.zfs.encrypts(this.root);
+  }
 
   async ensureBackup(
     id: string,
@@ -58,12 +65,10 @@ export class ZfsBackups implements BackupDriver {
     if (!goesOn) await this.zfs.ensureContainer(this.root);
     const dataset = goesOn ? chain.name : this.root.child(CHAIN + id);
     await this.privateData.update(id, { [DATASET_NAME]: dataset.text });
-    // Its data is not cached, so that a verification reads the disks.
-    if (!goesOn)
-      await this.zfs.create(dataset, { canmount: 'off', primarycache: 'metadata' }).catch(tolerate('exists'));
+    if (!goesOn) await this.zfs.create(dataset, CHAIN_PROPERTIES).catch(tolerate('exists'));
     await syncDataset(
       from,
-      { zfs: this.zfs, name: dataset },
+      { zfs: this.zfs, name: dataset, properties: CHAIN_PROPERTIES },
       { wanted: (other) => other === name, mayDiscard: false },
       control,
     );
@@ -77,7 +82,7 @@ export class ZfsBackups implements BackupDriver {
       await driver.datasets.ensureReceiver(volume);
       await syncDataset(
         from,
-        await driver.datasets.locate(volume),
+        await driver.datasets.locateReceiver(volume),
         { wanted: (other) => other === name, mayDiscard: true },
         control,
       ).catch(asDamage);
@@ -117,7 +122,11 @@ export class ZfsBackups implements BackupDriver {
     const chain = await this.chainOf(id);
     const own = chain?.snapshots.filter(({ name }) => name.snapshotName === backupSnapshotName(id)) ?? [];
     if (chain?.snapshots.length === own.length) await this.zfs.destroy(chain);
-    else for (const snapshot of own) await this.zfs.destroySnapshot(snapshot);
+    else {
+      // The next backup would finish the stream of one that was cancelled.
+      await this.zfs.dropPartialReceive(chain);
+      for (const snapshot of own) await this.zfs.destroySnapshot(snapshot);
+    }
     await this.privateData.delete(id);
   }
 

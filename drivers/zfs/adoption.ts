@@ -36,11 +36,11 @@ export class ZfsAdoption implements Adoption {
 
   async takeOver(volume: Volume): Promise<void> {
     const { zfs } = this.datasets;
-    const { name, quota, sharedByZfs } = await this.datasets.require(volume);
+    const dataset = await this.datasets.require(volume);
+    const { name, quota } = dataset;
     await zfs.inherit(name, RELEASED_MARK);
     if (quota > 0) await zfs.set(name, 'quota', 'none');
-    // Its old exports are not in any access rule.
-    if (sharedByZfs) await zfs.set(name, 'sharenfs', 'off');
+    await zfs.stopSharing(dataset);
   }
 
   async release(volume: Volume, formerLocation?: string): Promise<void> {

@@ -7,7 +7,7 @@ import { tolerate, ZfsError } from './errors.js';
 import { ZfsFolders } from './folders.js';
 import { type DatasetInfo, INSTANCE_MARK, PROJECT_MARK } from './listing.js';
 import { ZfsName } from './names.js';
-import type { Endpoint } from './sync.js';
+import type { Endpoint, Receiver } from './sync.js';
 import type { Zfs } from './zfs.js';
 
 const DATASET_NAME = 'dataset_name';
@@ -15,6 +15,9 @@ const DATASET_NAME = 'dataset_name';
 const BEING_MADE = 'being_made';
 /** Shareflow sets these itself, or does not let ZFS act on them. */
 const RESERVED_PROPERTIES = ['readonly', 'quota', 'refquota', 'sharenfs', 'sharesmb', 'canmount', 'mountpoint'];
+
+/** Unmounted, also after a reboot. */
+const RECEIVING = { canmount: 'noauto' };
 
 export interface DatasetOptions {
   /** Pools, or datasets within them, to make shares in. */
@@ -37,6 +40,10 @@ export class Datasets {
 
   async locate(volume: Volume): Promise<Endpoint> {
     return { zfs: this.zfs, name: this.nameOf(volume, await this.privateData.get(volume.id, DATASET_NAME)) };
+  }
+
+  async locateReceiver(volume: Volume): Promise<Receiver> {
+    return { ...(await this.locate(volume)), properties: this.allPropertiesFor(volume, RECEIVING) };
   }
 
   private nameOf(volume: Volume, remembered: string | undefined): ZfsName {
@@ -86,17 +93,11 @@ export class Datasets {
     const name = this.nameOf(volume, notes[DATASET_NAME]);
     await this.privateData.update(volume.id, { [DATASET_NAME]: name.text, [BEING_MADE]: 'yes' });
     await this.folders.ensureIn(this.rootOf(volume), volume.folders);
-    // The instance's mark comes last, so a dataset that has it has the others too.
-    const properties = {
-      ...this.propertiesFor(volume),
-      ...asked,
-      [PROJECT_MARK]: volume.projectId,
-      [INSTANCE_MARK]: volume.id,
-    };
+    const properties = this.allPropertiesFor(volume, asked);
     const made = await this.zfs.create(name, properties).then(() => name, tolerate('exists'));
     const found = made ? undefined : await this.zfs.find(name);
     const isHalfMade = await this.isHalfMade(found, notes);
-    for (const [key, value] of isHalfMade ? Object.entries(properties) : [])
+    for (const [key, value] of isHalfMade ? Object.entries({ sharenfs: 'off', ...properties }) : [])
       await this.zfs.set(name, key, value).catch(tolerate('fixed_property'));
     await this.privateData.delete(volume.id, BEING_MADE);
     if (!made && !isHalfMade && found?.instanceId !== volume.id)
@@ -104,9 +105,9 @@ export class Datasets {
     return made;
   }
 
-  /** An empty dataset to receive into: unmounted, also after a reboot, and without a limit that a stream could hit. */
+  /** An empty dataset to receive into, without a limit that a stream could hit. */
   async ensureReceiver(volume: Volume): Promise<void> {
-    await this.ensure(volume, { canmount: 'noauto' });
+    await this.ensure(volume, RECEIVING);
   }
 
   async ensureGone(volume: Volume): Promise<void> {
@@ -128,6 +129,19 @@ export class Datasets {
       throw error;
     }
     return (await this.zfs.executor.run(['ls', '-A', dataset.mountpoint])) === '';
+  }
+
+  /** The instance's mark comes last, so a dataset that has it has the others too. */
+  private allPropertiesFor(volume: Volume, asked: Record<string, string>): Record<string, string> {
+    return { ...this.propertiesFor(volume), ...asked, [PROJECT_MARK]: volume.projectId, [INSTANCE_MARK]: volume.id };
+  }
+
+  async encrypts(volume: Volume): Promise<boolean> {
+    if ((await this.zfs.edition()) !== 'openzfs') return false;
+    const dataset = await this.find(volume);
+    if (dataset) return dataset.key !== undefined;
+    const { encryption } = this.options.creationOptions;
+    return encryption === undefined ? this.zfs.encrypts(this.parentOf(volume)) : encryption !== 'off';
   }
 
   private propertiesFor({ specs }: Volume): Record<string, string> {

@@ -65,6 +65,7 @@ export class ZfsDriver implements ShareDriver {
     const { compression, dedup } = creationOptions;
     return listed.flat().map((root) => ({
       name: root.name.pool,
+      locked: root.key === 'locked',
       totalBytes: root.usedBytes + root.availableBytes,
       freeBytes: Math.min(root.availableBytes, diskFree),
       capabilities: {
@@ -127,7 +128,7 @@ export class ZfsDriver implements ShareDriver {
   async ensureVolumeFrom(volume: Volume, origin: Origin, control: CopyControl): Promise<void> {
     if (!(origin.driver instanceof ZfsDriver)) throw new StepFailed('snapshot_filter');
     await this.datasets.ensureReceiver(volume);
-    const [from, to] = await Promise.all([origin.driver.datasets.locate(origin.volume), this.datasets.locate(volume)]);
+    const [from, to] = [await origin.driver.datasets.locate(origin.volume), await this.datasets.locateReceiver(volume)];
     const wanted = (name: string): boolean => name === origin.snapshotName;
     await syncDataset(from, to, { wanted, mayDiscard: true }, control);
     await this.ensureSnapshotsGone(volume, wanted);
@@ -159,6 +160,10 @@ export class ZfsDriver implements ShareDriver {
   async usedBytes(volume: Volume): Promise<number> {
     const { referencedBytes, compressRatio } = await this.datasets.require(volume);
     return Math.round(referencedBytes * compressRatio);
+  }
+
+  encrypts(volume: Volume): Promise<boolean> {
+    return this.datasets.encrypts(volume);
   }
 
   async ensureMounted(volume: Volume): Promise<string> {

@@ -6,6 +6,7 @@ import { CommandFailed } from '../executor.js';
 const MESSAGES = {
   down: /zfs-fuse daemon is running|failed to initialize ZFS library|The ZFS modules|\/dev\/zfs and|I\/O is currently suspended|no such pool/i,
   full: /out of space|greater than available space|no space left|quota exceeded/i,
+  locked: /key (is )?not loaded|key must be loaded/i,
   missing: /dataset does not exist|could not find any snapshots/,
   held: /tag already exists/,
   not_held: /no such tag/,
@@ -36,6 +37,7 @@ export function translate(error: unknown): unknown {
   const kind = Object.entries(MESSAGES).find(([, message]) => message.test(error.stderr))?.[0];
   if (kind === 'down') return new Unavailable(`ZFS is not available: ${error.message}`);
   if (kind === 'full') return new StepFailed('storage_full', { cause: error.message });
+  if (kind === 'locked') return new StepFailed('key_locked', { cause: error.message });
   if (kind === 'bad_property') {
     return new StepFailed('refused', {
       message: 'ZFS refused a property of the share or its type.',

@@ -13,6 +13,8 @@ export const LISTED_PROPERTIES = [
   ...['mounted', 'mountpoint', 'canmount', 'compression', 'dedup'],
 ];
 
+export const OPENZFS_PROPERTIES = ['receive_resume_token', 'keystatus'];
+
 export interface SnapshotInfo {
   name: ZfsName;
   /** A snapshot's identity: it is the same wherever the snapshot is received. */
@@ -27,6 +29,8 @@ export interface DatasetInfo {
   instanceId: string | undefined;
   releasedAs: string | undefined;
   resumeToken: string | undefined;
+  /** Absent unless it is encrypted. */
+  key: 'loaded' | 'locked' | undefined;
   readOnly: boolean;
   sharedByZfs: boolean;
   quota: number;
@@ -44,6 +48,8 @@ export interface DatasetInfo {
   snapshots: SnapshotInfo[];
   hasChildren: boolean;
 }
+
+const KEY_STATES: Record<string, DatasetInfo['key']> = { available: 'loaded', unavailable: 'locked' };
 
 type Properties = Map<string, string>;
 
@@ -79,6 +85,7 @@ export function parseListing(output: string): DatasetInfo[] {
         instanceId: properties.get(INSTANCE_MARK),
         releasedAs: properties.get(RELEASED_MARK),
         resumeToken: /^\w[\w-]+$/.exec(properties.get('receive_resume_token') ?? '')?.[0],
+        key: KEY_STATES[properties.get('keystatus') ?? ''],
         readOnly: properties.get('readonly') === 'on',
         sharedByZfs: properties.get('sharenfs') !== 'off',
         quota: numberIn(properties, 'quota'),

@@ -29,7 +29,9 @@ export class ZfsMirror implements Mirror {
   }
 
   async ensureWritable(target: Volume, writable: boolean): Promise<void> {
-    const { name, readOnly, refquota } = await this.targets.require(target);
+    const dataset = await this.targets.require(target);
+    const { name, readOnly, refquota } = dataset;
+    if (writable) await this.targets.zfs.dropPartialReceive(dataset);
     if (readOnly === writable) await this.targets.zfs.set(name, 'readonly', writable ? 'off' : 'on');
     // A replica must be able to receive whatever the active one has grown to.
     if (!writable && refquota > 0) await this.targets.zfs.set(name, 'refquota', 'none');
@@ -55,7 +57,7 @@ export class ZfsMirror implements Mirror {
   }
 
   async sync(source: Volume, target: Volume, control: CopyControl): Promise<void> {
-    const [from, to] = await Promise.all([this.sources.locate(source), this.targets.locate(target)]);
+    const [from, to] = await Promise.all([this.sources.locate(source), this.targets.locateReceiver(target)]);
     const latest = `${this.snapshotPrefix}${MIRROR_INFIX}${target.id}_${randomBytes(4).toString('hex')}`;
     await from.zfs.snapshot(from.name.snapshot(latest));
     await syncDataset(

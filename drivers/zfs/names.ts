@@ -24,6 +24,16 @@ export class ZfsName {
     return this.text.split('@')[1];
   }
 
+  /** The dataset that a snapshot is of. */
+  get dataset(): ZfsName {
+    return ZfsName.parse(this.text.replace(/@.*/, ''));
+  }
+
+  /** A pool has none. */
+  get parent(): ZfsName | undefined {
+    return this.text.includes('/') ? ZfsName.parse(this.text.replace(/\/[^/]*$/, '')) : undefined;
+  }
+
   /** Where a snapshot is cloned in order to be read: beside its dataset, under a name that only it leads to. */
   get view(): ZfsName {
     const digest = createHash('sha256').update(this.text).digest('hex').slice(0, 32);

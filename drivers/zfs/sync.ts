@@ -15,6 +15,11 @@ export interface Endpoint {
   name: ZfsName;
 }
 
+export interface Receiver extends Endpoint {
+  /** What it was made with, for when it must be made again. */
+  properties: Record<string, string>;
+}
+
 export async function describe({ zfs, name }: Endpoint): Promise<DatasetInfo> {
   const dataset = await zfs.find(name);
   if (!dataset) throw new StepFailed('storage_missing', { cause: `The dataset ${name.text} does not exist.` });
@@ -26,8 +31,6 @@ export function commonBase(source: DatasetInfo, target: DatasetInfo): SnapshotIn
   const received = new Set(target.snapshots.map(({ guid }) => guid));
   return source.snapshots.findLast(({ guid }) => received.has(guid));
 }
-
-const logicalBytes = ({ usedBytes, compressRatio }: DatasetInfo): number => Math.round(usedBytes * compressRatio);
 
 export interface SyncPlan {
   wanted: (snapshotName: string) => boolean;
@@ -41,17 +44,14 @@ export interface SyncPlan {
  */
 export async function syncDataset(
   from: Endpoint,
-  to: Endpoint,
+  to: Receiver,
   { wanted, mayDiscard }: SyncPlan,
   control: CopyControl,
 ): Promise<void> {
-  const resumable = (await Promise.all([from.zfs.edition(), to.zfs.edition()])).every(
+  const bothOpenZfs = (await Promise.all([from.zfs.edition(), to.zfs.edition()])).every(
     (edition) => edition === 'openzfs',
   );
-  const receive = to.zfs.receiveCommand(to.name, resumable);
-  if (resumable) await resume(from, to, receive, control);
-
-  const [source, target] = await Promise.all([describe(from), describe(to)]);
+  const [source, target] = [await describe(from), await readyTarget(from, to, bothOpenZfs, control)];
   let base = commonBase(source, target);
   const newer = source.snapshots.slice(base ? source.snapshots.indexOf(base) + 1 : 0);
   const missing = newer.filter(({ name }) => wanted(name.snapshotName ?? ''));
@@ -63,11 +63,17 @@ export async function syncDataset(
   const inPlace = control.beforeUnmount && base && beyond.length === 0;
   if (target.mounted && !inPlace) await (control.beforeUnmount?.() ?? to.zfs.unmount(to.name));
   for (const snapshot of beyond) await to.zfs.destroySnapshot(snapshot);
-  const [total, arrived] = [logicalBytes(source), base ? logicalBytes(target) : 0];
+  const streamBytes = ({ usedBytes, compressRatio }: DatasetInfo): number =>
+    Math.round(usedBytes * (bothOpenZfs ? 1 : compressRatio));
+  const [total, arrived] = [streamBytes(source), base ? streamBytes(target) : 0];
   control.onEstimate?.(total, arrived);
-  const ends = { from: from.zfs, to: to.zfs, receive, large: total - arrived > LARGE_BYTES };
   for (const snapshot of missing) {
-    await transport({ ...ends, send: from.zfs.sendCommand(snapshot.name, base?.name) }, control);
+    // A full stream may not overwrite an encrypted dataset. One that it makes itself is encrypted as its parent is.
+    const remake = !base && target.key !== undefined;
+    if (remake) await to.zfs.destroy({ ...target, snapshots: [] });
+    const send = from.zfs.sendCommand(snapshot.name, base?.name, { asStored: bothOpenZfs });
+    const receive = await to.zfs.receiveCommand(to.name, bothOpenZfs, remake ? to.properties : undefined);
+    await transport({ from: from.zfs, send, to: to.zfs, receive, large: total - arrived > LARGE_BYTES }, control);
     base = snapshot;
   }
 
@@ -86,15 +92,31 @@ async function rejectIfRemade(zfs: Zfs, before: DatasetInfo, after: DatasetInfo)
   throw new Error(`${after.name.text} was destroyed while it was being filled.`);
 }
 
-/** OpenZFS keeps the received part of a stream that was cut. If its snapshot is gone, that part is dropped. */
-async function resume(from: Endpoint, to: Endpoint, receive: string[], control: CopyControl): Promise<void> {
-  const token = (await describe(to)).resumeToken;
-  if (token === undefined) return;
-  await transport(
-    { from: from.zfs, send: ['zfs', 'send', '-t', token], to: to.zfs, receive, large: false },
-    control,
-  ).catch(async (error: unknown) => {
-    if (!(error instanceof ZfsError)) throw error;
-    await to.zfs.abortReceive(to.name);
-  });
+/** Returns the target, with no stream half received. On OpenZFS, a first stream that failed may have left none. */
+async function readyTarget(
+  from: Endpoint,
+  to: Receiver,
+  resumable: boolean,
+  control: CopyControl,
+): Promise<DatasetInfo> {
+  if ((await to.zfs.edition()) !== 'openzfs') return describe(to);
+  let target = await to.zfs.find(to.name);
+  if (target?.resumeToken !== undefined) {
+    if (!(resumable && (await resume(from, to, target.resumeToken, control)))) await to.zfs.dropPartialReceive(target);
+    target = await to.zfs.find(to.name);
+  }
+  if (!target) await to.zfs.create(to.name, to.properties);
+  return target ?? describe(to);
+}
+
+/** OpenZFS keeps the received part of a stream that was cut. Returns false if it is of no use, as when its snapshot is gone. */
+async function resume(from: Endpoint, to: Endpoint, token: string, control: CopyControl): Promise<boolean> {
+  const [send, receive] = [['zfs', 'send', '-t', token], await to.zfs.receiveCommand(to.name, true)];
+  try {
+    await transport({ from: from.zfs, send, to: to.zfs, receive, large: false }, control);
+    return true;
+  } catch (error) {
+    if (error instanceof ZfsError) return false;
+    throw error;
+  }
 }

@@ -6,7 +6,7 @@ import { StepFailed } from '../../domain/failures.js';
 import type { Executor, Streaming } from '../executor.js';
 import { VolumeInUse } from '../share-driver.js';
 import { isZfsError, tolerate, translate } from './errors.js';
-import { type DatasetInfo, LISTED_PROPERTIES, parseListing, type SnapshotInfo } from './listing.js';
+import { type DatasetInfo, LISTED_PROPERTIES, OPENZFS_PROPERTIES, parseListing, type SnapshotInfo } from './listing.js';
 import { ZfsName } from './names.js';
 
 const HOLD_TAG = 'shareflow';
@@ -15,6 +15,8 @@ const FUSE_LOCK_FILE = '/var/lock/zfs/shareflow.lock';
 const FUSE_MOUNT_LIMIT = 950;
 
 const MOUNTS_BETWEEN_COUNTS = 10;
+
+const FIXED_BY_STREAM = ['casesensitivity', 'normalization', 'utf8only'];
 
 /** How far below a configured root datasets are looked for. */
 export const MAX_DEPTH = 16;
@@ -64,11 +66,16 @@ export class Zfs {
 
   async create(name: ZfsName, properties: Record<string, string>): Promise<void> {
     await this.requireRoomToMount();
-    await this.change(
-      'create',
-      ...Object.entries(properties).flatMap(([key, value]) => ['-o', `${key}=${value}`]),
-      name.text,
-    );
+    await this.change('create', ...(await this.optionsFor(properties)), name.text);
+  }
+
+  /** Whether it is encrypted, or would be if it were made now. */
+  async encrypts(name: ZfsName | undefined): Promise<boolean> {
+    if (!name || (await this.edition()) !== 'openzfs') return false;
+    const [dataset] = (await this.get(['-d', '0'], name).catch(tolerate('missing'))) ?? [];
+    if (dataset) return dataset.key !== undefined;
+    // A pool that is away must not pass for one that is not encrypted.
+    return name.parent ? this.encrypts(name.parent) : (await this.list(name, 0)).some(({ key }) => key !== undefined);
   }
 
   set(name: ZfsName, property: string, value: string): Promise<void> {
@@ -77,7 +84,14 @@ export class Zfs {
 
   /** Makes a dataset that only holds others, with any parents that it lacks. */
   async ensureContainer(name: ZfsName): Promise<void> {
-    if (!(await this.find(name))) await this.change('create', '-p', name.text).catch(tolerate('exists'));
+    if (await this.find(name)) return;
+    if (name.parent) await this.ensureContainer(name.parent);
+    await this.create(name, {}).catch(tolerate('exists'));
+  }
+
+  /** Takes the dataset out of ZFS's own exports, which follow no access rule. */
+  async stopSharing({ name, sharedByZfs }: DatasetInfo): Promise<void> {
+    if (sharedByZfs) await this.set(name, 'sharenfs', 'off');
   }
 
   inherit(name: ZfsName, property: string): Promise<void> {
@@ -90,8 +104,9 @@ export class Zfs {
     await this.change('rename', from.text, to.text);
   }
 
-  abortReceive(name: ZfsName): Promise<void> {
-    return this.change('receive', '-A', name.text);
+  /** Drops what has arrived of a stream that was cut, which is a hidden clone of the stream's base. */
+  async dropPartialReceive(dataset: DatasetInfo | undefined): Promise<void> {
+    if (dataset?.resumeToken !== undefined) await this.change('receive', '-A', dataset.name.text);
   }
 
   mount(name: ZfsName): Promise<void> {
@@ -125,11 +140,11 @@ export class Zfs {
   /** Returns the path of a read-only clone of the snapshot. */
   async ensureView(snapshot: ZfsName): Promise<string> {
     await this.requireRoomToMount();
-    await this.change('clone', '-o', 'readonly=on', snapshot.text, snapshot.view.text).catch(
-      tolerate('exists', 'missing'),
-    );
+    const options = await this.optionsFor({ readonly: 'on' });
+    await this.change('clone', ...options, snapshot.text, snapshot.view.text).catch(tolerate('exists', 'missing'));
     const view = await this.find(snapshot.view);
     if (!view) throw new StepFailed('storage_missing', { cause: `The snapshot ${snapshot.text} does not exist.` });
+    await this.stopSharing(view);
     if (!view.mounted) await this.mount(view.name);
     return view.mountpoint;
   }
@@ -155,12 +170,15 @@ export class Zfs {
   }
 
   /** Sends and receives run beside changes: they do not mount, and that is safe on both editions. */
-  sendCommand(snapshot: ZfsName, base?: ZfsName): string[] {
-    return ['zfs', 'send', ...(base ? ['-i', base.text] : []), snapshot.text];
+  sendCommand(snapshot: ZfsName, base?: ZfsName, { asStored = false } = {}): string[] {
+    return ['zfs', 'send', ...(asStored ? ['-L', '-c'] : []), ...(base ? ['-i', base.text] : []), snapshot.text];
   }
 
-  receiveCommand(dataset: ZfsName, resumable: boolean): string[] {
-    return ['zfs', 'receive', ...(resumable ? ['-s'] : []), '-u', '-F', dataset.text];
+  /** With `properties`, which only OpenZFS takes, the stream makes the dataset. */
+  async receiveCommand(dataset: ZfsName, resumable: boolean, properties?: Record<string, string>): Promise<string[]> {
+    const settable = Object.entries(properties ?? {}).filter(([key]) => !FIXED_BY_STREAM.includes(key));
+    const into = properties ? await this.optionsFor(Object.fromEntries(settable)) : ['-F'];
+    return ['zfs', 'receive', ...(resumable ? ['-s'] : []), '-u', ...into, dataset.text];
   }
 
   /** Runs `work` while no other change of this process runs, where changes must take turns at all. */
@@ -174,11 +192,18 @@ export class Zfs {
     return this.turns.add(AsyncLocalStorage.bind(() => this.hasTurn.run(true, work)));
   }
 
+  /** Sharing is inherited: under a shared parent, a new dataset would be open to the parent's clients. */
+  private async optionsFor(properties: Record<string, string>): Promise<string[]> {
+    const unshared = { sharenfs: 'off', ...((await this.edition()) === 'openzfs' && { sharesmb: 'off' }) };
+    return Object.entries({ ...unshared, ...properties }).flatMap(([key, value]) => ['-o', `${key}=${value}`]);
+  }
+
   /** Never `destroy -R`, which would take an operator's own clones too. */
   private async destroyWithViews(snapshots: SnapshotInfo[], ...args: string[]): Promise<void> {
     await this.change('destroy', ...args).catch(async (error: unknown) => {
       tolerate('cloned')(error);
       for (const { name } of snapshots) await this.ensureViewGone(name);
+      if (snapshots[0]) await this.dropPartialReceive(await this.find(snapshots[0].name.dataset));
       await this.change('destroy', ...args);
     });
   }
@@ -198,10 +223,7 @@ export class Zfs {
   }
 
   private async get(options: string[], name: ZfsName): Promise<DatasetInfo[]> {
-    const properties = [
-      ...LISTED_PROPERTIES,
-      ...((await this.edition()) === 'openzfs' ? ['receive_resume_token'] : []),
-    ];
+    const properties = [...LISTED_PROPERTIES, ...((await this.edition()) === 'openzfs' ? OPENZFS_PROPERTIES : [])];
     const columns = ['-o', 'name,property,value,source', properties.join(',')];
     return parseListing(await this.run(['zfs', 'get', '-Hp', ...options, ...columns, name.text]));
   }

@@ -25,7 +25,10 @@ function passes(problem: string, attempt: Promise<void>): Promise<boolean> {
 
 async function tryBackend({ name, driver, exporter }: Backend): Promise<void> {
   const [pools] = await Promise.all([driver.reportPools(), exporter.exportIds()]);
-  const free = pools.map((pool) => `${pool.name} has ${Math.floor(pool.freeBytes / GIB)} GiB free`);
+  const free = pools.map(
+    (pool) =>
+      `${pool.name} has ${Math.floor(pool.freeBytes / GIB)} GiB free${pool.locked ? ', and its key is not loaded' : ''}`,
+  );
   console.log(`${name}: ${free.join(', ')}`);
 }
 

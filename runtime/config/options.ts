@@ -121,6 +121,7 @@ export const BACKEND = {
   max_over_subscription_ratio: decimal(20, 'How far the sizes of thin shares may exceed a pool.', 1),
   max_concurrent_copies: integer(4, 'How many copies may read or write this backend at once.', 1),
   copy_bandwidth_limit: decimal(0, 'MiB per second for each copy that reads or writes this backend. 0 is no limit.'),
+  allow_unencrypted_copies: flag(false, 'Whether encrypted data may be copied to a pool of this backend that is not.'),
   mount_namespace: optionalText('', 'The mount namespace that the storage is in, as a file like /proc/PID/ns/mnt.'),
 
   zfs_zpool_list: list('', 'The pools, or datasets within them, to make shares in.'),
@@ -248,6 +249,7 @@ export const SECTIONS = {
     enabled_types: choices(BACKUP_TYPES, '', 'zfs, restic or both. The first that can back up a share is its default.'),
     support_restore_to_target: flag(true, 'Whether a backup may be restored into another share than its own.'),
     zfs_dataset: text('', "The pool, or the dataset, on the workers' host that holds zfs backups and nothing else."),
+    allow_unencrypted_copies: flag(false, 'Whether encrypted shares may be backed up to a zfs_dataset that is not.'),
     restic_repository: text('', 'A folder, or any repository URL that restic takes. It is initialised at first use.'),
     restic_password: text('', "The repository's password. Without it the backups cannot be read: keep a copy."),
   },

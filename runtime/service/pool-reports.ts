@@ -11,6 +11,7 @@ const gibibytes = (bytes: number): number => Math.floor((100 * bytes) / GIB) / 1
 /** Reports a backend's pools. One that fails to is soon counted as down. */
 export class BackendReporter {
   private wasUp = false;
+  private lockedPools = 0;
 
   constructor(
     private readonly host: string,
@@ -23,7 +24,8 @@ export class BackendReporter {
     const { name, zone, reservedPercentage, maxOverSubscriptionRatio } = backend;
     this.wasUp = false;
     if (!wasUp) await registerService(name, `${host}@${name}`, zone);
-    const reports = (await backend.driver.reportPools()).map((pool) => ({
+    const pools = await backend.driver.reportPools();
+    const reports = pools.map((pool) => ({
       name: formatPoolName({ host, backend: name, pool: pool.name }),
       capacity: {
         totalGb: gibibytes(pool.totalBytes),
@@ -34,8 +36,10 @@ export class BackendReporter {
       capabilities: { ...pool.capabilities, ...backend.capabilities },
     }));
     await recordPools(name, zone, reports);
-    // At start, and after an outage, the host may have been rebooted.
-    if (!wasUp) await ensureShares(systemRequester(site), name);
+    // At start, and after an outage, the host may have been rebooted. A key that is loaded later frees more.
+    const lockedPools = pools.filter(({ locked }) => locked).length;
+    if (!wasUp || lockedPools < this.lockedPools) await ensureShares(systemRequester(site), name);
+    this.lockedPools = lockedPools;
     this.wasUp = true;
   }
 }

@@ -1,0 +1,3 @@
+export default `
+ALTER TABLE backups ADD COLUMN of_encrypted_share boolean NOT NULL DEFAULT false;
+`;
