@@ -3,6 +3,7 @@ import { passiveReplicasOf } from '../commands/replicas/load.js';
 import { isBackendUp } from '../commands/services.js';
 import type { Job } from '../domain/operations.js';
 import { ShareInstance } from '../models/share-instance.js';
+import { holdForChange } from './clients.js';
 import { convergeExport, convergeSnapshotExport, exportedSnapshots, serveSnapshots, unlessMissing } from './exports.js';
 import { step } from './step.js';
 import { Storage, type Stored } from './storage.js';
@@ -52,13 +53,12 @@ export function createAccessActivities(storage: Storage) {
     /** For an instance that has just become the active one. */
     serveSnapshots: step((instanceId: string) => storage.ifPresent(instanceId, serveSnapshots)),
 
-    /** Ends the export, and unmounts the volume to prove that no writer is left. */
-    shutOutClients: step((job: Job, instanceId: string) =>
+    /** Clients can only read during a restore, and wait during a revert. */
+    shutOutClients: step((job: Job<'revertShare' | 'restoreBackup'>, instanceId: string) =>
       storage.forJob(job, instanceId, async (held) => {
         if ((await storage.requireLive(job)).committed) return;
         await held.instance.update({ fence: job.id });
-        await convergeExport(held);
-        await held.backend.driver.ensureUnmounted(held.volume);
+        await ('backupId' in job.input ? convergeExport(held) : holdForChange(held));
       }),
     ),
 

@@ -5,7 +5,8 @@ import { StepFailed } from '../domain/failures.js';
 import type { Job } from '../domain/operations.js';
 import type { Adoption } from '../drivers/share-driver.js';
 import { Snapshot } from '../models/snapshot.js';
-import { clientLocationOf, snapshotExportId, snapshotLocationOf } from './exports.js';
+import { retireSnapshotExport } from './clients.js';
+import { clientLocationOf, snapshotLocationOf } from './exports.js';
 import { step } from './step.js';
 import { Storage, type Stored } from './storage.js';
 
@@ -51,7 +52,7 @@ export function createAdoptionActivities(storage: Storage) {
       storage.ifPresent(instanceId, async (held) => {
         const { instance, backend, volume } = held;
         if (instance.share.operationId !== job.id) return;
-        await backend.exporter.ensureNoExport(volume.id);
+        await backend.exporter.ensureRetired(volume.id);
         await backend.driver.ensureSnapshotsGone(volume, isInternalSnapshot);
         const [location] = await exportLocationsOf(instance);
         await adoptionOf(held).release(volume, location?.path);
@@ -59,18 +60,17 @@ export function createAdoptionActivities(storage: Storage) {
     ),
 
     claimSnapshot: step((job: Job<'manageSnapshot'>) =>
-      storage.forJob(job, job.input.instanceId, async (held): Promise<TakenSnapshot> => ({
-        providerLocation: await adoptionOf(held).claimSnapshot(held.volume, job.input.location),
-        exportPath: snapshotLocationOf(held, job.resourceId),
-      })),
+      storage.forJob(job, job.input.instanceId, async (held): Promise<TakenSnapshot> => {
+        const providerLocation = await adoptionOf(held).claimSnapshot(held.volume, job.input.location);
+        return { providerLocation, exportPath: await snapshotLocationOf(held, job.resourceId, providerLocation) };
+      }),
     ),
 
     releaseSnapshot: step((job: Job<'unmanageSnapshot'>) =>
       storage.ifPresent(job.input.instanceId, async (held) => {
         const snapshot = await Snapshot.findByPk(job.resourceId);
         if (snapshot?.operationId !== job.id || snapshot.providerLocation === null) return;
-        if (snapshot.exportPath !== null)
-          await held.backend.exporter.ensureNoExport(snapshotExportId(held.volume.id, snapshot.id));
+        await retireSnapshotExport(held, snapshot);
         await adoptionOf(held).releaseSnapshot(held.volume, snapshot.providerLocation);
       }),
     ),

@@ -6,6 +6,7 @@ import type { BackupDriver, Place } from '../drivers/backup/backup-driver.js';
 import { copyTree } from '../drivers/mover/rsync.js';
 import type { CopyControl } from '../drivers/share-driver.js';
 import { Backup } from '../models/backup.js';
+import { holdForChange, serveAfresh } from './clients.js';
 import { isEncrypted, requireTakesEncrypted } from './encryption.js';
 import { unlessMissing } from './exports.js';
 import { withProgress } from './progress.js';
@@ -139,7 +140,7 @@ export function createBackupActivities(storage: Storage) {
       }),
     ),
 
-    /** Clients are shut out, so nothing but this changes the target between its checkpoint and the end. */
+    /** Clients cannot write, so nothing but this changes the target between its checkpoint and the end. */
     overlayStaged: step((job: Job, input: Restoring) =>
       restoring(job, input, async (target, signal) => {
         const {
@@ -159,14 +160,20 @@ export function createBackupActivities(storage: Storage) {
           throw failedFor(error, 'data_loss') ? new StepFailed('refused', { message }) : error;
         });
         await driver.flush(volume);
+        await storage.ifPresent(volume.id, serveAfresh);
       }),
     ),
 
     /** Does nothing once the checkpoint is gone, which is before any client is let back in. */
     returnToCheckpoint: step((job: Job, input: Restoring) =>
       storage.exclusiveTo(job, () =>
-        storage.ifPresent(input.instanceId, async ({ backend: { driver }, volume, instance }) => {
-          if (instance.fence === job.id) await driver.ensureReverted(volume, checkpointOf(input)).catch(unlessMissing);
+        storage.ifPresent(input.instanceId, async (held) => {
+          const { backend, volume, instance } = held;
+          const snapshots =
+            instance.fence === job.id ? await backend.driver.snapshotsOf(volume).catch(unlessMissing) : [];
+          if (!snapshots?.includes(checkpointOf(input))) return;
+          await holdForChange(held);
+          await backend.driver.ensureReverted(volume, checkpointOf(input));
         }),
       ),
     ),

@@ -1,4 +1,5 @@
 import PQueue from 'p-queue';
+import { failedFor } from '../domain/failures.js';
 import { GIB, groupBy } from '../domain/values.js';
 import type { StoredVolume } from '../drivers/share-driver.js';
 import { AccessRule } from '../models/access-rule.js';
@@ -22,13 +23,22 @@ export function createEnsureActivities(storage: Storage) {
     return storage.ifPresent(instanceId, async (held) => {
       const { instance, backend, volume } = held;
       if (instance.fence !== null || !instance.provisioned || /delet|unmanage/.test(instance.status)) return;
+      // Ganesha may have started without the mount, and be serving the bare folder.
+      if (found?.mounted === false) await backend.exporter.dropCache?.(instanceId);
       const location = await clientLocationOf(held).catch(unlessMissing);
       if (location) await ExportLocation.update({ path: location }, { where: { instanceId } });
       if (hasWrongSize(instance, found) && instance.share.operationId === null) await restoreSettings(held);
       await convergeExport(held);
+      if (found?.exportsItself) await backend.driver.ensureNotSelfExported?.(volume);
       await serveSnapshots(held);
       storage.log.info({ instanceId: volume.id, backend: backend.name }, 'A mount or an export was restored');
     });
+  }
+
+  /** The other shares are still to be served. This one's turn comes when the key is loaded. */
+  function unlessLocked(error: unknown): void {
+    if (!failedFor(error, 'key_locked')) throw error;
+    storage.log.warn({ cause: error.message }, 'A share cannot be served until its encryption key is loaded');
   }
 
   return {
@@ -57,6 +67,7 @@ export function createEnsureActivities(storage: Storage) {
         const exported = wantedExport(stored, volume.directory, own) === exports.get(instance.id);
         return (
           !volume.mounted ||
+          volume.exportsItself === true ||
           hasWrongSize(instance, volume) ||
           !exported ||
           instance.exportLocations?.[0]?.path !== location ||
@@ -64,7 +75,11 @@ export function createEnsureActivities(storage: Storage) {
         );
       });
       await new PQueue({ concurrency: AT_ONCE }).addAll(
-        differing.map((instance) => () => restore(instance.id, byId.get(instance.id))),
+        differing.map(
+          ({ id }) =>
+            () =>
+              restore(id, byId.get(id)).catch(unlessLocked),
+        ),
       );
     }),
   };

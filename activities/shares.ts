@@ -1,19 +1,20 @@
 import { originOf } from '../commands/shares/create.js';
 import { StepFailed } from '../domain/failures.js';
 import type { Job } from '../domain/operations.js';
+import { findWhere } from '../models/rows.js';
 import { Snapshot } from '../models/snapshot.js';
+import { retireExport, retireSnapshotExport } from './clients.js';
 import { requireMayCopy } from './encryption.js';
-import { clientLocationOf, exportedSnapshots, snapshotExportId, unlessMissing } from './exports.js';
+import { clientLocationOf, unlessMissing } from './exports.js';
 import { ensureServerOf } from './servers.js';
 import { step } from './step.js';
 import type { Held, Storage, Stored } from './storage.js';
 
 export async function destroyStorage(stored: Stored): Promise<void> {
-  const { backend, volume } = stored;
-  for (const { id } of await exportedSnapshots(stored))
-    await backend.exporter.ensureNoExport(snapshotExportId(volume.id, id));
-  await backend.exporter.ensureNoExport(volume.id);
-  await backend.driver.ensureVolumeGone(volume);
+  for (const snapshot of await findWhere(Snapshot, { shareId: stored.instance.shareId }))
+    await retireSnapshotExport(stored, snapshot);
+  await retireExport(stored);
+  await stored.backend.driver.ensureVolumeGone(stored.volume);
 }
 
 /** Sets the size and the owner that the database has. */

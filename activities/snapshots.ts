@@ -1,7 +1,8 @@
 import type { TakenSnapshot } from '../commands/snapshots/lifecycle.js';
 import type { Job } from '../domain/operations.js';
 import { Snapshot } from '../models/snapshot.js';
-import { snapshotExportId, snapshotLocationOf } from './exports.js';
+import { retireSnapshotExport } from './clients.js';
+import { snapshotLocationOf } from './exports.js';
 import { step } from './step.js';
 import { Storage, type Stored } from './storage.js';
 
@@ -10,8 +11,7 @@ const nameOf = ({ backend }: Stored, snapshot: Snapshot): string =>
 
 export function createSnapshotActivities(storage: Storage) {
   async function destroy(stored: Stored, snapshot: Snapshot): Promise<void> {
-    if (snapshot.exportPath !== null)
-      await stored.backend.exporter.ensureNoExport(snapshotExportId(stored.volume.id, snapshot.id));
+    await retireSnapshotExport(stored, snapshot);
     await stored.backend.driver.ensureSnapshotsGone(stored.volume, (name) => name === nameOf(stored, snapshot));
   }
 
@@ -20,7 +20,7 @@ export function createSnapshotActivities(storage: Storage) {
       storage.forJob(job, job.input.instanceId, async (held): Promise<TakenSnapshot> => {
         const providerLocation = held.backend.driver.snapshotNameFor(job.resourceId);
         await held.backend.driver.ensureSnapshot(held.volume, providerLocation);
-        return { providerLocation, exportPath: snapshotLocationOf(held, job.resourceId) };
+        return { providerLocation, exportPath: await snapshotLocationOf(held, job.resourceId, providerLocation) };
       }),
     ),
 

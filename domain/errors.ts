@@ -67,6 +67,9 @@ export class Unavailable extends Refusal {
 /** As many copies are running as a backend allows. */
 export class NoTurn extends Unavailable {}
 
+/** A step needs something that only others can bring about. Its operation shows the message, also to tenants. */
+export class Waiting extends Unavailable {}
+
 /** A mistake in how Shareflow is set up or called. The command line prints its message without a stack. */
 export class SetupError extends Error {}
 

@@ -162,6 +162,8 @@ export interface Progress {
   pause_ms?: number;
   /** The longest pause of a cutover attempt that ran out of time and gave writes back. */
   abandoned_pause_ms?: number;
+  /** What must happen before it can go on. */
+  waiting_for?: string;
   /** An evacuation's shares that could not start to move, with the reason. */
   skipped?: Record<string, string>;
 }

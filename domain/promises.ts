@@ -3,3 +3,17 @@ export async function allSettledOrThrow<Result>(work: Promise<Result>[]): Promis
   await Promise.allSettled(work);
   return Promise.all(work);
 }
+
+/** Each call waits for a run of `work` that began after it. All who call during one run share the next. */
+export function coalesced<Result>(work: () => Promise<Result>): () => Promise<Result> {
+  let last: Promise<unknown> = Promise.resolve();
+  let next: Promise<Result> | undefined;
+  return () => {
+    next ??= last.then(() => {
+      next = undefined;
+      return work();
+    });
+    last = next.catch(() => undefined);
+    return next;
+  };
+}

@@ -91,8 +91,16 @@ export class DirectoryDriver implements ShareDriver {
     return Promise.resolve(false);
   }
 
-  ensureMounted(volume: Volume): Promise<string> {
+  directoryOf(volume: Volume): Promise<string> {
     return Promise.resolve().then(() => this.filesOf(volume));
+  }
+
+  changesInPlace(): Promise<boolean> {
+    return Promise.resolve(true);
+  }
+
+  ensureMounted(volume: Volume): Promise<string> {
+    return this.directoryOf(volume);
   }
 
   /** A folder cannot be unmounted, so only the end of its export keeps clients out. */
@@ -137,6 +145,10 @@ export class DirectoryDriver implements ShareDriver {
 
   ensureView(volume: Volume, snapshotName: string): Promise<string> {
     return Promise.resolve().then(() => this.existing(volume.id, 'snapshots', snapshotName));
+  }
+
+  viewDirectoryOf(volume: Volume, snapshotName: string): Promise<string> {
+    return Promise.resolve().then(() => this.pathTo(volume.id, 'snapshots', snapshotName));
   }
 
   /** A snapshot is its own view. */

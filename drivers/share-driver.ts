@@ -1,7 +1,7 @@
-import type { Grant } from '../domain/access-rules.js';
 import type { Capabilities } from '../domain/extra-specs.js';
 import type { Metadata } from '../domain/values.js';
 import type { Executor } from './executor.js';
+import type { Exporter } from './exporters/exporter.js';
 import type { MoverProfile } from './mover/mounts.js';
 
 /** A share instance, as a driver sees it. */
@@ -41,8 +41,11 @@ export interface CopyControl {
   /** Called once, before any bytes move, with an estimate of all that there is and of what has arrived earlier. */
   onEstimate?: (totalBytes: number, arrivedBytes: number) => void;
   onBytes?: (count: number) => void;
-  /** With this, a mounted target stays mounted where it can. Where it cannot, this is called to unmount it. */
-  beforeUnmount?: () => Promise<unknown>;
+  /**
+   * With this, a mounted target stays mounted where it can. It is called before the target goes back to an earlier
+   * snapshot, or is replaced whole. It must unmount the target, unless that goes back and `changesInPlace`.
+   */
+  beforeUnmount?: (change: 'goes back' | 'replaced') => Promise<unknown>;
 }
 
 export interface DriverPool {
@@ -63,6 +66,8 @@ export interface StoredVolume {
   /** The size that is enforced, if the driver enforces one. */
   sizeBytes?: number;
   mounted: boolean;
+  /** The storage itself exports it, by no access rule. */
+  exportsItself?: boolean;
   snapshots: { name: string; held: boolean; released?: boolean; viewDirectory?: string }[];
 }
 
@@ -115,6 +120,12 @@ export interface ShareDriver {
   /** Whether the volume is encrypted, or would be if it were made now. */
   encrypts(volume: Volume): Promise<boolean>;
 
+  /** The path of the volume's files on the storage host, whether it is mounted or not. */
+  directoryOf(volume: Volume): Promise<string>;
+  /** Undoes `exportsItself`. */
+  ensureNotSelfExported?(volume: Pick<Volume, 'id'>): Promise<void>;
+  /** Whether a mounted volume shows a revert or a receive without being mounted afresh. */
+  changesInPlace(): Promise<boolean>;
   /** Returns the path of the volume's files on the storage host. */
   ensureMounted(volume: Volume): Promise<string>;
   /** Succeeds only when nothing has the volume open, as far as the driver can tell. */
@@ -130,8 +141,10 @@ export interface ShareDriver {
   ensureSnapshotsGone(volume: Volume, doomed: (snapshotName: string) => boolean): Promise<void>;
   /** Returns the path at which the snapshot's files can be read. */
   ensureView(volume: Volume, snapshotName: string): Promise<string>;
+  /** What `ensureView` returns, or would. */
+  viewDirectoryOf(volume: Volume, snapshotName: string): Promise<string>;
   ensureViewGone(volume: Volume, snapshotName: string): Promise<void>;
-  /** Makes the volume equal to its latest snapshot. Nothing may have the volume open. */
+  /** Makes the volume equal to its latest snapshot. Unless it `changesInPlace`, nothing may have it open. */
   ensureReverted(volume: Volume, snapshotName: string): Promise<void>;
 
   snapshotsOf(volume: Volume): Promise<string[]>;
@@ -147,30 +160,6 @@ export interface Origin {
   driver: ShareDriver;
   volume: Volume;
   snapshotName: string;
-}
-
-export interface Export {
-  /** The instance that it serves. */
-  id: string;
-  /** The last part of the path that clients mount. */
-  name: string;
-  directory: string;
-  grants: Grant[];
-}
-
-/** Serves volumes over NFS. When a call returns, clients see its effect. */
-export interface Exporter {
-  /** `HOST:/PATH` */
-  locationOf(served: Pick<Export, 'name' | 'directory'>): string;
-  /** Where a snapshot can be mounted once it has a rule, if that is known beforehand. */
-  snapshotLocationOf(snapshotId: string): string | null;
-  accepts(grant: Grant): boolean;
-  ensureExport(served: Export): Promise<void>;
-  ensureNoExport(id: string): Promise<void>;
-  exportIds(): Promise<string[]>;
-  /** Every export of the server, by instance, as text that equals `describe` of the export that made it. */
-  inventory(): Promise<Map<string, string>>;
-  describe(served: Export): string | undefined;
 }
 
 export interface Backend {

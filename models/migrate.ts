@@ -6,6 +6,7 @@ import serversAndGroups from './migrations/0002-servers-and-groups.js';
 import identity from './migrations/0003-identity.js';
 import indexes from './migrations/0004-indexes.js';
 import encryptedBackups from './migrations/0005-encrypted-backups.js';
+import wireIdentities from './migrations/0006-wire-identities.js';
 
 export const MIGRATIONS = {
   '0001-initial': initial,
@@ -13,6 +14,7 @@ export const MIGRATIONS = {
   '0003-identity': identity,
   '0004-indexes': indexes,
   '0005-encrypted-backups': encryptedBackups,
+  '0006-wire-identities': wireIdentities,
 };
 
 const storage: UmzugStorage = {

@@ -11,6 +11,7 @@ import { ResticBackups } from '../drivers/backup/restic.js';
 import { ZfsBackups } from '../drivers/backup/zfs.js';
 import { DirectoryDriver } from '../drivers/directory.js';
 import type { Executor } from '../drivers/executor.js';
+import type { Exporter } from '../drivers/exporters/exporter.js';
 import { BusControl, SignalControl } from '../drivers/exporters/ganesha-control.js';
 import { GaneshaExporter } from '../drivers/exporters/ganesha.js';
 import { KernelExporter } from '../drivers/exporters/kernel.js';
@@ -18,11 +19,12 @@ import { Unexported } from '../drivers/exporters/unexported.js';
 import { LocalExecutor } from '../drivers/local-executor.js';
 import type { MoverOptions } from '../drivers/mover/mounts.js';
 import { GaneshaServers } from '../drivers/servers/ganesha-servers.js';
-import type { Backend, Exporter, ShareDriver } from '../drivers/share-driver.js';
+import type { Backend, ShareDriver } from '../drivers/share-driver.js';
 import { SshExecutor } from '../drivers/ssh-executor.js';
 import { ZfsDriver } from '../drivers/zfs/driver.js';
 import { ZfsName } from '../drivers/zfs/names.js';
 import { Zfs } from '../drivers/zfs/zfs.js';
+import { wireIdentitiesOf } from '../models/wire-identities.js';
 import type { BackendSection, Config } from './config/config.js';
 import { DEFAULT } from './config/ini.js';
 import { siteOf } from './config/site.js';
@@ -63,37 +65,58 @@ function executorOf(section: BackendSection, log: Log): Executor {
   });
 }
 
-function exporterOf(section: BackendSection, executor: Executor, driver: ShareDriver): Exporter {
-  if (section.get('driver_handles_share_servers')) return new Unexported();
-  if (section.get('nfs_exporter') === 'kernel') {
+/** Where Ganesha's commands run, and whether its datasets' mount points outlast their mounts. */
+function ganeshaHostOf(section: BackendSection, storage: Executor): { executor: Executor; sealsMountPoints: boolean } {
+  const namespace = section.get('ganesha_mount_namespace');
+  return {
+    executor: namespace ? new LocalExecutor(storage.log, namespace) : storage,
+    sealsMountPoints: section.get('share_driver') === 'zfs' && !section.isSet('mount_namespace'),
+  };
+}
+
+function exporterOf(section: BackendSection, storage: Executor, driver: ShareDriver): Exporter {
+  const kind = section.get('driver_handles_share_servers') ? 'none' : section.get('nfs_exporter');
+  if (kind === 'none') return new Unexported();
+  const exportIp = section.get('zfs_share_export_ip');
+  const identities = wireIdentitiesOf(`${kind} on ${section.get('zfs_use_ssh') ? storage.id : "the worker's host"}`);
+  if (kind === 'kernel') {
+    const filePrefix = section.get('kernel_export_prefix');
+    if (!/^\w[\w-]{0,99}$/.test(filePrefix))
+      section.refuse('kernel_export_prefix', 'expected up to 100 letters, digits and _-');
     return driver instanceof ZfsDriver
-      ? new KernelExporter(driver, section.get('zfs_share_export_ip'))
+      ? new KernelExporter(storage, driver, { exportIp, filePrefix, identities })
       : section.refuse('nfs_exporter', 'this driver needs ganesha or none');
   }
-  if (section.get('nfs_exporter') === 'none') return new Unexported();
+  const { executor, sealsMountPoints } = ganeshaHostOf(section, storage);
   const bus = section.get('ganesha_dbus_address');
   return new GaneshaExporter(executor, {
-    exportIp: section.get('zfs_share_export_ip'),
+    exportIp,
     exportDir: section.get('ganesha_export_dir'),
     control: bus
       ? new BusControl(executor, bus)
       : new SignalControl(executor, section.get('ganesha_pid_file'), section.get('ganesha_log_file')),
+    identities,
+    sealsMountPoints,
   });
 }
 
-function serversOf(section: BackendSection, executor: Executor, { network }: Site): GaneshaServers | undefined {
+function serversOf(section: BackendSection, storage: Executor, { network }: Site): GaneshaServers | undefined {
   const option = 'driver_handles_share_servers';
   if (!section.get(option)) return undefined;
   if (section.get('share_driver') !== 'zfs' || section.get('nfs_exporter') !== 'ganesha')
     section.refuse(option, 'it needs the zfs driver and nfs_exporter = ganesha');
   if (!network) return section.refuse(option, 'it needs standalone_network_plugin_gateway');
+  const { executor, sealsMountPoints } = ganeshaHostOf(section, storage);
   return new GaneshaServers(executor, {
     stateDir: join(section.get('share_server_state_dir'), section.name),
     port: section.get('share_server_nfs_port'),
     mountPort: section.get('share_server_mount_port'),
+    lockPort: section.get('share_server_lock_port') || undefined,
+    sealsMountPoints,
+    identitiesOf: (id) => wireIdentitiesOf(`share server ${id}`),
     networkInterface: section.get('share_server_interface'),
     prefix: Number(network.facts.cidr.split('/')[1]),
-    asChildren: section.isSet('mount_namespace'),
+    asChildren: section.isSet('mount_namespace') || section.isSet('ganesha_mount_namespace'),
   });
 }
 
@@ -166,7 +189,7 @@ export function createDrivers(config: Config, store: PrivateDataStore, log: Log)
         storage_protocol: 'NFS',
         driver_handles_share_servers: section.get('driver_handles_share_servers'),
         replication_domain: section.get('replication_domain') ?? null,
-        ...(section.get('nfs_exporter') !== 'ganesha' && { mount_snapshot_support: false }),
+        ...(section.get('nfs_exporter') === 'none' && { mount_snapshot_support: false }),
         mount_point_name_support: section.get('nfs_exporter') === 'ganesha',
         replication_type:
           section.isSet('replication_domain') && driver.mirrorTo(driver, 'replication') ? 'readable' : null,

@@ -6,6 +6,7 @@ import { sum } from '../../domain/values.js';
 import type { CopyControl } from '../../drivers/share-driver.js';
 import { Snapshot } from '../../models/snapshot.js';
 import { pruneBackupBases } from '../backups.js';
+import { onClientState } from '../clients.js';
 import { requireMayCopy } from '../encryption.js';
 import { convergeExport, serveSnapshots, unlessMissing } from '../exports.js';
 import { withProgress } from '../progress.js';
@@ -112,7 +113,14 @@ export function createMigrationActivities(storage: Storage) {
       const switched = await moving(job, method, async (ends) => {
         const [first] = ends.pairs;
         // After a crash the fence may be up already, and then there is nothing to gain by catching up first.
-        if (method === 'driver' && first?.source.instance.fence === null) await catchUp(job, ends);
+        if (method === 'driver' && first?.source.instance.fence === null) {
+          // A delegation alone would keep the source from being unmounted.
+          for (const { source } of ends.pairs) await onClientState(source, 'recall');
+          await catchUp(job, ends);
+        }
+        // Once clients are held, they could no longer close the files that keep the source from being destroyed.
+        if (method === 'host' && first?.source.instance.fence === null)
+          await onClientState(first.source, 'requireEndable');
         return first?.copier.exclusively(() => cutOver(storage, job, method, ends));
       });
       return switched ?? true;

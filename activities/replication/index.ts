@@ -3,26 +3,51 @@ import { passiveReplicasOf } from '../../commands/replicas/load.js';
 import { switchReplicas } from '../../commands/replicas/promote.js';
 import { isBackendUp } from '../../commands/services.js';
 import { placedInstances } from '../../commands/shares/delete.js';
-import { Unavailable } from '../../domain/errors.js';
+import { Unavailable, Waiting } from '../../domain/errors.js';
 import { failedFor } from '../../domain/failures.js';
 import type { Job } from '../../domain/operations.js';
 import { Snapshot } from '../../models/snapshot.js';
+import { onClientState } from '../clients.js';
 import { clientLocationOf, convergeExport } from '../exports.js';
 import { withProgress } from '../progress.js';
 import { ensureServerOf } from '../servers.js';
 import { destroyStorage } from '../shares.js';
 import { step } from '../step.js';
 import { Storage, type Stored } from '../storage.js';
-import { bringUpToDate, forgetSpentMirrors, inTurn, mirrorBetween, passTo, trySync, withdraw } from './sync.js';
+import {
+  bringUpToDate,
+  forgetSpentMirrors,
+  inTurn,
+  mirrorBetween,
+  passTo,
+  trySync,
+  unmountFenced,
+  withdraw,
+} from './sync.js';
 
 type Promotion = Job<'promoteReplica'>;
 
 export function createReplicationActivities(storage: Storage) {
+  function reopen(instanceId: string): Promise<unknown> {
+    return storage.ifPresent(instanceId, async (held) => {
+      await held.instance.update({ fence: null });
+      await convergeExport(held);
+    });
+  }
+
   async function drain(job: Promotion, replica: Stored, signal: AbortSignal): Promise<void> {
     const { from, to } = job.input;
-    // Catching up first keeps the time without writes short.
-    if ((await storage.require(from.instanceId)).instance.fence === null) await passTo(storage, replica, { signal });
-    await withdraw(storage, from.instanceId, job.id);
+    const active = await storage.require(from.instanceId);
+    if (active.instance.fence === null) {
+      // Catching up first keeps the time without writes short.
+      await passTo(storage, replica, { signal });
+      await onClientState(active, 'requireEndable');
+    }
+    await unmountFenced(storage, from.instanceId, job.id).catch(async (error: unknown) => {
+      // A client that is held cannot close the file that is waited for.
+      if (error instanceof Waiting) await reopen(from.instanceId);
+      throw error;
+    });
     await withdraw(storage, to.instanceId, job.id);
     await passTo(storage, await storage.require(to.instanceId), { signal });
   }

@@ -5,6 +5,7 @@ import { StepFailed } from '../../domain/failures.js';
 import type { CopyControl, Mirror } from '../../drivers/share-driver.js';
 import { isDatabaseOutage } from '../../models/database.js';
 import { DEMOTED, RECEIVING } from '../../models/share-instance.js';
+import { holdForChange, onClientState } from '../clients.js';
 import { requireMayCopy } from '../encryption.js';
 import { convergeExport, convergeSnapshotExport, exportedSnapshots, unlessMissing } from '../exports.js';
 import { Storage, type Stored } from '../storage.js';
@@ -27,16 +28,25 @@ export function inTurn<Result>(
   return storage.holding(`replication of ${shareId}`, work);
 }
 
-/** Ends an instance's exports, and unmounts it. It stays so until its fence is lifted. */
+/** Holds an instance's clients until its fence is lifted, so that it can change beneath them. */
 export function withdraw(storage: Storage, instanceId: string, fence: string): Promise<unknown> {
   return storage.ifPresent(instanceId, async (held) => {
     await held.instance.update({ fence });
+    await holdForChange(held);
+  });
+}
+
+/** The same, and unmounts it, which proves that no writer is left. Clients lose their open files and locks. */
+export function unmountFenced(storage: Storage, instanceId: string, fence: string): Promise<unknown> {
+  return storage.ifPresent(instanceId, async (held) => {
+    await held.instance.update({ fence });
     await convergeExport(held);
+    await onClientState(held, 'end');
     await held.backend.driver.ensureUnmounted(held.volume);
   });
 }
 
-/** Makes a replica read-only in ZFS too, and serves it afresh: neither the kernel nor Ganesha notices a receive. */
+/** Makes a replica read-only in ZFS too, and lets its clients go on. */
 function serveReadOnly(storage: Storage, instanceId: string): Promise<unknown> {
   return storage.ifPresent(instanceId, async (held) => {
     await mirrorBetween(held, held).ensureWritable(held.volume, false);
@@ -49,7 +59,7 @@ function serveReadOnly(storage: Storage, instanceId: string): Promise<unknown> {
 /** The first thing that happens to a former active replica, as soon as its host answers. */
 async function demote(storage: Storage, replica: Stored): Promise<void> {
   const { instance, volume } = replica;
-  await withdraw(storage, instance.id, DEMOTED).catch(unlessMissing);
+  await (instance.diverged ? unmountFenced : withdraw)(storage, instance.id, DEMOTED).catch(unlessMissing);
   await storage.ifPresent(instance.id, async (held) => {
     for (const snapshot of await exportedSnapshots(held)) await convergeSnapshotExport(held, snapshot);
   });
@@ -76,7 +86,8 @@ export async function passTo(storage: Storage, replica: Stored, control: CopyCon
   await mirror.sync(source.volume, replica.volume, {
     ...control,
     onBytes,
-    beforeUnmount: () => withdraw(storage, instance.id, instance.fence ?? RECEIVING),
+    beforeUnmount: (change) =>
+      (change === 'replaced' ? unmountFenced : withdraw)(storage, instance.id, instance.fence ?? RECEIVING),
   });
   return bytes > EMPTY_STREAM_BYTES;
 }
@@ -125,7 +136,7 @@ export async function trySync(storage: Storage, instanceId: string): Promise<boo
     if (source.instance.fence !== null) return false;
     try {
       // Fencing a returned host must not wait for a turn to copy.
-      if (replica.instance.diverged) await withdraw(storage, instanceId, DEMOTED).catch(unlessMissing);
+      if (replica.instance.diverged) await unmountFenced(storage, instanceId, DEMOTED).catch(unlessMissing);
       await storage.copying([source.backend, replica.backend], signal, (control) =>
         bringUpToDate(storage, replica, control),
       );

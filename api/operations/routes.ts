@@ -19,7 +19,7 @@ function operationView(operation: Operation, { actor, temporalUrl }: Viewer): ob
     project_id: operation.projectId,
     request_id: operation.requestId,
     parent_id: operation.parentId,
-    progress: operation.progress,
+    progress: { ...operation.progress, ...when(operation.finishedAt !== null, { waiting_for: undefined }) },
     error: failure && {
       reason: failure.reason,
       message: failure.message,

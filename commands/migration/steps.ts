@@ -173,7 +173,7 @@ export function postponeCutover(site: Site, job: Migration, method: MigrationMet
     await setTaskState(migrant, PHASES[method].copied);
     await operation.update({ request: null });
     const message =
-      'A share is written faster than it can be copied, or held open on its host. Complete the migration later.';
+      'A share is written faster than it can be copied, or a client or a program on its host has files open. Complete the migration later.';
     await leaveMessage(site, operation, failure('refused', { message }));
   });
 }

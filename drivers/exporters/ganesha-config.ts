@@ -1,6 +1,6 @@
 import ipaddr from 'ipaddr.js';
 import { type Grant, halvesOfAll, parseNetwork } from '../../domain/access-rules.js';
-import type { Export } from '../share-driver.js';
+import type { Export } from './exporter.js';
 
 /** Ganesha's parser reads a prefix of one or two digits, so longer IPv6 ones are spelt out address by address. */
 const LONGEST_PREFIX = 99;
@@ -22,7 +22,7 @@ export function clientsOf({ accessTo }: Grant): string[] | undefined {
   );
 }
 
-function quoted(path: string): string {
+export function quoted(path: string): string {
   if (/["\\\p{Cc}]/u.test(path)) throw new RangeError(`Ganesha cannot be given the path ${JSON.stringify(path)}.`);
   return `"${path}"`;
 }
@@ -50,21 +50,15 @@ export function exportBody({ name, directory, grants }: Export): string {
   ].join('\n');
 }
 
-export interface NfsAddress {
-  listen: string;
-  port: number;
-  mountPort: number;
+export function exportBlock(served: Export, exportId: number, fsid: string | null): string {
+  const halves = fsid
+    ?.replaceAll('-', '')
+    .match(/.{16}/g)
+    ?.map((hex) => BigInt(`0x${hex}`));
+  const identity = `Export_Id = ${exportId};${halves ? ` Filesystem_Id = ${halves.join('.')};` : ''}`;
+  return `EXPORT { ${identity}\n${exportBody(served)}\n}`;
 }
 
-/** `resolve_fs_retries` keeps a newer Ganesha from waiting on a mount that has gone. Version 4.3 warns, and ignores it. */
-export function serverConfig({ listen, port, mountPort }: NfsAddress, recoveryDir: string, exportDir: string): string {
-  return `NFS_CORE_PARAM {
-  Bind_addr = ${listen}; NFS_Port = ${port}; MNT_Port = ${mountPort}; Protocols = 3, 4;
-  Enable_UDP = false; Enable_NLM = false; Enable_RQUOTA = false; mount_path_pseudo = true;
-  resolve_fs_retries = 1;
-}
-NFSV4 { Graceless = true; Only_Numeric_Owners = true; RecoveryRoot = ${quoted(recoveryDir)}; }
-NFS_KRB5 { Active_krb5 = false; }
-%dir ${quoted(exportDir)}
-`;
+export function directoryIn(block: string): string | undefined {
+  return /^ {2}Path = "(.*)";$/m.exec(block)?.[1];
 }

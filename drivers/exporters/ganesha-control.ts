@@ -2,6 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, Unavailable } from '../../domain/errors.js';
 import { StepFailed } from '../../domain/failures.js';
+import { coalesced } from '../../domain/promises.js';
 import { CommandFailed, type Executor } from '../executor.js';
 
 const TIMEOUT_MS = 30_000;
@@ -50,8 +51,8 @@ export class BusControl implements GaneshaControl {
 
 /** A SIGHUP, confirmed in the log. It needs no D-Bus, but Ganesha reads every export again. */
 export class SignalControl implements GaneshaControl {
-  private lastReload: Promise<unknown> = Promise.resolve();
-  private nextReload?: Promise<string[]>;
+  /** Returns what Ganesha logged. */
+  private readonly reload = coalesced(() => this.reloadNow());
 
   constructor(
     private readonly executor: Executor,
@@ -73,17 +74,6 @@ export class SignalControl implements GaneshaControl {
   private async requireRunning(pid: number): Promise<void> {
     if (!(await this.executor.files.read(`/proc/${pid}/comm`)).startsWith('ganesha'))
       throw new Error(`process ${pid} is another program`);
-  }
-
-  /** Waits for a reload that began after this call did, and returns what it logged. */
-  private reload(): Promise<string[]> {
-    // All who ask while one reload runs share the next.
-    this.nextReload ??= this.lastReload.then(() => {
-      this.nextReload = undefined;
-      return this.reloadNow();
-    });
-    this.lastReload = this.nextReload.catch(() => undefined);
-    return this.nextReload;
   }
 
   private async reloadNow(): Promise<string[]> {

@@ -1,15 +1,21 @@
-import { randomInt } from 'node:crypto';
+import { randomInt, randomUUID } from 'node:crypto';
 import { isIPv4 } from 'node:net';
-import { basename, dirname, join } from 'node:path';
 import type { Grant } from '../../domain/access-rules.js';
 import { hostPart } from '../../domain/hosts.js';
+import type { WireIdentities, WireIdentity } from '../../domain/wire-identity.js';
 import type { Executor } from '../executor.js';
-import type { Export, Exporter } from '../share-driver.js';
-import { clientsOf, exportBody, pseudoPathOf } from './ganesha-config.js';
-import type { ExportFile, GaneshaControl } from './ganesha-control.js';
+import { ExportFolder, HEADER } from './export-folder.js';
+import type { Export, Exporter } from './exporter.js';
+import { clientsOf, directoryIn, exportBlock, exportBody, pseudoPathOf } from './ganesha-config.js';
+import type { GaneshaControl } from './ganesha-control.js';
 
 const MAX_EXPORT_ID = 65_535;
+/** After this many misses, hardly any export id is left that was never used. */
+const DRAWS = 200;
 const FILE_NAME = /^(\d+)-(.+)\.conf$/;
+
+/** The folder beneath a mount can be reached only in a mount namespace that lacks the mount. */
+const CHATTR_BENEATH = 'umount --no-mtab "$1" && chattr "$0" "$1"';
 
 export interface GaneshaOptions {
   /** The address that clients mount from. */
@@ -17,23 +23,29 @@ export interface GaneshaOptions {
   /** A folder that Ganesha's configuration includes with `%dir`. */
   exportDir: string;
   control: GaneshaControl;
+  identities: WireIdentities;
+  /** Ganesha may start before a volume is mounted, and then serves the bare folder. This keeps writes out of that. */
+  sealsMountPoints: boolean;
 }
+
+const fileName = (id: string, exportId: number): string => `${exportId}-${id}.conf`;
+
+/** Ganesha cannot make one export's clients wait. */
+const unheld = (served: Export): Export => ({ ...served, grants: served.grants.filter(({ held }) => !held) });
 
 /** One file per export, named `EXPORT_ID-INSTANCE.conf`. */
 export class GaneshaExporter implements Exporter {
-  private hasRemovedDrafts = false;
+  private readonly folder: ExportFolder;
 
   constructor(
     private readonly executor: Executor,
     private readonly options: GaneshaOptions,
-  ) {}
+  ) {
+    this.folder = new ExportFolder(executor, options.exportDir);
+  }
 
   locationOf({ name }: Pick<Export, 'name'>): string {
     return `${hostPart(this.options.exportIp)}:${pseudoPathOf(name)}`;
-  }
-
-  snapshotLocationOf(snapshotId: string): string {
-    return this.locationOf({ name: snapshotId });
   }
 
   accepts(grant: Grant): boolean {
@@ -41,34 +53,43 @@ export class GaneshaExporter implements Exporter {
     return clientsOf(grant) !== undefined || isIPv4(this.options.exportIp);
   }
 
-  describe(served: Export): string {
-    return exportBody(served);
+  describe(wanted: Export): string | undefined {
+    const served = unheld(wanted);
+    return served.grants.length === 0 ? undefined : exportBody(served);
   }
 
-  async ensureExport(served: Export): Promise<void> {
-    await this.removeOldDrafts();
-    const files = await this.files();
-    const exportId = files.get(served.id)?.exportId ?? this.freeId(files);
-    const path = join(this.options.exportDir, `${exportId}-${served.id}.conf`);
-    await this.executor.files.write(path, `EXPORT { Export_Id = ${exportId};\n${exportBody(served)}\n}\n`);
-    if (
-      !files.has(served.id) &&
-      [...(await this.files())].some(([id, file]) => file.exportId === exportId && id !== served.id)
-    ) {
-      // Another call drew the same id at the same moment.
-      await this.executor.files.remove(path);
-      return this.ensureExport(served);
-    }
-    await this.options.control.load({ exportId, path }, pseudoPathOf(served.name));
+  async ensureExport(wanted: Export): Promise<void> {
+    const served = unheld(wanted);
+    if (served.grants.length === 0) return this.ensureNoExport(served.id);
+    const { exportId, fsid } = await this.identityOf(served.id, await this.files());
+    const name = fileName(served.id, exportId);
+    await this.seal(served.directory, '+i');
+    await this.folder.write(name, exportBlock(served, exportId, fsid));
+    await this.options.control.load({ exportId, path: this.folder.pathOf(name) }, pseudoPathOf(served.name));
   }
 
   /** The file is emptied first and removed last, so a call that dies halfway leaves the next one something to find. */
   async ensureNoExport(id: string): Promise<void> {
-    const file = (await this.files()).get(id);
-    if (!file) return;
-    await this.executor.files.write(file.path, '# Being removed\n');
-    await this.options.control.unload(file);
-    await this.executor.files.remove(file.path);
+    const exportId = (await this.files()).get(id);
+    if (exportId === undefined) return;
+    const name = fileName(id, exportId);
+    const path = this.folder.pathOf(name);
+    const text = await this.executor.files.read(path);
+    if (!text.startsWith(HEADER)) await this.options.identities.claim(id, { exportId, fsid: null });
+    // ZFS could not remove a sealed folder with its dataset.
+    await this.seal(directoryIn(text), '-i');
+    await this.folder.write(name, '# Being removed');
+    await this.options.control.unload({ exportId, path });
+    await this.executor.files.remove(path);
+  }
+
+  async ensureRetired(id: string): Promise<void> {
+    await this.ensureNoExport(id);
+    await this.options.identities.retire(id);
+  }
+
+  dropCache(id: string): Promise<void> {
+    return this.ensureNoExport(id);
   }
 
   async exportIds(): Promise<string[]> {
@@ -77,51 +98,52 @@ export class GaneshaExporter implements Exporter {
 
   async inventory(): Promise<Map<string, string>> {
     const bodies = new Map<string, string>();
-    for (const [id, { path }] of await this.files()) {
-      bodies.set(id, (await this.executor.files.read(path)).trimEnd().split('\n').slice(1, -1).join('\n'));
+    for (const [id, exportId] of await this.files()) {
+      const text = await this.executor.files.read(this.folder.pathOf(fileName(id, exportId)));
+      bodies.set(id, text.startsWith(HEADER) ? text.trimEnd().split('\n').slice(2, -1).join('\n') : text);
     }
     return bodies;
   }
 
-  /** A process that is killed as it writes a file leaves its draft beside the folder. The next one clears up, once. */
-  private async removeOldDrafts(): Promise<void> {
-    if (this.hasRemovedDrafts) return;
-    const { exportDir } = this.options;
-    const drafts = [
-      '-type',
-      'f',
-      '-name',
-      `${basename(exportDir)}.????????-????-????-????-????????????`,
-      '-mmin',
-      '+1',
-    ];
-    this.hasRemovedDrafts = await this.executor.succeeds([
-      'find',
-      dirname(exportDir),
-      '-maxdepth',
-      '1',
-      ...drafts,
-      '-delete',
-    ]);
+  /** It does nothing where the folder is no mount point, or its file system has no immutable flag. */
+  private async seal(directory: string | undefined, change: '+i' | '-i'): Promise<void> {
+    if (directory === undefined || !this.options.sealsMountPoints) return;
+    await this.executor.succeeds(['unshare', '--mount', 'sh', '-c', CHATTR_BENEATH, change, directory]);
   }
 
-  private async files(): Promise<Map<string, ExportFile>> {
-    const { exportDir } = this.options;
+  /** The export id of each export that has a file. The operator's own files are not among them. */
+  private async files(): Promise<Map<string, number>> {
+    const names = await this.executor.files.list(this.folder.path);
     return new Map(
-      (await this.executor.files.list(exportDir)).map((name) => {
-        const [, exportId, id = name] = FILE_NAME.exec(name) ?? [];
-        return [id, { exportId: Number(exportId), path: join(exportDir, name) }];
+      names.flatMap((name): [string, number][] => {
+        const [, exportId, id] = FILE_NAME.exec(name) ?? [];
+        return id === undefined ? [] : [[id, Number(exportId)]];
       }),
     );
   }
 
-  /** Drawn at random, so that a client's old file handle does not lead into the next share to be exported. */
-  private freeId(files: Map<string, ExportFile>): number {
-    const taken = new Set([...files.values()].map(({ exportId }) => exportId));
-    if (taken.size >= MAX_EXPORT_ID) throw new Error(`Ganesha serves at most ${MAX_EXPORT_ID} exports.`);
-    for (;;) {
-      const id = randomInt(1, MAX_EXPORT_ID + 1);
-      if (!taken.has(id)) return id;
+  /** An export that has a file keeps that file's export id, because clients are using it. */
+  private async identityOf(id: string, files: Map<string, number>): Promise<WireIdentity & { exportId: number }> {
+    const { identities } = this.options;
+    const inFile = files.get(id);
+    const stored = await identities.find(id);
+    if (inFile !== undefined) {
+      if (!stored) await identities.claim(id, { exportId: inFile, fsid: null });
+      return { exportId: inFile, fsid: stored?.fsid ?? null };
+    }
+    const { exportId, fsid } = stored ?? (await this.drawIdentity(id, new Set(files.values())));
+    if (exportId === null) throw new Error(`Export ${id} has no export id.`);
+    return { exportId, fsid };
+  }
+
+  /** At random, since the low numbers are the ones that an operator gives to exports of their own. */
+  private async drawIdentity(id: string, inFiles: Set<number>): Promise<WireIdentity> {
+    const { identities } = this.options;
+    for (let draws = 0; ; draws++) {
+      const exportId = draws < DRAWS ? randomInt(1, MAX_EXPORT_ID + 1) : await identities.freeOldest();
+      if (exportId === undefined) throw new Error(`Ganesha serves at most ${MAX_EXPORT_ID} exports.`);
+      const claimed = inFiles.has(exportId) ? undefined : await identities.claim(id, { exportId, fsid: randomUUID() });
+      if (claimed) return claimed;
     }
   }
 }

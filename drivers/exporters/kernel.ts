@@ -1,75 +1,56 @@
-import { type AccessLevel, type Grant, halvesOfAll, parseNetwork } from '../../domain/access-rules.js';
+import { randomUUID } from 'node:crypto';
+import { type Grant, parseNetwork } from '../../domain/access-rules.js';
 import { hostPart } from '../../domain/hosts.js';
-import type { Export, Exporter } from '../share-driver.js';
-import { ZfsDriver } from '../zfs/driver.js';
-import type { Edition } from '../zfs/zfs.js';
+import { coalesced } from '../../domain/promises.js';
+import type { WireIdentities } from '../../domain/wire-identity.js';
+import type { Executor } from '../executor.js';
+import type { ShareDriver } from '../share-driver.js';
+import { ExportFolder } from './export-folder.js';
+import type { ClientState, Export, Exporter, ServedGrant } from './exporter.js';
+import { KernelClientState } from './kernel-clients.js';
+import { clientsOf, escapePath, exportLines, parseExportfs, textOf, unescapePath } from './kernel-exports.js';
 
-type Clients = Map<string, AccessLevel>;
+export const EXPORTS_DIR = '/etc/exports.d';
 
-/** As `exportfs` writes them, narrowest first, because the first network that matches wins. */
-function clientsOf(grants: Grant[]): Clients {
-  const networks = grants.flatMap(({ accessTo, accessLevel }) => {
-    const network = parseNetwork(accessTo);
-    return network ? { ...network, accessLevel } : [];
-  });
-  return new Map(
-    networks
-      .sort((a, b) => b.prefix - a.prefix)
-      .flatMap(({ address, prefix, width, accessLevel }) => {
-        const names =
-          prefix === 0
-            ? halvesOfAll(width)
-            : [prefix === width ? address.toString() : `${address.toString()}/${prefix}`];
-        return names.map((name): [string, AccessLevel] => [name, accessLevel]);
-      }),
-  );
+/** It also fails for a fault in somebody else's export, so the table that results is what counts. */
+const RELOAD = 'exportfs -r 2>&1 | tail -n 5; exportfs -v';
+const FIRST_LINES = 'cd "$0" 2>/dev/null || exit 0; grep -s -m 1 -H ^/ -- "$1".*.exports; true';
+/** The kernel asks mountd about a file system once in two minutes. This answers what mountd left unanswered. */
+const ANSWER_WAITING = `channel=/proc/net/rpc/nfsd.fh/channel; [ -e $channel ] || exit 0
+grep -i -- "$0\\$" $channel | while read -r asked; do
+  printf '%s %s %s\\n' "$asked" $(($(date +%s) + 60)) "$1" >$channel
+done; true`;
+/** Prints nothing for a bare folder, whose file system is its parent's. */
+const FILE_SYSTEM_ID = 'if mountpoint -q "$0"; then stat -f -c %i "$0"; fi';
+
+export interface KernelOptions {
+  exportIp: string;
+  /** Tells this installation's files from those of others on the host. */
+  filePrefix: string;
+  identities: WireIdentities;
 }
 
-/** An IPv6 address, as it is written before a colon. */
-const bracketed = (client: string): string => client.replace(/^[^/]*:[^/]*/, '[$&]');
-
-/** The value of `sharenfs`. Each edition has a syntax of its own. */
-export function sharenfsFor(edition: Edition, grants: Grant[]): string {
-  const clients = [...clientsOf(grants)];
-  if (edition === 'zfs-fuse') return clients.map(([client, level]) => `${client}:${level},no_root_squash`).join(' ');
-
-  return [...clients.map(([client, level]) => `${level}=${bracketed(client)}`), 'no_root_squash'].join(',');
-}
-
-/** Reads `exportfs -v`, which puts a long path on a line of its own. */
-function parseExportfs(output: string): Map<string, Clients> {
-  const byPath = new Map<string, Clients>();
-  for (const [, path = '', client = '', options = ''] of output.matchAll(/^(\/\S*)\s+([^\s(]+)\(([^)]*)\)/gm)) {
-    byPath.set(
-      path,
-      (byPath.get(path) ?? new Map<string, AccessLevel>()).set(client, options.split(',').includes('rw') ? 'rw' : 'ro'),
-    );
-  }
-  return byPath;
-}
-
-const textOf = (clients: Clients | undefined): string =>
-  [...(clients ?? [])]
-    .map(([client, level]) => `${client}(${level})`)
-    .sort()
-    .join(' ');
-
-/** The kernel's NFS server, through ZFS's `sharenfs`. Every change is confirmed by `exportfs -v`. */
+/** The kernel's NFS server, through one file for each export. Every change is confirmed by `exportfs -v`. */
 export class KernelExporter implements Exporter {
+  readonly clientState: ClientState;
+  private readonly folder: ExportFolder;
+  private readonly reload = coalesced(() => this.executor.run(['sh', '-c', RELOAD]));
+  private hasFolder = false;
+
   constructor(
-    private readonly driver: ZfsDriver,
-    private readonly exportIp: string,
-  ) {}
+    private readonly executor: Executor,
+    private readonly driver: ShareDriver,
+    private readonly options: KernelOptions,
+  ) {
+    this.folder = new ExportFolder(executor, EXPORTS_DIR);
+    this.clientState = new KernelClientState(executor);
+  }
 
   locationOf({ directory }: Pick<Export, 'directory'>): string {
-    return `${hostPart(this.exportIp)}:${directory}`;
+    return `${hostPart(this.options.exportIp)}:${directory}`;
   }
 
-  snapshotLocationOf(): null {
-    return null;
-  }
-
-  /** zfs-fuse cannot spell an IPv6 client, and none can reach an IPv4 address anyway. */
+  /** No IPv6 client reaches an IPv4 address, so there such a rule is met without being written. */
   accepts(grant: Grant): boolean {
     return parseNetwork(grant.accessTo) !== undefined;
   }
@@ -78,47 +59,86 @@ export class KernelExporter implements Exporter {
     return textOf(clientsOf(this.reachable(grants))) || undefined;
   }
 
-  ensureExport({ id, grants }: Export): Promise<void> {
-    return this.converge(id, this.reachable(grants));
+  async ensureExport({ id, directory, grants }: Export): Promise<void> {
+    const clients = clientsOf(this.reachable(grants));
+    if (clients.size === 0) return this.ensureNoExport(id);
+    const fsid = await this.fsidOf(id, directory);
+    await this.ensureFolder();
+    await this.folder.write(this.fileOf(id), exportLines(directory, fsid, clients));
+    // Only now, so that an export which `sharenfs` made never lapses.
+    await this.driver.ensureNotSelfExported?.({ id });
+    await this.confirm(directory, textOf(clients));
+    if (!grants.some(({ held }) => held))
+      await this.executor.run(['sh', '-c', ANSWER_WAITING, fsid.replaceAll('-', ''), escapePath(directory)]);
   }
 
-  ensureNoExport(id: string): Promise<void> {
-    return this.converge(id, []);
+  /** The file keeps only its path until the end, so a call that dies halfway leaves the next one something to find. */
+  async ensureNoExport(id: string): Promise<void> {
+    await this.driver.ensureNotSelfExported?.({ id });
+    if (!(await this.exportIds()).includes(id)) return;
+    const path = this.folder.pathOf(this.fileOf(id));
+    const directory = /^#?(\/\S*)/m.exec(await this.executor.files.read(path))?.[1] ?? '';
+    await this.folder.write(this.fileOf(id), `#${directory}`);
+    await this.confirm(unescapePath(directory), '');
+    await this.executor.files.remove(path);
+  }
+
+  async ensureRetired(id: string): Promise<void> {
+    await this.ensureNoExport(id);
+    await this.options.identities.retire(id);
   }
 
   async exportIds(): Promise<string[]> {
-    return [...(await this.inventory()).keys()];
+    await this.ensureFolder();
+    return (await this.executor.files.list(EXPORTS_DIR)).flatMap((name) => this.idIn(name) ?? []);
   }
 
   async inventory(): Promise<Map<string, string>> {
-    const [table, volumes] = await Promise.all([this.table(), this.driver.inventory()]);
-    return new Map(
-      volumes.flatMap(({ id, directory }): [string, string][] =>
-        table.has(directory) ? [[id, textOf(table.get(directory))]] : [],
-      ),
-    );
+    const [ids, firstLines, table] = await Promise.all([
+      this.exportIds(),
+      this.executor.run(['sh', '-c', FIRST_LINES, EXPORTS_DIR, this.options.filePrefix]),
+      this.executor.run(['exportfs', '-v']).then(parseExportfs),
+    ]);
+    const exported = new Map(ids.map((id) => [id, '']));
+    for (const [, name = '', path = ''] of firstLines.matchAll(/^([^:]*):(\S*)/gm))
+      exported.set(this.idIn(name) ?? name, textOf(table.get(unescapePath(path))));
+    return exported;
   }
 
-  private reachable(grants: Grant[]): Grant[] {
-    return grants.filter(({ accessTo }) => !accessTo.includes(':') || this.exportIp.includes(':'));
+  private fileOf(id: string): string {
+    return `${this.options.filePrefix}.${id}.exports`;
   }
 
-  private async table(): Promise<Map<string, Clients>> {
-    return parseExportfs(await this.driver.datasets.zfs.executor.run(['exportfs', '-v']));
+  private idIn(name: string): string | undefined {
+    const [, prefix, id] = /^([^.]*)\.(.+)\.exports$/.exec(name) ?? [];
+    return prefix === this.options.filePrefix ? id : undefined;
   }
 
-  private async converge(id: string, grants: Grant[]): Promise<void> {
-    const { zfs } = this.driver.datasets;
-    const dataset = await this.driver.datasets.findById(id);
-    if (!dataset) return;
-    const wanted = clientsOf(grants);
-    await zfs.set(dataset.name, 'sharenfs', wanted.size === 0 ? 'off' : sharenfsFor(await zfs.edition(), grants));
-    // zfs-fuse adds the new clients, and leaves the old ones.
-    for (const client of (await this.table()).get(dataset.mountpoint)?.keys() ?? []) {
-      if (!wanted.has(client)) await zfs.executor.run(['exportfs', '-u', `${bracketed(client)}:${dataset.mountpoint}`]);
-    }
-    const actual = textOf((await this.table()).get(dataset.mountpoint));
-    if (actual !== textOf(wanted))
-      throw new Error(`exportfs shows "${actual}" for ${dataset.mountpoint}, not "${textOf(wanted)}".`);
+  private async ensureFolder(): Promise<void> {
+    this.hasFolder ||= await this.executor.succeeds(['mkdir', '-p', EXPORTS_DIR]);
+  }
+
+  private reachable(grants: ServedGrant[]): ServedGrant[] {
+    return grants.filter(({ accessTo }) => !accessTo.includes(':') || this.options.exportIp.includes(':'));
+  }
+
+  private async confirm(directory: string, wanted: string): Promise<void> {
+    const output = await this.reload();
+    const actual = textOf(parseExportfs(output).get(directory));
+    const complaints = output.match(/^exportfs: .*/gm)?.join(' ') ?? '';
+    if (actual !== wanted)
+      throw new Error(
+        `exportfs shows "${actual.slice(0, 300)}" for ${directory}, not "${wanted.slice(0, 300)}". ${complaints}`,
+      );
+  }
+
+  /** It starts as what mountd derives when it is told none, so handles from the time of `sharenfs` stay good. */
+  private async fsidOf(id: string, directory: string): Promise<string> {
+    const { identities } = this.options;
+    const stored = (await identities.find(id))?.fsid;
+    if (stored) return stored;
+    const own = (await this.executor.run(['sh', '-c', FILE_SYSTEM_ID, directory])).trim();
+    const fsid = /^0*$/.test(own) ? randomUUID() : own.padStart(16, '0').padEnd(32, '0');
+    return (await identities.claim(id, { fsid, exportId: null }))?.fsid ?? fsid;
   }
 }

@@ -1,13 +1,9 @@
-import type { Export, Exporter } from '../share-driver.js';
+import type { Export, Exporter } from './exporter.js';
 
 /** For a backend without an NFS server. A share's location is its folder on this host, and rules are only recorded. */
 export class Unexported implements Exporter {
   locationOf({ directory }: Pick<Export, 'directory'>): string {
     return `localhost:${directory}`;
-  }
-
-  snapshotLocationOf(): null {
-    return null;
   }
 
   accepts(): boolean {
@@ -23,6 +19,10 @@ export class Unexported implements Exporter {
   }
 
   ensureNoExport(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  ensureRetired(): Promise<void> {
     return Promise.resolve();
   }
 

@@ -2,12 +2,14 @@ import { setMaxListeners } from 'node:events';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Unavailable } from '../../domain/errors.js';
+import type { WireIdentities } from '../../domain/wire-identity.js';
 import { CommandFailed, Executor } from '../executor.js';
-import { serverConfig } from '../exporters/ganesha-config.js';
+import type { Exporter } from '../exporters/exporter.js';
 import { SignalControl } from '../exporters/ganesha-control.js';
+import { serverCommand, serverConfig } from '../exporters/ganesha-server.js';
 import { GaneshaExporter } from '../exporters/ganesha.js';
 import { follow } from '../pump.js';
-import type { Exporter, Server, ShareServers } from '../share-driver.js';
+import type { Server, ShareServers } from '../share-driver.js';
 
 const PATIENCE_MS = 120_000;
 
@@ -26,6 +28,9 @@ export interface ServerOptions {
   stateDir: string;
   port: number;
   mountPort: number;
+  lockPort: number | undefined;
+  sealsMountPoints: boolean;
+  identitiesOf: (serverId: string) => WireIdentities;
   /** Where a server's address is added, unless it is a loopback one. */
   networkInterface: string | undefined;
   prefix: number;
@@ -50,7 +55,13 @@ export class GaneshaServers implements ShareServers {
     const control = new SignalControl(this.executor, join(home, 'pid'), join(home, 'log'));
     const exporter =
       this.exporters.get(id) ??
-      new GaneshaExporter(this.executor, { exportIp: address, exportDir: join(home, 'exports'), control });
+      new GaneshaExporter(this.executor, {
+        exportIp: address,
+        exportDir: join(home, 'exports'),
+        control,
+        identities: this.options.identitiesOf(id),
+        sealsMountPoints: this.options.sealsMountPoints,
+      });
     this.exporters.set(id, exporter);
     return exporter;
   }
@@ -73,14 +84,14 @@ export class GaneshaServers implements ShareServers {
     const [conf, log] = [join(home, 'ganesha.conf'), join(home, 'log')];
     if ((await this.running([server.id])).length === 0) {
       await executor.run(['sh', '-c', KILL, home]);
+      // At a host's boot, statd forgets who had locks. The embedded stack's statd does not.
+      const mayHaveClients = !options.asChildren && (await executor.succeeds(['test', '-e', conf]));
       await executor.run(['mkdir', '-p', '-m', '700', home, join(home, 'exports'), join(home, 'recovery')]);
       await this.setAddress('replace', server);
+      const own = { ...options, listen: server.address, home, name: `shareflow-${server.id}` };
       // Nothing reads these yet, so they need no drafts, which a crash would leave outside the server's folder.
-      await executor.run(
-        ['sh', '-ec', 'cat >"$0"; : >"$1"; : >"$2"', conf, log, join(home, 'pid')],
-        serverConfig({ listen: server.address, ...options }, join(home, 'recovery'), join(home, 'exports')),
-      );
-      const ganesha = ['env', '-C', home, 'ganesha.nfsd', '-F', '-f', conf, '-L', log, '-p', join(home, 'pid')];
+      await executor.run(['sh', '-ec', 'cat >"$0"; : >"$1"; : >"$2"', conf, log, join(home, 'pid')], serverConfig(own));
+      const ganesha = serverCommand(own, { logFile: log, pidFile: join(home, 'pid'), mayHaveClients });
       if (options.asChildren)
         void follow(executor.start(ganesha), this.stopping.signal, () => undefined).catch(() => undefined);
       else await executor.run(['sh', '-c', 'setsid -f "$@" </dev/null >/dev/null 2>&1', 'sh', ...ganesha]);

@@ -92,7 +92,7 @@ export class ZfsDriver implements ShareDriver {
     return listed
       .flat()
       .filter(({ name }) => !views.has(name.text))
-      .flatMap(({ name, releasedAs, instanceId, refquota, mounted, mountpoint, snapshots }) => {
+      .flatMap(({ name, releasedAs, instanceId, refquota, mounted, mountpoint, sharedByZfs, snapshots }) => {
         // In an operator's pool, what has no mark is the operator's. A pool that we made holds nothing else.
         if (instanceId === undefined && (releasedAs !== undefined || !this.options.backingPath)) return [];
         if (this.options.roots.some((root) => root.text === name.text)) return [];
@@ -102,6 +102,7 @@ export class ZfsDriver implements ShareDriver {
           directory: mountpoint,
           sizeBytes: refquota,
           mounted,
+          exportsItself: sharedByZfs,
           snapshots: snapshots.map((snapshot) => ({
             name: snapshot.name.snapshotName ?? '',
             held: snapshot.held,
@@ -166,6 +167,20 @@ export class ZfsDriver implements ShareDriver {
     return this.datasets.encrypts(volume);
   }
 
+  async directoryOf(volume: Volume): Promise<string> {
+    return (await this.datasets.require(volume)).mountpoint;
+  }
+
+  async ensureNotSelfExported({ id }: Pick<Volume, 'id'>): Promise<void> {
+    const dataset = await this.datasets.findById(id);
+    if (dataset) await this.zfs.stopSharing(dataset);
+  }
+
+  /** Beneath FUSE, the kernel goes on showing what it has cached. */
+  async changesInPlace(): Promise<boolean> {
+    return (await this.zfs.edition()) === 'openzfs';
+  }
+
   async ensureMounted(volume: Volume): Promise<string> {
     const { name, mounted, mountsItself, mountpoint } = await this.datasets.require(volume);
     if (!mountsItself) await this.zfs.set(name, 'canmount', 'on');
@@ -215,6 +230,13 @@ export class ZfsDriver implements ShareDriver {
     return this.zfs.ensureView((await this.datasets.require(volume)).name.snapshot(snapshotName));
   }
 
+  async viewDirectoryOf(volume: Volume, snapshotName: string): Promise<string> {
+    const { view } = (await this.datasets.locate(volume)).name.snapshot(snapshotName);
+    const parent = view.parent ?? view;
+    const directory = this.rootDirectories.get(parent.text) ?? (await this.zfs.list(parent, 0))[0]?.mountpoint;
+    return join(directory ?? '', basename(view.text));
+  }
+
   async ensureViewGone(volume: Volume, snapshotName: string): Promise<void> {
     await this.zfs.ensureViewGone((await this.datasets.locate(volume)).name.snapshot(snapshotName));
   }
@@ -227,7 +249,7 @@ export class ZfsDriver implements ShareDriver {
     const foreign = later.find((snapshot) => !isInternalSnapshot(snapshot.name.snapshotName ?? ''));
     if (foreign) throw new StepFailed('refused', { cause: `The later snapshot ${foreign.name.text} is in the way.` });
     for (const snapshot of later) await this.zfs.destroySnapshot(snapshot);
-    await this.zfs.unmount(name);
+    if (!(await this.changesInPlace())) await this.zfs.unmount(name);
     await this.zfs.rollback(name.snapshot(snapshotName));
   }
 

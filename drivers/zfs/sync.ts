@@ -61,7 +61,8 @@ export async function syncDataset(
   if (beyond.length > 0 && !mayDiscard) throw new Error(`${to.name.text} has snapshots that ${from.name.text} lacks.`);
 
   const inPlace = control.beforeUnmount && base && beyond.length === 0;
-  if (target.mounted && !inPlace) await (control.beforeUnmount?.() ?? to.zfs.unmount(to.name));
+  if (target.mounted && !inPlace)
+    await (control.beforeUnmount?.(base ? 'goes back' : 'replaced') ?? to.zfs.unmount(to.name));
   for (const snapshot of beyond) await to.zfs.destroySnapshot(snapshot);
   const streamBytes = ({ usedBytes, compressRatio }: DatasetInfo): number =>
     Math.round(usedBytes * (bothOpenZfs ? 1 : compressRatio));

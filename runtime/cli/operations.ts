@@ -20,6 +20,7 @@ function progressLine({ state, progress }: Operation): string {
     state,
     copied && `${Math.round(copied / MIB)} MiB`,
     left && rate && `${Math.round(rate / MIB)} MiB/s, ${span(left)} left`,
+    state === 'running' && progress.waiting_for && `waiting for ${progress.waiting_for}`,
   ];
   const bar = '#'.repeat(Math.round((percent * BAR_WIDTH) / 100)).padEnd(BAR_WIDTH, '-');
   return `[${bar}] ${String(percent).padStart(3)}% ${facts.filter(Boolean).join(', ')}`;

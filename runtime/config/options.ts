@@ -111,6 +111,7 @@ export const BACKEND = {
   ),
   share_server_nfs_port: integer(2049, "Share servers' NFS port.", 1, 65_535),
   share_server_mount_port: integer(20_048, "Share servers' port for NFS 3 mounts.", 1, 65_535),
+  share_server_lock_port: integer(32_803, "Share servers' port for NFS 3 locks. 0 is none.", 0, 65_535),
   storage_availability_zone: text('nova', 'The availability zone.'),
   backend_availability_zone: optionalText('', 'Overrides storage_availability_zone.'),
   replication_domain: optionalText(
@@ -161,6 +162,11 @@ export const BACKEND = {
     'kernel (ZFS only), ganesha, or none to serve nothing.',
   ),
   zfs_share_export_ip: ip('$my_ip', 'The address that clients mount from.'),
+  kernel_export_prefix: text(
+    'shareflow',
+    'The start of our file names in /etc/exports.d. Installations that share a host need different ones.',
+  ),
+  ganesha_mount_namespace: optionalText('', "The mount namespace that Ganesha is in, if it is not the storage's."),
   ganesha_export_dir: text('/etc/ganesha/export.d', "A folder that Ganesha's configuration includes with %dir."),
   ganesha_dbus_address: optionalText(
     '',

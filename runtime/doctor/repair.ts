@@ -65,7 +65,7 @@ async function mendBackend(site: Site, { name, exporter }: Backend): Promise<voi
   if (!(await isBackendUp(site, name))) return;
   for (const id of await exporter.exportIds()) {
     const [instanceId = ''] = id.split('.');
-    if (isUuid(instanceId) && !(await ShareInstance.findByPk(instanceId))) await exporter.ensureNoExport(id);
+    if (isUuid(instanceId) && !(await ShareInstance.findByPk(instanceId))) await exporter.ensureRetired(id);
   }
   await ensureShares(systemRequester(site), name);
 }

@@ -87,7 +87,7 @@ function* compareSnapshots(
       grants.length === 0
         ? undefined
         : backend.exporter.describe({ id, name: snapshot.id, directory: viewDirectory ?? '', grants });
-    if (wanted !== exports.get(id) || (viewDirectory && grants.length === 0))
+    if (wanted !== exports.get(id) || (viewDirectory && grants.length === 0 && !backend.exporter.clientState))
       yield `the export of snapshot ${snapshot.id} differs from its access rules`;
   }
 }
@@ -112,6 +112,7 @@ function* compareInstance(
     return;
   }
   if (!volume.mounted) yield `${volume.location} of ${what} is not mounted`;
+  if (volume.exportsItself) yield `${volume.location} of ${what} has sharenfs on, which follows no access rule`;
   if (hasWrongSize(instance, volume)) {
     yield `${what} has ${instance.share.size} GiB, but ${volume.location} is limited to ${volume.sizeBytes ?? 0} bytes`;
   }

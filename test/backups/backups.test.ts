@@ -100,7 +100,8 @@ needing('storage')('backups', () => {
       await stack.nfs.write(share.path, 'file', Buffer.concat([Buffer.from(marker), randomBytes(3 << 20)]));
       const startedAt = Date.now();
       const { id } = await user.createBackup(share.id, type);
-      await inShare(share.id, 'echo current >file');
+      const client = stack.nfs.mount(share.path, 3);
+      await client(String.raw`share.call('unlink', '/file'), share.put('file', b'current\n')`).finally(client.end);
       let [file, offset] = [join(stack.dir, 'pools/backups.img'), 1 << 20];
       if (type === 'zfs') {
         // Reads only the parts of the sparse image that hold data.
@@ -149,7 +150,7 @@ needing('storage')('backups', () => {
 
       await inShare(share.id, 'echo changed >filler');
       const restoring = await user.restore(started.body.share_backup.id);
-      await until(async () => (await stack.nfs.access(share.path)) === 'none');
+      await until(async () => (await stack.nfs.access(share.path)) === 'ro');
       expect((await user.try(share.id, 'extend', { new_size: 2 })).message).toContain('backup_restoring');
       await stack.crash();
       await stack.start();
