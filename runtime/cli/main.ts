@@ -41,6 +41,7 @@ located(program.command('up').description('run everything on this machine'))
       'directory',
     ]),
   )
+  .option('--pool <dataset...>', "your own OpenZFS pools or datasets, for a new stack's two backends and its backups")
   .option('--share-servers', 'give each share network of a new stack an NFS server of its own')
   .option('--no-install', 'never install system packages')
   .action(async (options: StackOptions & Where) => (await import('./up.js')).up(options));

@@ -4,8 +4,9 @@ import { packageFile } from '../package-files.js';
 import { aborted, stopSignal } from '../signals.js';
 import { keepRunning, type Running, startChild, type Surroundings } from '../stack/children.js';
 import { type StackDescription, writeClientFiles } from '../stack/client-files.js';
-import { DataDir } from '../stack/data-dir.js';
-import { type Infrastructure, type StackOptions, startInfrastructure } from '../stack/infrastructure.js';
+import { DataDir, type StackState } from '../stack/data-dir.js';
+import { isKernelNfsRunning } from '../stack/host.js';
+import { type Infrastructure, PORTMAP_PORT, type StackOptions, startInfrastructure } from '../stack/infrastructure.js';
 
 function startShareflow(around: Surroundings): Promise<Running> {
   const { dir } = around;
@@ -17,21 +18,36 @@ function startShareflow(around: Surroundings): Promise<Running> {
   });
 }
 
-function shortcomings({ state, abilities: { noZfs, noNfs, noRsync, noRestic } }: Infrastructure): string[] {
+function shortcomings({ state, nfs, abilities }: Infrastructure): string[] {
+  const { noZfs, noNfs, noNfsHelpers, noRsync, noRestic } = abilities;
+  const kernelNfs = state.openZfs?.kernelNfs ?? false;
   const noZfsBecause = noZfs
     ? `ZFS is not used because ${noZfs}, and choose a new --data-dir.`
     : 'For ZFS, choose a new --data-dir.';
   return [
     state.driver === 'directory' &&
       `Shares are plain folders: sizes are not enforced, snapshots are copies, and a migrating share is read-only. ${noZfsBecause}`,
-    noNfs &&
-      `There is no NFS server, so a share's export location is a local folder and access rules have no effect. That is because ${noNfs}.`,
+    kernelNfs && !isKernelNfsRunning() && "The kernel's NFS server is not running: run `systemctl start nfs-server`.",
+    !nfs &&
+      `There is no NFS server, so a share's export location is a local folder and access rules have no effect. That is because ${noNfs ?? ''}.`,
+    nfs &&
+      !kernelNfs &&
+      noNfsHelpers &&
+      `NFS 3 has no locks and, on zfs-fuse, exclusive creates fail and mounts do not outlive a restart. That is because ${noNfsHelpers}.`,
+    (nfs?.portmapPort ?? PORTMAP_PORT) !== PORTMAP_PORT &&
+      `Port ${PORTMAP_PORT} is in use, so NFS 3 clients cannot find the lock manager. For locks, mount with NFS 4, or stop the other rpcbind.`,
     noRestic && `There are no restic backups, because ${noRestic}.`,
     noRsync && `Host-assisted migration and the directory driver's snapshots will fail, because ${noRsync}.`,
   ].filter((line) => typeof line === 'string');
 }
 
-function summary(dir: DataDir, stack: StackDescription, driver: string | undefined): string[] {
+function storageOf({ driver, openZfs }: StackState): string | undefined {
+  if (!openZfs) return driver;
+  const where = openZfs.datasets.join(', ') || 'sparse pools';
+  return `OpenZFS, in ${where}, served by ${openZfs.kernelNfs ? "the kernel's NFS server" : 'NFS-Ganesha'}`;
+}
+
+function summary(dir: DataDir, stack: StackDescription, state: StackState): string[] {
   const rows = {
     'Log in': `source ${dir.path('openrc')}`,
     API: stack.api,
@@ -41,7 +57,7 @@ function summary(dir: DataDir, stack: StackDescription, driver: string | undefin
     Temporal: stack.temporal,
     'Temporal UI': stack.temporal_ui,
     NFS: stack.nfs && `port ${stack.nfs.port}, mount port ${stack.nfs.mount_port}`,
-    Storage: driver,
+    Storage: storageOf(state),
     'Data, logs': dir.root,
   };
   return Object.entries(rows).flatMap(([name, value]) => (value ? `  ${name.padEnd(12)} ${value}` : []));
@@ -62,13 +78,9 @@ export async function up(options: StackOptions & { dataDir: string }): Promise<v
     started.push(await startShareflow(around));
     const notes = shortcomings(infrastructure).map((note) => `Note: ${note}`);
     console.log(
-      [
-        '',
-        ...summary(dir, stack, infrastructure.state.driver),
-        '',
-        ...notes,
-        `Ready: ${stack.api} (Ctrl-C stops it)`,
-      ].join('\n'),
+      ['', ...summary(dir, stack, infrastructure.state), '', ...notes, `Ready: ${stack.api} (Ctrl-C stops it)`].join(
+        '\n',
+      ),
     );
     await aborted(signal);
     console.log('Stopping');

@@ -11,7 +11,7 @@ export interface StackDescription {
   metrics: string;
   temporal: string;
   temporal_ui: string | null;
-  nfs: { port: number; mount_port: number } | null;
+  nfs: { port: number; mount_port: number; lock_port?: number } | null;
   admin: { username: string; password: string; project: string };
 }
 
@@ -26,7 +26,7 @@ function describeStack({ config, state, nfs }: Infrastructure): StackDescription
     metrics: `http://${hostPart(reachableAddress(config.monitoring.get('listen')))}:${state.ports.monitoring ?? 0}/metrics`,
     temporal: temporal.require('address'),
     temporal_ui: temporal.get('ui_url') ?? null,
-    nfs: nfs ? { port: nfs.port, mount_port: nfs.mountPort } : null,
+    nfs: nfs ? { port: nfs.port, mount_port: nfs.mountPort, lock_port: nfs.lockPort } : null,
     admin: keystoneUrl
       ? {
           username: keystone.get('username'),

@@ -12,7 +12,15 @@ export type EmbeddedDriver = 'zfs' | 'directory';
 /** What must stay the same from one start to the next. */
 export interface StackState {
   format: number;
+  /** Tells this stack's pools, exports and NFS server from others. */
+  id: string;
   driver?: EmbeddedDriver;
+  /** Present if the driver's ZFS is the kernel's, and not zfs-fuse. */
+  openZfs?: {
+    /** The operator's. Without any, the stack has sparse pools. */
+    datasets: string[];
+    kernelNfs: boolean;
+  };
   shareServers?: boolean;
   ports: Record<string, number>;
   databasePassword: string;
@@ -23,7 +31,11 @@ export interface StackState {
 const secret = Joi.string().default(() => randomBytes(18).toString('hex'));
 const stateSchema = Joi.object<StackState>({
   format: Joi.valid(FORMAT).default(FORMAT).messages({ 'any.only': 'it was written by a newer Shareflow' }),
+  id: Joi.string()
+    .hex()
+    .default(() => randomBytes(4).toString('hex')),
   driver: Joi.valid('zfs', 'directory'),
+  openZfs: Joi.object({ datasets: Joi.array().items(Joi.string()).required(), kernelNfs: Joi.boolean().required() }),
   shareServers: Joi.boolean(),
   ports: Joi.object().pattern(Joi.string(), Joi.number().port()).default({}),
   databasePassword: secret,

@@ -1,5 +1,5 @@
 // What this machine can do, and installing what it lacks.
-import { accessSync, closeSync, constants, existsSync, openSync } from 'node:fs';
+import { accessSync, closeSync, constants, existsSync, openSync, readFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { execa } from 'execa';
 import type { Surroundings } from './children.js';
@@ -38,6 +38,12 @@ const NFS_PACKAGES = {
   rpcbind: () => onPath('rpcbind'),
   dbus: () => onPath('dbus-daemon') && onPath('dbus-send'),
 };
+/** Ganesha runs without them, but lacks what runtime/stack/preload and statd give it. */
+const NFS_HELPER_PACKAGES = {
+  gcc: () => onPath('cc'),
+  'libc6-dev': () => existsSync('/usr/include/dlfcn.h'),
+  'nfs-common': () => onPath('rpc.statd'),
+};
 const TOOL_PACKAGES = { rsync: () => onPath('rsync'), restic: () => onPath('restic'), pv: () => onPath('pv') };
 
 const missingOf = (packages: Record<string, () => unknown>): string[] =>
@@ -65,10 +71,26 @@ export async function install({ say, signal }: Surroundings, packages: string[])
   if (failed) say(`They could not be installed:\n${all.split('\n').slice(-5).join('\n')}`);
 }
 
+export const hasOpenZfs = (): boolean => onPath('zfs') !== undefined && onPath('zfs-fuse') === undefined;
+
+export function isKernelNfsRunning(): boolean {
+  const threads = '/proc/fs/nfsd/threads';
+  return existsSync(threads) && parseInt(readFileSync(threads, 'utf8')) > 0;
+}
+
+/** The TCP ports of the kernel's NFS server, or their usual numbers while it is stopped. */
+export async function kernelNfsPorts(): Promise<{ port: number; mountPort: number }> {
+  const { stdout } = await execa('rpcinfo', ['-p', '127.0.0.1'], { reject: false });
+  const portOf = (program: number): number =>
+    Number(new RegExp(`^ *${program} +3 +tcp +(\\d+)`, 'm').exec(stdout)?.[1]);
+  return { port: portOf(100_003) || 2049, mountPort: portOf(100_005) || 20_048 };
+}
+
 export interface Abilities {
   /** Why not, and how to change that. Absent if it can. */
   noZfs?: string;
   noNfs?: string;
+  noNfsHelpers?: string;
   noRsync?: string;
   noRestic?: string;
 }
@@ -76,6 +98,8 @@ export interface Abilities {
 interface Wishes {
   mayInstall: boolean;
   zfs: boolean;
+  /** Unless it is false, NFS-Ganesha is wanted. */
+  ganesha?: boolean;
   pip: boolean;
 }
 
@@ -92,7 +116,7 @@ export async function surveyHost(around: Surroundings, wishes: Wishes): Promise<
   const zfsPackages = { 'zfs-fuse': () => onPath('zfs') };
   const missing = [
     ...missingOf(TOOL_PACKAGES),
-    ...(noPrivilege ? [] : missingOf(NFS_PACKAGES)),
+    ...(noPrivilege || wishes.ganesha === false ? [] : missingOf({ ...NFS_PACKAGES, ...NFS_HELPER_PACKAGES })),
     ...(wishes.zfs && !noPrivilege && !noFuse ? missingOf(zfsPackages) : []),
     ...(wishes.pip && !(await succeeds('python3', '-m', 'pip', '--version')) ? ['python3-pip'] : []),
   ];
@@ -102,12 +126,11 @@ export async function surveyHost(around: Surroundings, wishes: Wishes): Promise<
     const names = missingOf(packages);
     return names.length > 0 ? `packages are missing: run \`apt-get install ${names.join(' ')}\`` : undefined;
   };
-  const hasOpenZfs =
-    onPath('zfs') && !onPath('zfs-fuse')
-      ? 'this machine has OpenZFS: name your own pools in zfs_zpool_list, with --config'
-      : undefined;
+  const noModule = async (): Promise<string | undefined> =>
+    (await succeeds('zpool', 'list')) ? undefined : "OpenZFS's kernel module is not loaded: run `modprobe zfs`";
   return {
-    noZfs: noPrivilege ?? hasOpenZfs ?? noFuse ?? toInstall(zfsPackages),
+    noZfs: noPrivilege ?? (hasOpenZfs() ? await noModule() : (noFuse ?? toInstall(zfsPackages))),
+    noNfsHelpers: toInstall(NFS_HELPER_PACKAGES),
     noNfs: noPrivilege ?? toInstall(NFS_PACKAGES),
     noRsync: toInstall({ rsync: TOOL_PACKAGES.rsync }),
     noRestic: toInstall({ restic: TOOL_PACKAGES.restic }),

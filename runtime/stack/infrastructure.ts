@@ -2,12 +2,15 @@
 import { resolve } from 'node:path';
 import { SetupError } from '../../domain/errors.js';
 import { allSettledOrThrow } from '../../domain/promises.js';
-import type { NfsAddress } from '../../drivers/exporters/ganesha-config.js';
+import type { NfsAddress } from '../../drivers/exporters/ganesha-server.js';
 import { Config, loadConfig } from '../config/config.js';
 import { DEFAULT, formatIni, type Setting } from '../config/ini.js';
 import { Group, type Running, type Surroundings } from './children.js';
-import type { EmbeddedDriver, StackState } from './data-dir.js';
-import { type Abilities, surveyHost } from './host.js';
+import { type Asked, chooseServerMode, chooseStorage, usesKernelNfs } from './choices.js';
+import type { StackState } from './data-dir.js';
+import type { EmbeddedNfs } from './ganesha.js';
+import { type Abilities, kernelNfsPorts, surveyHost } from './host.js';
+import { openPools, requireDatasets } from './openzfs.js';
 import { Ports } from './ports.js';
 import { postgresUrl, startPostgres } from './postgres.js';
 import {
@@ -15,19 +18,21 @@ import {
   baseSettings,
   busSettings,
   EMBEDDED_BACKENDS,
-  reachableAddress,
+  prefixOf,
+  rootOf,
   settingsFor,
   storageSettings,
 } from './settings.js';
 import { startStorageHost } from './storage-host.js';
 import { findTemporal, startTemporal } from './temporal-server.js';
 
-export interface StackOptions {
+/** Clients ask for NFS 3's lock manager there, and nowhere else. */
+export const PORTMAP_PORT = 111;
+
+export interface StackOptions extends Asked {
   port?: number;
   listen?: string;
   config?: string;
-  driver?: EmbeddedDriver;
-  shareServers?: boolean;
   install: boolean;
 }
 
@@ -35,18 +40,7 @@ export interface Infrastructure extends Running {
   config: Config;
   state: StackState;
   abilities: Abilities;
-  nfs?: NfsAddress;
-}
-
-function chooseDriver(state: StackState, asked: EmbeddedDriver | undefined, { noZfs }: Abilities): EmbeddedDriver {
-  if (state.driver && asked && asked !== state.driver) {
-    throw new SetupError(
-      `This folder's shares are on the ${state.driver} driver. For ${asked}, choose another --data-dir.`,
-    );
-  }
-  const driver = state.driver ?? asked ?? (noZfs ? 'directory' : 'zfs');
-  if (driver === 'zfs' && noZfs) throw new SetupError(`This stack is to run on ZFS, but ${noZfs}.`);
-  return driver;
+  nfs?: NfsAddress & { portmapPort?: number };
 }
 
 /** Gives a folder to each directory backend that names none. */
@@ -56,13 +50,24 @@ function directoryRoots({ dir }: Surroundings, config: Config): Setting[] {
     .flatMap(({ name }) => settingsFor(name, { directory_root: dir.folder('shares', name) }));
 }
 
-function chooseServerMode(state: StackState, asked: boolean | undefined, listen: string): boolean {
-  if (asked && state.shareServers === false)
-    throw new SetupError("This folder's stack has no share servers. For --share-servers, choose another --data-dir.");
-  const shareServers = state.shareServers ?? asked ?? false;
-  if (shareServers && reachableAddress(listen) !== listen)
-    throw new SetupError('Share servers need addresses of their own, so --listen must name one address.');
-  return shareServers;
+async function chooseNfsPorts(
+  ports: Ports,
+  state: StackState,
+  listen: string,
+  { noNfsHelpers }: Abilities,
+): Promise<EmbeddedNfs> {
+  const nfs = {
+    listen,
+    name: `shareflow-${state.id}`,
+    port: await ports.choose('nfs', 2049, listen),
+    mountPort: await ports.choose('mount', 20_048, listen),
+  };
+  if (noNfsHelpers) return nfs;
+  const [lockPort, portmapPort] = [
+    await ports.choose('lock', 31_803, listen),
+    await ports.chooseAfresh(PORTMAP_PORT, '0.0.0.0'),
+  ];
+  return { ...nfs, lockPort, portmapPort };
 }
 
 export async function startInfrastructure(around: Surroundings, options: StackOptions): Promise<Infrastructure> {
@@ -92,20 +97,21 @@ export async function startInfrastructure(around: Surroundings, options: StackOp
     const abilities = await surveyHost(around, {
       mayInstall: options.install,
       zfs: wantsZfs,
+      ganesha: !usesKernelNfs(state, options),
       pip: ownsTemporal && !findTemporal(dir),
     });
-    const driver = (state.driver = chooseDriver(state, options.driver, abilities));
+    const { driver, openZfs } = Object.assign(state, chooseStorage(state, options, abilities));
+    await requireDatasets(openZfs?.datasets ?? []);
     state.shareServers = chooseServerMode(state, options.shareServers, listen);
     if (state.shareServers && (driver !== 'zfs' || abilities.noNfs))
       throw new SetupError('Share servers need ZFS and NFS-Ganesha.');
-    const pools = driver === 'zfs' && embedded.length > 0 ? [...embedded, BACKUP_POOL] : [];
-    const nfs = abilities.noNfs
-      ? undefined
-      : {
-          listen,
-          port: await ports.choose('nfs', 2049, listen),
-          mountPort: await ports.choose('mount', 20_048, listen),
-        };
+    const hasZfs = driver === 'zfs' && embedded.length > 0;
+    const pools =
+      hasZfs && !openZfs?.datasets.length ? [...embedded, BACKUP_POOL].map((name) => rootOf(state, name)) : [];
+    const fusePools = openZfs ? [] : pools;
+    const ganesha =
+      openZfs?.kernelNfs || abilities.noNfs ? undefined : await chooseNfsPorts(ports, state, listen, abilities);
+    const nfs = openZfs?.kernelNfs ? { listen, ...(await kernelNfsPorts()) } : ganesha;
     const postgres = given.database.isSet('connection') ? undefined : await ports.choose('postgres', 5432);
     const temporal = ownsTemporal
       ? { port: await ports.choose('temporal', 7233), ui: await ports.choose('temporal_ui', 8233) }
@@ -113,14 +119,14 @@ export async function startInfrastructure(around: Surroundings, options: StackOp
     await ports.choose('monitoring', given.monitoring.get('port') || 9786, given.monitoring.get('listen'));
     dir.writeState(state);
 
-    const namespace = pools.length > 0 || nfs !== undefined;
+    const namespace = fusePools.length > 0 || ganesha !== undefined;
     const merged = load([
-      ...storageSettings(dir, state, listen, { namespace, nfs }).filter(
+      ...storageSettings(dir, state, listen, { namespace, nfs: ganesha }).filter(
         ({ section }) => section === DEFAULT || embedded.includes(section),
       ),
       ...settingsFor('backup', {
-        enabled_types: [...(pools.length > 0 ? ['zfs'] : []), ...(abilities.noRestic ? [] : ['restic'])].join(),
-        zfs_dataset: BACKUP_POOL,
+        enabled_types: [...(hasZfs ? ['zfs'] : []), ...(abilities.noRestic ? [] : ['restic'])].join(),
+        zfs_dataset: rootOf(state, BACKUP_POOL),
         restic_repository: dir.path('restic'),
         restic_password: state.resticPassword,
       }),
@@ -150,11 +156,12 @@ export async function startInfrastructure(around: Surroundings, options: StackOp
     );
     result = { config, state, abilities, nfs };
 
+    if (openZfs) await openPools(around, pools, prefixOf(state), group);
     say('Starting the servers');
     const starting = [
       postgres && startPostgres(around, postgres, state.databasePassword),
       temporal && startTemporal(around, temporal.port, temporal.ui),
-      namespace && startStorageHost(around, { pools, nfs }),
+      namespace && startStorageHost(around, { fusePools, nfs: ganesha }),
     ];
     await allSettledOrThrow(starting.flatMap((one) => (one ? one.then((server) => group.add(server)) : [])));
   });

@@ -32,15 +32,21 @@ export class Ports {
 
   async choose(name: string, usual: number, host = '127.0.0.1'): Promise<number> {
     const before = this.remembered[name];
-    let port = before ?? usual;
-    // Below the range that Linux gives to outgoing connections, so that it is still free at the next start.
-    for (let tries = 0; !(await this.claim(port, host)); tries++) {
-      if (tries > 200) throw new SetupError(`No port of ${host} is free for ${name}.`);
-      port = randomInt(20_000, 32_000);
-    }
+    const port = await this.chooseAfresh(before ?? usual, host);
     if (before !== undefined && port !== before)
       this.notice(`Port ${before} is now used by something else, so ${name} moves to ${port}.`);
     return (this.remembered[name] = port);
+  }
+
+  /** The wanted port if it is free, and otherwise any. */
+  async chooseAfresh(wanted: number, host: string): Promise<number> {
+    let port = wanted;
+    // Below the range that Linux gives to outgoing connections, so that it is still free at the next start.
+    for (let tries = 0; !(await this.claim(port, host)); tries++) {
+      if (tries > 200) throw new SetupError(`No port of ${host} is free in place of ${wanted}.`);
+      port = randomInt(20_000, 32_000);
+    }
+    return port;
   }
 
   release(): void {

@@ -1,15 +1,27 @@
 // The configuration that the embedded stack gives itself. An operator's file and the environment override it.
 import { isIP } from 'node:net';
 import { networkInterfaces } from 'node:os';
-import type { NfsAddress } from '../../drivers/exporters/ganesha-config.js';
+import type { NfsAddress } from '../../drivers/exporters/ganesha-server.js';
 import { Config } from '../config/config.js';
 import { DEFAULT, type Setting } from '../config/ini.js';
 import type { DataDir, StackState } from './data-dir.js';
-import { GANESHA_BUS, storagePaths } from './storage-host.js';
+import { GANESHA_BUS } from './ganesha.js';
+import { storagePaths } from './storage-host.js';
 
 export const EMBEDDED_BACKENDS = ['london', 'paris'];
 
 export const BACKUP_POOL = 'backups';
+
+/** The start of what the stack names on its host. */
+export const prefixOf = ({ id }: StackState): string => `shareflow_${id}`;
+
+/** The pool or dataset of an embedded backend, or of the backups. Of too few datasets, the last is used again. */
+export function rootOf(state: StackState, name: string): string {
+  if (!state.openZfs) return name;
+  const { datasets } = state.openZfs;
+  const dataset = datasets[[...EMBEDDED_BACKENDS, BACKUP_POOL].indexOf(name)] ?? datasets.at(-1);
+  return dataset ? `${dataset}/${prefixOf(state)}_${name}` : `${prefixOf(state)}_${name}`;
+}
 
 export function settingsFor(section: string, values: Record<string, string | number | undefined>): Setting[] {
   return Object.entries(values).flatMap(([option, value]) =>
@@ -53,20 +65,25 @@ export function busSettings(dir: DataDir, { backends }: Config): Setting[] {
 
 export function storageSettings(
   dir: DataDir,
-  { driver, shareServers }: StackState,
+  state: StackState,
   listen: string,
   serves: { namespace: boolean; nfs?: NfsAddress },
 ): Setting[] {
+  const { driver, shareServers, openZfs } = state;
   const paths = storagePaths(dir);
+  const namespace = serves.namespace ? paths.namespace : undefined;
   return [
     ...settingsFor(DEFAULT, {
       my_ip: reachableAddress(listen),
       data_node_access_ips: reachableAddress(listen),
-      mount_namespace: serves.namespace ? paths.namespace : undefined,
-      nfs_exporter: serves.nfs ? 'ganesha' : 'none',
+      // OpenZFS mounts for the whole host.
+      ...(openZfs ? { ganesha_mount_namespace: namespace } : { mount_namespace: namespace }),
+      nfs_exporter: openZfs?.kernelNfs ? 'kernel' : serves.nfs ? 'ganesha' : 'none',
+      kernel_export_prefix: prefixOf(state),
       driver_handles_share_servers: shareServers ? 'True' : undefined,
       share_server_nfs_port: serves.nfs?.port,
       share_server_mount_port: serves.nfs?.mountPort,
+      share_server_lock_port: serves.nfs?.lockPort ?? 0,
       ganesha_export_dir: paths.exports,
     }),
     ...EMBEDDED_BACKENDS.flatMap((name) =>
@@ -74,7 +91,10 @@ export function storageSettings(
         share_driver: driver,
         share_backend_name: name.toUpperCase(),
         replication_domain: 'embedded',
-        ...(driver === 'zfs' && { zfs_zpool_list: name, zfs_backing_path: paths.pools }),
+        ...(driver === 'zfs' && {
+          zfs_zpool_list: rootOf(state, name),
+          zfs_backing_path: openZfs?.datasets.length ? undefined : paths.pools,
+        }),
       }),
     ),
   ];

@@ -1,6 +1,7 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { type Client, LIVE, poolOf } from '../support/client.js';
 import { needing, useStack } from '../support/needs.js';
+import { Rpc } from '../support/rpc.js';
 import { SERVER_FLAGS, serverAction } from '../support/servers.js';
 import { kill, SERVERS } from '../support/stack.js';
 import { until } from '../support/until.js';
@@ -53,6 +54,18 @@ needing('storage')('with share servers', () => {
       ),
     ).toEqual(['rw', 'rw', 'none']);
     expect((await stack.storageOf(ours.shares[0].id)).dataset).toContain(`shareflow_server_${ours.server}/`);
+  });
+
+  test('each server has a name of its own for NFS 4, and gives locks over NFS 3', async () => {
+    for (const { server, shares } of await Promise.all([served(1), served(1)])) {
+      const rpc = new Rpc(addressOf(shares[0].path), stack.description.nfs);
+      const file = (await rpc.create(await rpc.rootOf(shares[0].path), 'db', 'ffffffffffffffff')).handle!;
+      expect([await rpc.serverOwner(), await rpc.lock(file, 1), await rpc.lock(file, 2)]).toEqual([
+        `shareflow-${server}`,
+        'granted',
+        'denied',
+      ]);
+    }
   });
 
   test('a server comes back after it is killed, and after a crash of everything', async () => {

@@ -13,6 +13,7 @@ export function useStack(setup: StackSetup = {}) {
   beforeAll(() => stack.start());
   afterAll(async () => {
     try {
+      if (!stack.description) return;
       await stack.settled();
       expect(await stack.doctor()).toBe('No differences.');
     } finally {

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { rmSync, writeFileSync } from 'node:fs';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
@@ -15,15 +15,21 @@ export class Nfs {
     return `nfs://${exportPath.replace(':/', '/')}${file && `/${file}`}?version=${version}&nfsport=${this.ports.port}&mountport=${this.ports.mount_port}`;
   }
 
-  async write(exportPath: string, file: string, content: string | Buffer) {
+  async write(exportPath: string, file: string, content: string | Buffer, version = 3) {
     const source = join(tmpdir(), `shareflow-${randomUUID()}`);
     writeFileSync(source, content);
-    await run('nfs-cp', source, this.url(exportPath, file)).finally(() => rmSync(source));
+    await run('nfs-cp', source, this.url(exportPath, file, version)).finally(() => rmSync(source));
   }
 
+  /** nfs-cp, because nfs-cat asks for a kilobyte at a time. */
   async bytes(exportPath: string, file: string, version = 3) {
-    const options = { encoding: 'buffer', stripFinalNewline: false, maxBuffer: 2 ** 30, timeout: 120_000 } as const;
-    return Buffer.from((await execa('nfs-cat', [this.url(exportPath, file, version)], options)).stdout);
+    const copy = join(tmpdir(), `shareflow-${randomUUID()}`);
+    try {
+      await run('nfs-cp', this.url(exportPath, file, version), copy);
+      return readFileSync(copy);
+    } finally {
+      rmSync(copy, { force: true });
+    }
   }
 
   async read(exportPath: string, file: string, version = 3) {
@@ -51,13 +57,31 @@ export class Nfs {
     return (await works(this.list(exportPath))) ? 'ro' : 'none';
   }
 
+  /** A client that mounts once. It evaluates Python, in which `share` is a Mount of libnfs.py, and throws every error. */
+  mount(exportPath: string, version: number) {
+    const script = new URL('nfs-session.py', import.meta.url).pathname;
+    const child = execa('python3', [script, this.url(exportPath, '', version)], {
+      buffer: false,
+      stderr: 'inherit',
+      reject: false,
+    });
+    const answers = createInterface({ input: child.stdout })[Symbol.asyncIterator]();
+    const evaluate = async (python: string) => {
+      child.stdin.write(`${JSON.stringify(`(${python})`)}\n`);
+      const { value, error } = JSON.parse((await answers.next()).value ?? '{"error": "The client has ended."}');
+      if (error) throw new Error(error);
+      return value;
+    };
+    return Object.assign(evaluate, { end: () => void child.kill() });
+  }
+
   /** A client that keeps a file open and keeps making new ones, and mounts again after any error. */
-  async startWriter(exportPath: string, recordBytes = 4096, pauseSeconds = 0.002) {
+  async startWriter(exportPath: string, recordBytes = 4096, pauseSeconds = 0.002, version = 3) {
     const script = new URL('nfs-writer.py', import.meta.url).pathname;
     const name = randomUUID().slice(0, 8);
     const child = execa(
       'python3',
-      [script, 'write', this.url(exportPath), name, String(recordBytes), String(pauseSeconds)],
+      [script, 'write', this.url(exportPath, '', version), name, String(recordBytes), String(pauseSeconds)],
       {
         buffer: false,
         stderr: 'inherit',

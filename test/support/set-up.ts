@@ -1,6 +1,6 @@
 // Gets what the tests need. What cannot be had fails CI, and elsewhere skips the tests that need it.
 import { DataDir } from '../../runtime/stack/data-dir.js';
-import { install, isRoot, onPath, succeeds, surveyHost } from '../../runtime/stack/host.js';
+import { hasOpenZfs, install, isRoot, onPath, succeeds, surveyHost } from '../../runtime/stack/host.js';
 import { ensureTemporal, findTemporal } from '../../runtime/stack/temporal-server.js';
 import { CACHE, keystoneServer, openstackClients } from './python.js';
 
@@ -28,8 +28,9 @@ export default async function setUp({ provide }) {
   const installed = await Promise.allSettled([openstackClients(), keystoneServer()]);
   const lacks = {
     storage:
-      host.noZfs ??
+      (hasOpenZfs() ? 'they run on zfs-fuse, and this machine has OpenZFS' : host.noZfs) ??
       host.noNfs ??
+      host.noNfsHelpers ??
       host.noRsync ??
       host.noRestic ??
       (missing().length > 0 ? `install ${missing().join(' ')}` : undefined),

@@ -80,7 +80,7 @@ export class Stack {
   private async avoidUsualPorts() {
     const dir = new DataDir(this.dir);
     const state = dir.readState();
-    for (const name of ['nfs', 'mount', 'postgres', 'temporal', 'temporal_ui', 'monitoring'])
+    for (const name of ['nfs', 'mount', 'lock', 'postgres', 'temporal', 'temporal_ui', 'monitoring'])
       state.ports[name] = await freePort();
     dir.folder();
     dir.writeState(state);

@@ -1,14 +1,17 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { inspect } from 'node:util';
 
+/** Emulated machines take longer, and are slowed by being asked. */
+const [PATIENCE_SECONDS, LONGEST_PAUSE_MS] = process.env.SHAREFLOW_GUESTS ? [600, 1500] : [90, 100];
+
 /** Polls until `read` gives something that `accept` takes. An error counts as "not yet". */
 export async function until<Value>(
   read: () => Promise<Value> | Value,
   accept: (value: Value) => unknown = Boolean,
-  seconds = 90,
+  seconds = PATIENCE_SECONDS,
 ) {
   const deadline = Date.now() + seconds * 1000;
-  for (let pause = 5; ; pause = Math.min(pause * 1.3, 100)) {
+  for (let pause = 5; ; pause = Math.min(pause * 1.3, LONGEST_PAUSE_MS)) {
     let last: unknown;
     try {
       const value = (last = await read());
