@@ -9,7 +9,7 @@ export async function onClientState(
   action: 'recall' | 'requireEndable' | 'end',
 ): Promise<void> {
   const directory = exporter.clientState && (await driver.directoryOf(volume).catch(unlessMissing));
-  if (directory) await exporter.clientState?.[action](directory);
+  if (directory) await exporter.clientState[action](directory);
 }
 
 /** For a revert or a receive, which no NFS server notices. The next `convergeExport` lets the clients go on. */
@@ -29,9 +29,9 @@ export async function serveAfresh(stored: Stored): Promise<void> {
 /** Afterwards the NFS server keeps nothing at the directory busy. Until that is possible, the export stays. */
 async function retire({ backend: { exporter } }: Stored, id: string, find: () => Promise<string>): Promise<void> {
   const directory = exporter.clientState && (await find().catch(unlessMissing));
-  if (directory) await exporter.clientState?.requireEndable(directory);
+  if (directory) await exporter.clientState.requireEndable(directory);
   await exporter.ensureRetired(id);
-  if (directory) await exporter.clientState?.end(directory);
+  if (directory) await exporter.clientState.end(directory);
 }
 
 export function retireExport(stored: Stored): Promise<void> {

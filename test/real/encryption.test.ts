@@ -1,0 +1,70 @@
+import { afterAll, describe, expect, test } from 'vitest';
+import { ANY_WAY, LIVE } from '../support/client.js';
+import { until } from '../support/until.js';
+import { useStack } from '../support/needs.js';
+import { server } from './guest.js';
+import { backendsOverSsh, openShare } from './site.js';
+
+describe('encrypted pools', () => {
+  afterAll(() => server.sh('rm -f /etc/exports.d/sealed.*; exportfs -r'));
+  const backends = backendsOverSsh(
+    'sealed',
+    ['alpha', 'beta', 'vault'],
+    'nfs_exporter = kernel\nkernel_export_prefix = sealed',
+  );
+  const stack = useStack({ config: `${backends}[beta]\nallow_unencrypted_copies = True` });
+  const pool = (name: string) => `shareflow@${name}#${name}`;
+  const described = async (id: string) =>
+    server.sh('cat "/$1/file"; timeout 60 zfs get -H -o value keystatus "$1"', (await stack.storageOf(id)).dataset);
+
+  async function filled(zone: string, specs: object = {}) {
+    const share = await openShare(stack.admin, zone, specs);
+    await server.sh('echo secret >"$1/file"', share.path.split(':')[1]);
+    return share;
+  }
+
+  test('are the destination and the source of a migration, and of a share from a snapshot', async () => {
+    const { admin } = stack;
+    const { id } = await filled('alpha');
+    await admin.migrate(id, pool('vault'));
+    const copy = await admin.createShare({ snapshot_id: (await admin.createSnapshot(id)).id });
+    expect([await described(id), await described(copy.id)]).toEqual(['secret\navailable', 'secret\navailable']);
+    await admin.migrate(copy.id, pool('beta'));
+    expect(await described(copy.id)).toBe('secret\n-');
+  });
+
+  test('hold a replica, which can be promoted', async () => {
+    const { id } = await filled('beta', { replication_type: 'readable' });
+    const replica = await stack.admin.createReplica(id, { availability_zone: 'vault' });
+    await stack.admin.succeed(stack.admin.promote(replica.id));
+    expect(await described(id)).toBe('secret\navailable');
+  });
+
+  test('give nothing to a pool without encryption, unless the operator has allowed it', async () => {
+    const { admin } = stack;
+    const [{ id }, replicated] = [await filled('vault'), await filled('vault', { replication_type: 'readable' })];
+    const { id: snapshot_id } = await admin.createSnapshot(replicated.id);
+    const requests = [
+      () => admin.act(id, 'migration_start', { host: pool('alpha'), ...LIVE }),
+      () => admin.act(id, 'migration_start', { host: pool('alpha'), ...ANY_WAY, force_host_assisted_migration: true }),
+      () => admin.requestShare({ snapshot_id, availability_zone: 'alpha' }),
+      () =>
+        admin.ok('POST', 'share-replicas', { share_replica: { share_id: replicated.id, availability_zone: 'alpha' } }),
+    ];
+    for (const request of requests) expect((await admin.finish(request())).error?.reason).toBe('cleartext');
+  });
+
+  test('say so while their key is not loaded, and serve their shares again when it is', async () => {
+    const { admin } = stack;
+    const { id, path } = await filled('vault');
+    await server.sh('exportfs -f; timeout 200 zfs unmount -u vault');
+    const { error } = await admin.finish(admin.requestShare({ availability_zone: 'vault' }));
+    expect(error).toMatchObject({ reason: 'key_locked', message: expect.stringContaining('zfs load-key') });
+    expect(
+      (await admin.finish(admin.requestShare({ snapshot_id: (await admin.createSnapshot(id)).id }))).error.reason,
+    ).toBe('key_locked');
+    expect((await stack.cli(['config', 'check'])).stdout).toContain('its key is not loaded');
+    await server.sh('timeout 60 zfs load-key vault; timeout 60 zfs mount vault; timeout 60 zfs mount vault/sealed');
+    await until(() => server.sh('cat "$1/file"', path.split(':')[1]));
+  });
+});
