@@ -38,3 +38,11 @@ export function wireIdentitiesOf(server: string): WireIdentities {
     },
   };
 }
+
+const nameOfShareServer = (id: string): string => `share server ${id}`;
+
+export const wireIdentitiesOfShareServer = (id: string): WireIdentities => wireIdentitiesOf(nameOfShareServer(id));
+
+export async function forgetWireIdentitiesOfShareServer(id: string): Promise<void> {
+  await query('DELETE FROM wire_identities WHERE server = $1', [nameOfShareServer(id)]);
+}

@@ -24,7 +24,7 @@ import { SshExecutor } from '../drivers/ssh-executor.js';
 import { ZfsDriver } from '../drivers/zfs/driver.js';
 import { ZfsName } from '../drivers/zfs/names.js';
 import { Zfs } from '../drivers/zfs/zfs.js';
-import { wireIdentitiesOf } from '../models/wire-identities.js';
+import { wireIdentitiesOf, wireIdentitiesOfShareServer } from '../models/wire-identities.js';
 import type { BackendSection, Config } from './config/config.js';
 import { DEFAULT } from './config/ini.js';
 import { siteOf } from './config/site.js';
@@ -113,7 +113,7 @@ function serversOf(section: BackendSection, storage: Executor, { network }: Site
     mountPort: section.get('share_server_mount_port'),
     lockPort: section.get('share_server_lock_port') || undefined,
     sealsMountPoints,
-    identitiesOf: (id) => wireIdentitiesOf(`share server ${id}`),
+    identitiesOf: wireIdentitiesOfShareServer,
     networkInterface: section.get('share_server_interface'),
     prefix: Number(network.facts.cidr.split('/')[1]),
     asChildren: section.isSet('mount_namespace') || section.isSet('ganesha_mount_namespace'),

@@ -8,6 +8,7 @@ import { Pool } from '../../models/pool.js';
 import { ShareGroup } from '../../models/share-group.js';
 import { ShareInstance } from '../../models/share-instance.js';
 import { idleServers, lockServer, ShareServer } from '../../models/share-server.js';
+import { forgetWireIdentitiesOfShareServer } from '../../models/wire-identities.js';
 import { getNetwork, subnetOf } from '../networks/load.js';
 import { disown, ownerSteps, startOwning } from '../operations/ownership.js';
 import { findService } from '../services.js';
@@ -108,6 +109,7 @@ export function leaveServerIn(site: Site, job: Job, status: ServerStatus): Promi
 export function forgetServer(site: Site, job: Job): Promise<void> {
   return concludeServer(site, job, async (server) => {
     await site.network?.release(server.id);
+    await forgetWireIdentitiesOfShareServer(server.id);
     await server.destroy();
   });
 }
