@@ -1,12 +1,39 @@
 import { defineConfig } from 'vitest/config';
 
+/** These files stop no server and count nobody else's resources, so they use one stack together. */
+const ON_THE_SHARED_STACK = [
+  'test/api/{locks,shares,wire}.test.ts',
+  'test/backups/snapshots.test.ts',
+  'test/drivers/*.test.ts',
+  'test/migration/history.test.ts',
+  'test/servers/groups.test.ts',
+  'test/upgrade/database.test.ts',
+];
+
+const patience = { testTimeout: 240_000, hookTimeout: 240_000, expect: { poll: { timeout: 60_000, interval: 150 } } };
+
 export default defineConfig({
   test: {
     globalSetup: 'test/support/set-up.ts',
-    // Each file runs a whole stack of its own, and spends part of its time waiting.
+    // Each file spends part of its time waiting.
     maxWorkers: 3,
-    testTimeout: 240_000,
-    hookTimeout: 240_000,
-    expect: { poll: { timeout: 60_000, interval: 25 } },
+    projects: [
+      {
+        test: {
+          ...patience,
+          name: 'own stack',
+          include: ['test/**/*.test.ts'],
+          exclude: [...ON_THE_SHARED_STACK, 'test/real'],
+        },
+      },
+      {
+        test: {
+          ...patience,
+          name: 'shared stack',
+          include: ON_THE_SHARED_STACK,
+          globalSetup: 'test/support/shared-stack.ts',
+        },
+      },
+    ],
   },
 });

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { useStack } from '../support/needs.js';
+import { useSharedStack } from '../support/needs.js';
 
-const stack = useStack({ flags: ['--driver', 'directory'] });
+const stack = useSharedStack();
 
 test('a lock holds a share on every way out of its project, and only its owner lifts it', async () => {
   const owner = await stack.tenant();

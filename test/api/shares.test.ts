@@ -1,10 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { type Client, poolOf } from '../support/client.js';
-import { needing, useStack } from '../support/needs.js';
+import { needing, useSharedStack } from '../support/needs.js';
 
 needing('storage')('shares on ZFS', () => {
-  const stack = useStack({ config: '[paris]\nstorage_availability_zone = south' });
+  const stack = useSharedStack();
   let user: Client;
   beforeAll(async () => void (user = await stack.tenant()));
 
@@ -108,7 +108,7 @@ needing('storage')('shares on ZFS', () => {
       const replies = await Promise.all(
         [...targets, { access_type: 'user', access_to: 'alice' }].map((rule) => user.act(id, 'allow_access', rule)),
       );
-      await stack.settled();
+      await stack.settled(user.projectId);
       expect(new Set(replies.map(({ operationId }) => operationId)).size).toBeLessThan(replies.length);
       const failed = (await user.rules(id)).filter(({ state }) => state !== 'active');
       expect(failed).toMatchObject([{ access_to: 'alice', state: 'error' }]);

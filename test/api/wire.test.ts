@@ -1,9 +1,9 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { Client } from '../support/client.js';
-import { useStack } from '../support/needs.js';
+import { useSharedStack } from '../support/needs.js';
 import { PASSWORD } from '../support/stack.js';
 
-const stack = useStack({ flags: ['--driver', 'directory'], config: '[DEFAULT]\ntrusted_proxies = 127.0.0.1' });
+const stack = useSharedStack();
 let user: Client;
 let share: any;
 beforeAll(async () => {

@@ -1,11 +1,11 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { type Client, otherPool } from '../support/client.js';
-import { needing, useStack } from '../support/needs.js';
+import { needing, useSharedStack } from '../support/needs.js';
 import { SERVERS } from '../support/stack.js';
 import { until } from '../support/until.js';
 
 needing('storage')('snapshots', () => {
-  const stack = useStack();
+  const stack = useSharedStack();
   let user: Client, share_type: string;
   beforeAll(async () => {
     user = await stack.tenant();
@@ -66,7 +66,7 @@ needing('storage')('snapshots', () => {
     const lastRun = async (who: Client, id: string) => (await who.get(`schedules/${id}`)).schedule.last_run;
     async function run(who: Client, id: string) {
       await who.finish(who.ok('POST', `schedules/${id}/action`, { run: null }));
-      await stack.settled();
+      await stack.settled(who.projectId);
       return lastRun(who, id);
     }
     let byTheMinute: string;

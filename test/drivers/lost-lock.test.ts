@@ -8,9 +8,9 @@ import { Locks } from '../../models/locks.js';
 import { sqlPrivateDataStore } from '../../models/private-data.js';
 import { createDrivers } from '../../runtime/backends.js';
 import { siteOf } from '../../runtime/config/site.js';
-import { useStack } from '../support/needs.js';
+import { useSharedStack } from '../support/needs.js';
 
-const stack = useStack({ flags: ['--driver', 'directory'] });
+const stack = useSharedStack();
 
 test('a step that has lost its lock runs no more commands, and changes no more files', async () => {
   const log = pino({ level: 'silent' });

@@ -2,9 +2,9 @@ import { afterAll, beforeAll, expect, test } from 'vitest';
 import { PrivateData } from '../../domain/private-data.js';
 import { connectDatabase } from '../../models/connect.js';
 import { sqlPrivateDataStore } from '../../models/private-data.js';
-import { useStack } from '../support/needs.js';
+import { useSharedStack } from '../support/needs.js';
 
-const stack = useStack({ flags: ['--driver', 'directory'] });
+const stack = useSharedStack();
 const [ours, theirs] = ['london', 'paris'].map((backend) => new PrivateData(sqlPrivateDataStore, backend));
 let database: { close(): Promise<void> };
 beforeAll(() => void (database = connectDatabase(stack.config.database.require('connection'), 2)));

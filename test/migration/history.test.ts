@@ -1,15 +1,16 @@
 import { Client, Connection } from '@temporalio/client';
 import { expect, test } from 'vitest';
 import { otherPool } from '../support/client.js';
-import { needing, useStack } from '../support/needs.js';
+import { needing, useSharedStack } from '../support/needs.js';
 
 needing('storage')('a migration that waits for complete', () => {
-  const stack = useStack({ config: '[DEFAULT]\nmigration_driver_continue_update_interval = 1' });
+  const stack = useSharedStack();
 
   test('starts a new history when its own has grown long, and carries on', async () => {
     const { admin } = stack;
-    const share = await admin.createOpenShare();
-    const { operationId } = await admin.migrateFirstPhase(share.id, otherPool(share));
+    const share = await (await stack.tenant()).createOpenShare();
+    const host = otherPool(await admin.share(share.id));
+    const { operationId } = await admin.migrateFirstPhase(share.id, host);
     const connection = Connection.lazy({ address: stack.description.temporal });
     const workflow = new Client({ connection }).workflow.getHandle(operationId);
     const { runId } = await workflow.describe();
@@ -23,7 +24,7 @@ needing('storage')('a migration that waits for complete', () => {
 
     await stack.nfs.write(share.path, 'late', 'kept');
     await admin.succeed(admin.act(share.id, 'migration_complete'));
-    expect((await admin.share(share.id)).host).toBe(otherPool(share));
+    expect((await admin.share(share.id)).host).toBe(host);
     expect(await stack.nfs.read(share.path, 'late')).toBe('kept');
   });
 });

@@ -68,6 +68,8 @@ export class Guest {
     ]);
     const qemu = [
       ...['qemu-system-x86_64', '-accel', 'tcg', '-smp', String(cpus), '-m', memory, '-nodefaults', '-nographic'],
+      // Temporal's worker needs SSE 4.1, which QEMU's default processor lacks.
+      ...['-cpu', 'Westmere'],
       ...['-kernel', join(IMAGE, 'vmlinuz'), '-append', kernelOptions.join(' '), '-serial', 'stdio', ...drives],
       ...['-device', 'virtio-rng-pci', '-nic'],
       `tap,ifname=${this.name},script=no,downscript=no,model=virtio-net-pci,mac=52:54:00:00:00:0${this.number}`,

@@ -32,6 +32,8 @@ for ((round = 1; ; round++)); do
   echo tar and sqlite >>"$record.steps"
   rm -rf clone unpacked
   [ ! -e "$record.stop" ] || break
+  # The server shares its two cores with this machine.
+  sleep 5
 done
 exec 3>&-
 [ "$(sqlite3 rounds.db 'SELECT count(*) FROM rounds; PRAGMA integrity_check' | xargs)" = "$round ok" ] || echo 'rows were lost'

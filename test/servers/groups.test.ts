@@ -1,10 +1,10 @@
 import { expect, test } from 'vitest';
 import { LIVE, otherPool } from '../support/client.js';
-import { needing, useStack } from '../support/needs.js';
+import { needing, useSharedStack } from '../support/needs.js';
 import { groupOf, snapshotGroup } from '../support/servers.js';
 
 needing('storage')('a share group', () => {
-  const stack = useStack();
+  const stack = useSharedStack();
 
   test('has snapshots of one instant, from which a new group starts', async () => {
     const user = await stack.tenant();

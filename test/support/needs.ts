@@ -22,3 +22,11 @@ export function useStack(setup: StackSetup = {}) {
   });
   return stack;
 }
+
+/** For the files that vitest.config.ts lists. */
+export function useSharedStack() {
+  const { home, pid } = inject('sharedStack');
+  const stack = Object.assign(new Stack(), { home, process: { pid } });
+  beforeAll(() => stack.attach());
+  return stack;
+}

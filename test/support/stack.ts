@@ -4,7 +4,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import pg from 'pg';
-import { hashSecret } from '../../commands/secrets.js';
+import { digestOf, hashSecret, randomSecret } from '../../commands/secrets.js';
+import { once } from '../../domain/values.js';
 import { loadConfig } from '../../runtime/config/config.js';
 import { DataDir } from '../../runtime/stack/data-dir.js';
 import { Ports } from '../../runtime/stack/ports.js';
@@ -15,7 +16,7 @@ import { until } from './until.js';
 
 export const SHAREFLOW = new URL('../../bin/shareflow', import.meta.url).pathname;
 export const PASSWORD = 'a-long-password';
-const passwordHash = hashSecret('scrypt', PASSWORD);
+const passwordHash = once(() => hashSecret('scrypt', PASSWORD));
 
 export interface StackSetup {
   /** The text of a configuration file. */
@@ -183,10 +184,12 @@ export class Stack {
     return this.eventually(() => this.admin.get('shares'));
   }
 
-  /** Waits until only timers are running. */
-  settled() {
+  /** Waits until only timers are running, in one project or in all. */
+  settled(projectId?: string) {
+    const running = `SELECT id, failure FROM operations
+      WHERE finished_at IS NULL AND deadline IS NULL AND ($1::text IS NULL OR project_id = $1)`;
     return until(
-      () => this.sql('SELECT id, failure FROM operations WHERE finished_at IS NULL AND deadline IS NULL'),
+      () => this.sql(running, [projectId]),
       (rows) => rows.length === 0,
     );
   }
@@ -235,15 +238,16 @@ export class Stack {
     );
   }
 
-  /** A new user, in a new project unless one is given. */
+  /** A new user, in a new project unless one is given. It has its token without a login, whose hash takes 0.1 s. */
   async tenant(role = 'member', projectId = randomUUID().replaceAll('-', '')) {
-    const name = randomUUID().replaceAll('-', '');
+    const [name, token] = [randomUUID().replaceAll('-', ''), randomSecret()];
     await this.sql(
-      `WITH project AS (INSERT INTO projects VALUES ($2, $2) ON CONFLICT DO NOTHING), person AS (INSERT INTO users VALUES ($1, $1, $4))
-       INSERT INTO memberships VALUES ($1, $2, $3)`,
-      [name, projectId, role, await passwordHash],
+      `WITH project AS (INSERT INTO projects VALUES ($2, $2) ON CONFLICT DO NOTHING), person AS (INSERT INTO users VALUES ($1, $1, $4)),
+            membership AS (INSERT INTO memberships VALUES ($1, $2, $3))
+       INSERT INTO tokens VALUES ($5, $1, $2, now() + interval '1 day')`,
+      [name, projectId, role, await passwordHash(), digestOf(token)],
     );
-    return this.logIn(name, PASSWORD, projectId);
+    return new Client(this.description.api, token, projectId, name);
   }
 }
 

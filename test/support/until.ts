@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { inspect } from 'node:util';
 
 /** Emulated machines take longer, and are slowed by being asked. */
-const [PATIENCE_SECONDS, LONGEST_PAUSE_MS] = process.env.SHAREFLOW_GUESTS ? [600, 1500] : [90, 100];
+const [PATIENCE_SECONDS, LONGEST_PAUSE_MS] = process.env.SHAREFLOW_GUESTS ? [600, 1500] : [90, 200];
 
 /** Polls until `read` gives something that `accept` takes. An error counts as "not yet". */
 export async function until<Value>(
@@ -11,7 +11,7 @@ export async function until<Value>(
   seconds = PATIENCE_SECONDS,
 ) {
   const deadline = Date.now() + seconds * 1000;
-  for (let pause = 5; ; pause = Math.min(pause * 1.3, LONGEST_PAUSE_MS)) {
+  for (let pause = 15; ; pause = Math.min(pause * 1.4, LONGEST_PAUSE_MS)) {
     let last: unknown;
     try {
       const value = (last = await read());

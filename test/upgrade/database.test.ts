@@ -6,11 +6,11 @@ import { expect, inject, test } from 'vitest';
 import { MIGRATIONS } from '../../models/migrate.js';
 import { createVictims } from '../api/route-fixtures.js';
 import { ANY_WAY, Client, otherPool } from '../support/client.js';
-import { useStack } from '../support/needs.js';
+import { useSharedStack, useStack } from '../support/needs.js';
 import { freePort, launch, PASSWORD, SHAREFLOW } from '../support/stack.js';
 import { isRecording, record, recorded } from './releases.js';
 
-const stack = useStack({ flags: ['--driver', 'directory'], config: '[DEFAULT]\npublic_endpoint =' });
+const stack = isRecording ? useStack({ flags: ['--driver', 'directory'] }) : useSharedStack();
 const DETAILED = [
   'shares',
   'snapshots',
