@@ -1,21 +1,17 @@
 // The packed product on the storage host, under its own systemd units. PostgreSQL and Temporal stay outside.
-import { chmodSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { DataCentre } from '../release/data-centre.js';
 import { Client } from '../support/client.js';
 import { PASSWORD } from '../support/stack.js';
 import { until } from '../support/until.js';
-import { client, OUTSIDE_IP, server } from './guest.js';
+import { client, server } from './guest.js';
 import { Mount, onEach } from './mounts.js';
+import { startServersOutside } from './outside.js';
 
 const WORKERS = 'shareflow-worker@alpha shareflow-worker@.backups';
 const CONFIG = '/etc/shareflow/shareflow.conf';
 
 describe('installed on an OpenZFS host with the kernel NFS server', () => {
-  const home = mkdtempSync(join(tmpdir(), 'shareflow-centre-'));
-  const centre = new DataCentre(home, OUTSIDE_IP);
+  let outside: Awaited<ReturnType<typeof startServersOutside>>;
   const shareflow = (line: string) => server.sh(`echo ${PASSWORD} | shareflow ${line} --config ${CONFIG}`);
   let admin: Client;
 
@@ -28,23 +24,17 @@ describe('installed on an OpenZFS host with the kernel NFS server', () => {
   }
 
   beforeAll(async () => {
-    chmodSync(home, 0o755);
-    await centre.issueCertificates();
-    const [database, temporal] = await Promise.all([centre.startPostgres(), centre.startTemporal()]);
-    const there = (text: string) => text.replaceAll(home, '/etc/shareflow');
-    for (const file of Object.values(centre.files)) await server.write(there(file), readFileSync(file, 'utf8'));
-    const { ca, cert, key } = centre.files;
+    outside = await startServersOutside();
     await server.write(
       CONFIG,
-      there(`[DEFAULT]
+      `[DEFAULT]
 host = shareflow
 my_ip = ${server.ip}
 osapi_share_listen = ${server.ip}
 enabled_share_backends = alpha
 [alpha]\nzfs_zpool_list = alpha/installed
 [backup]\nenabled_types = zfs,restic\nzfs_dataset = beta/backups\nrestic_repository = /var/backups/restic\nrestic_password = ${PASSWORD}
-[database]\nconnection = ${database}
-[temporal]\naddress = ${temporal}\nserver_name = localhost\nca_file = ${ca}\ncert_file = ${cert}\nkey_file = ${key}\n`),
+${outside.sections}`,
     );
     await server.sh(`id shareflow || useradd --system shareflow
       cp /usr/local/lib/node_modules/shareflow/deploy/*.service /etc/systemd/system; systemctl daemon-reload`);
@@ -57,8 +47,7 @@ enabled_share_backends = alpha
 
   afterAll(async () => {
     await server.sh(`systemctl disable --now shareflow-api ${WORKERS}; rm -f /etc/exports.d/shareflow.*; exportfs -r`);
-    await centre.destroy();
-    rmSync(home, { recursive: true });
+    await outside.stop();
   });
 
   test('a share is mounted once, and is used without an error through all that happens to it', async () => {

@@ -1,13 +1,16 @@
-// `shareflow up` on a host with OpenZFS, with its PostgreSQL and Temporal under emulation too.
+// `shareflow up` on a host with OpenZFS.
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { Client } from '../support/client.js';
 import { until } from '../support/until.js';
 import { client, server } from './guest.js';
 import { Mount } from './mounts.js';
+import { startServersOutside } from './outside.js';
+
+const CONFIG = '/root/outside.conf';
 
 async function up(dir: string, ...flags: string[]) {
   const start = `: >"$1.log"; setsid -f sh -c 'echo $$ >"$0.pid"; exec shareflow up --data-dir "$0" "$@"' "$@" >"$1.log" 2>&1 </dev/null`;
-  await server.sh(start, dir, '--listen', server.ip, '--no-install', ...flags);
+  await server.sh(start, dir, '--listen', server.ip, '--no-install', '--config', CONFIG, ...flags);
   const output = () => server.sh('cat "$1.log"', dir);
   const stop = async () => {
     await server.sh(
@@ -29,11 +32,18 @@ async function mounted(admin: Client, fields: object = {}) {
   return { id, mount: await Mount.of(await admin.exportPath(id), '4.2') };
 }
 
+async function useServersOutside() {
+  const { sections, stop } = await startServersOutside();
+  onTestFinished(stop);
+  await server.write(CONFIG, sections);
+}
+
 const pools = () => server.sh('timeout 60 zpool list -H -o name');
 
 describe('shareflow up on OpenZFS', () => {
   test("makes sparse pools, uses the kernel's server, and touches nothing of the operator's", async () => {
-    await server.sh(`truncate -s 100M /root/london.img; timeout 60 zpool create london /root/london.img
+    await useServersOutside();
+    await server.sh(`mkdir -p /etc/exports.d; truncate -s 100M /root/london.img; timeout 60 zpool create london /root/london.img
       echo '/london ${client.ip}(ro,no_subtree_check)' >/etc/exports.d/theirs.exports; exportfs -r`);
     const theirs = () =>
       server.sh('timeout 60 zpool history london; exportfs -v | grep -A1 ^/london | grep -o "198.*ro,"');
@@ -54,6 +64,7 @@ describe('shareflow up on OpenZFS', () => {
   });
 
   test("uses the operator's datasets, with Ganesha where the kernel's server does not run, and encrypted backups", async () => {
+    await useServersOutside();
     await server.sh('systemctl stop nfs-server; timeout 60 zfs create vault/given');
     onTestFinished(async () => void (await server.sh('systemctl start nfs-server')));
     const poolsBefore = await pools();
