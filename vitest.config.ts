@@ -10,6 +10,8 @@ const ON_THE_SHARED_STACK = [
   'test/upgrade/database.test.ts',
 ];
 
+const [SAGAS, RELEASE] = ['test/sagas/part-*.test.ts', 'test/release/*.test.ts'];
+
 const patience = { testTimeout: 240_000, hookTimeout: 240_000, expect: { poll: { timeout: 60_000, interval: 150 } } };
 
 export default defineConfig({
@@ -21,19 +23,21 @@ export default defineConfig({
       {
         test: {
           ...patience,
-          name: 'own stack',
+          name: 'own-stack',
           include: ['test/**/*.test.ts'],
-          exclude: [...ON_THE_SHARED_STACK, 'test/real'],
+          exclude: [...ON_THE_SHARED_STACK, SAGAS, RELEASE, 'test/real/**'],
         },
       },
       {
         test: {
           ...patience,
-          name: 'shared stack',
+          name: 'shared-stack',
           include: ON_THE_SHARED_STACK,
           globalSetup: 'test/support/shared-stack.ts',
         },
       },
+      { test: { ...patience, name: 'sagas', include: [SAGAS] } },
+      { test: { ...patience, name: 'release', include: [RELEASE] } },
     ],
   },
 });
