@@ -35,7 +35,7 @@ export async function createNetwork() {
   writeFileSync(join(WORK, 'known_hosts'), `198.18.0.* ${readFileSync(join(IMAGE, 'host_key.pub'), 'utf8')}`);
 }
 
-export class Guest {
+class Guest {
   readonly ip: string;
   readonly executor: SshExecutor;
 
