@@ -37,10 +37,12 @@ class Mount:
         return handle
 
     def open_or_create(self, file):
+        # After an open that fails, libnfs repeats its NFS 4 sequence number, and so gets that answer for ever.
         try:
-            return self.open(file, os.O_RDWR)
+            self.mtime(file)
         except FileNotFoundError:
             return self.create(file)
+        return self.open(file, os.O_RDWR)
 
     def write(self, handle, offset, data):
         if self.call("pwrite", handle, c.c_uint64(offset), c.c_uint64(len(data)), data) != len(data):
