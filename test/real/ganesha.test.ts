@@ -51,7 +51,7 @@ async function liveThrough(admin: Client, zone: string, restart: () => Promise<u
 }
 
 describe('the default stack, with kernel clients', () => {
-  const stack = useStack({ flags: ['--listen', OUTSIDE_IP] });
+  const stack = useStack({ flags: ['--listen', OUTSIDE_IP], usualPorts: true });
 
   test('serves them through a restart of Ganesha, a restore and a revert', () =>
     liveThrough(stack.admin, 'nova', async () => kill(await stack.child(SERVERS.ganesha), 'SIGKILL')));

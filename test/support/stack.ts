@@ -22,6 +22,8 @@ export interface StackSetup {
   /** The text of a configuration file. */
   config?: string | ((stack: Stack) => string | Promise<string>);
   flags?: string[];
+  /** For a client that mounts without `port=`. */
+  usualPorts?: boolean;
 }
 
 export async function freePort() {
@@ -90,7 +92,7 @@ export class Stack {
   async prepare() {
     if (!this.home) {
       this.home = mkdtempSync(join(tmpdir(), 'shareflow-test-'));
-      await this.avoidUsualPorts();
+      if (!this.setup.usualPorts) await this.avoidUsualPorts();
     }
     this.port ||= await freePort();
     const { config = '' } = this.setup;
