@@ -67,7 +67,7 @@ describe("an operator's Ganesha on OpenZFS, with the worker outside", () => {
   });
   afterAll(() => server.sh('systemctl stop nfs-ganesha; rm -r /etc/ganesha/export.d; systemctl start nfs-server'));
   const stack = useStack({
-    config: `${backendsOverSsh('ganesha', ['alpha'], 'nfs_exporter = ganesha')}[backup]\nrestic_repository = /tmp/restic-of-ganesha`,
+    config: `${backendsOverSsh('ganesha', ['alpha'], 'nfs_exporter = ganesha\nganesha_export_dir = /etc/ganesha/export.d')}[backup]\nrestic_repository = /tmp/restic-of-ganesha`,
   });
 
   test('serves kernel clients through a restart, a restore and a revert', () =>
