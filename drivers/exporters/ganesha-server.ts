@@ -55,9 +55,8 @@ if [ -z "$mayHaveClients$toNotify$(find recovery -mindepth 3 -print -quit)" ]; t
 fi
 if [ -e ${PRELOAD} ]; then export LD_PRELOAD=${PRELOAD}; fi
 if [ -n "$toNotify" ]; then
-  case $address in 0.0.0.0 | ::) from= ;; *) from="-v $address" ;; esac
-  # The mount keeps sm-notify from the kernel's own lock state.
-  unshare --mount sh -c 'mount -t tmpfs none /proc/sys/fs/nfs; exec sm-notify -f -m 2 -P "$PWD/notify" $0' "$from" 2>/dev/null || true
+  # The mount keeps sm-notify from the kernel's own lock state. With -v, it would need a DNS name for the address.
+  unshare --mount sh -c 'mount -t tmpfs none /proc/sys/fs/nfs; exec sm-notify -f -m 2 -P "$PWD/notify"' 2>/dev/null || true
 fi
 exec "$@"`;
 

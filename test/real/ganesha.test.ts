@@ -71,7 +71,9 @@ describe("an operator's Ganesha on OpenZFS, with the worker outside", () => {
   });
 
   test('serves kernel clients through a restart, a restore and a revert', () =>
-    liveThrough(stack.admin, 'alpha', () => server.sh('systemctl restart nfs-ganesha')));
+    liveThrough(stack.admin, 'alpha', () =>
+      server.sh('systemctl stop nfs-ganesha; sm-notify -f; systemctl start nfs-ganesha'),
+    ));
 
   test('takes no write into the bare folder of a dataset that is not mounted yet', async () => {
     const share = await openShare(stack.admin, 'alpha');
