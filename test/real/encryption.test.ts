@@ -1,9 +1,8 @@
 import { afterAll, describe, expect, test } from 'vitest';
 import { ANY_WAY, LIVE } from '../support/client.js';
 import { until } from '../support/until.js';
-import { useStack } from '../support/needs.js';
 import { server } from './guest.js';
-import { backendsOverSsh, openShare } from './site.js';
+import { backendsOverSsh, openShare, useStackOverSsh } from './site.js';
 
 describe('encrypted pools', () => {
   afterAll(() => server.sh('rm -f /etc/exports.d/sealed.*; exportfs -r'));
@@ -12,7 +11,7 @@ describe('encrypted pools', () => {
     ['alpha', 'beta', 'vault'],
     'nfs_exporter = kernel\nkernel_export_prefix = sealed',
   );
-  const stack = useStack({ config: `${backends}[beta]\nallow_unencrypted_copies = True` });
+  const stack = useStackOverSsh(`${backends}[beta]\nallow_unencrypted_copies = True`);
   const pool = (name: string) => `shareflow@${name}#${name}`;
   const described = async (id: string) =>
     server.sh('cat "/$1/file"; timeout 60 zfs get -H -o value keystatus "$1"', (await stack.storageOf(id)).dataset);

@@ -5,7 +5,7 @@ import { kill, SERVERS } from '../support/stack.js';
 import { until } from '../support/until.js';
 import { client, OUTSIDE_IP, server } from './guest.js';
 import { Mount, onEach } from './mounts.js';
-import { backendsOverSsh, openShare, openSnapshot } from './site.js';
+import { backendsOverSsh, openShare, openSnapshot, useStackOverSsh } from './site.js';
 
 /** What either Ganesha must do for kernel clients that stay mounted. */
 async function liveThrough(admin: Client, zone: string, restart: () => Promise<unknown>) {
@@ -66,9 +66,9 @@ describe("an operator's Ganesha on OpenZFS, with the worker outside", () => {
     await server.sh('mkdir -p /etc/ganesha/export.d; systemctl stop nfs-server; systemctl start nfs-ganesha');
   });
   afterAll(() => server.sh('systemctl stop nfs-ganesha; rm -r /etc/ganesha/export.d; systemctl start nfs-server'));
-  const stack = useStack({
-    config: `${backendsOverSsh('ganesha', ['alpha'], 'nfs_exporter = ganesha\nganesha_export_dir = /etc/ganesha/export.d')}[backup]\nrestic_repository = /tmp/restic-of-ganesha`,
-  });
+  const stack = useStackOverSsh(
+    `${backendsOverSsh('ganesha', ['alpha'], 'nfs_exporter = ganesha\nganesha_export_dir = /etc/ganesha/export.d')}[backup]\nrestic_repository = /tmp/restic-of-ganesha`,
+  );
 
   test('serves kernel clients through a restart, a restore and a revert', () =>
     liveThrough(stack.admin, 'alpha', () =>

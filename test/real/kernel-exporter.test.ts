@@ -1,15 +1,14 @@
 import { afterAll, describe, expect, test } from 'vitest';
-import { useStack } from '../support/needs.js';
 import { until } from '../support/until.js';
 import { client, server } from './guest.js';
 import { Mount, onEach } from './mounts.js';
-import { backendsOverSsh, openShare, openSnapshot } from './site.js';
+import { backendsOverSsh, openShare, openSnapshot, useStackOverSsh } from './site.js';
 
 describe("the kernel's NFS server, with the worker outside", () => {
   afterAll(() => server.sh('rm -f /etc/exports.d/outside.*; exportfs -r'));
-  const stack = useStack({
-    config: backendsOverSsh('kernel', ['alpha', 'beta'], 'nfs_exporter = kernel\nkernel_export_prefix = outside'),
-  });
+  const stack = useStackOverSsh(
+    backendsOverSsh('kernel', ['alpha', 'beta'], 'nfs_exporter = kernel\nkernel_export_prefix = outside'),
+  );
   const operation = async ({ operationId }) => (await stack.admin.get(`operations/${operationId}`)).operation;
 
   test('clients wait through a revert, and then see the snapshot, though they had delegations', async () => {

@@ -1,6 +1,9 @@
 // A stack outside the guests, whose backends are the server guest's pools, over SSH.
 import { join } from 'node:path';
+import { beforeAll } from 'vitest';
 import type { Client } from '../support/client.js';
+import { useStack } from '../support/needs.js';
+import { until } from '../support/until.js';
 import { client, IMAGE, server, WORK } from './guest.js';
 
 /** Each backend is in the zone of its name, and keeps its shares in POOL/`folder`. */
@@ -19,6 +22,13 @@ ${defaults}`,
   );
   return `[DEFAULT]\nenabled_share_backends = ${pools.join()}\nmigration_last_pass_timeout = 120\nreport_interval = 30
 service_down_time = 300\n${sections.join('\n')}\n`;
+}
+
+/** A stack is ready without a backend that is slow to report, as an emulated one is. */
+export function useStackOverSsh(config: string) {
+  const stack = useStack({ config });
+  beforeAll(() => until(async () => (await stack.admin.get('services')).services.every(({ state }) => state === 'up')));
+  return stack;
 }
 
 const FEATURES = { revert_to_snapshot_support: true, mount_snapshot_support: true };
