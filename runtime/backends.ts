@@ -67,6 +67,8 @@ function executorOf(section: BackendSection, log: Log): Executor {
 
 /** Where Ganesha's commands run, and whether its datasets' mount points outlast their mounts. */
 function ganeshaHostOf(section: BackendSection, storage: Executor): { executor: Executor; sealsMountPoints: boolean } {
+  // The namespaces are this machine's. A remote backend may inherit them from [DEFAULT], and is in neither.
+  if (storage instanceof SshExecutor) return { executor: storage, sealsMountPoints: true };
   const namespace = section.get('ganesha_mount_namespace');
   return {
     executor: namespace ? new LocalExecutor(storage.log, namespace) : storage,
