@@ -1,14 +1,14 @@
 import { ApplicationFailure } from '@temporalio/common';
-import { createAccessActivities } from './access.js';
-import { createAdoptionActivities } from './adoption.js';
-import { createBackupActivities } from './backups.js';
-import { createEnsureActivities } from './ensure.js';
-import { createGroupActivities } from './groups.js';
+import { createAccessRuleActivities } from './access-rules/index.js';
+import { createManageActivities } from './manage/index.js';
+import { createBackupActivities } from './backups/index.js';
+import { createServiceActivities } from './services/index.js';
+import { createGroupActivities } from './groups/index.js';
 import { createMigrationActivities } from './migration/index.js';
-import { createReplicationActivities } from './replication/index.js';
-import { createServerActivities } from './servers.js';
-import { createShareActivities } from './shares.js';
-import { createSnapshotActivities } from './snapshots.js';
+import { createReplicaActivities } from './replicas/index.js';
+import { createServerActivities } from './servers/index.js';
+import { createShareActivities } from './shares/index.js';
+import { createSnapshotActivities } from './snapshots/index.js';
 import type { Storage } from './storage.js';
 
 /** The steps that touch storage. They run on the task queue of a backend. */
@@ -16,11 +16,11 @@ export function createBackendActivities(storage: Storage) {
   return {
     ...createShareActivities(storage),
     ...createSnapshotActivities(storage),
-    ...createAccessActivities(storage),
+    ...createAccessRuleActivities(storage),
     ...createBackupActivities(storage),
-    ...createReplicationActivities(storage),
-    ...createAdoptionActivities(storage),
-    ...createEnsureActivities(storage),
+    ...createReplicaActivities(storage),
+    ...createManageActivities(storage),
+    ...createServiceActivities(storage),
     ...createServerActivities(storage),
     ...createGroupActivities(storage),
     ...createMigrationActivities(storage),

@@ -1,10 +1,10 @@
 // The steps that touch only the database. Workflows run them as local activities, which saves a hop each.
-import { failSync, recordSync, rejectQueuedRules } from '../commands/access/sync.js';
+import { failSync, recordSync, rejectQueuedRules } from '../commands/access-rules/sync.js';
 import { endVerification, forgetBackup, leaveBackupIn, markBackupComplete } from '../commands/backups/lifecycle.js';
 import { failRestore, markRestored } from '../commands/backups/restore.js';
 import { areMembersMade, forgetGroup, leaveGroupIn, placeGroup } from '../commands/groups/groups.js';
 import { endGroupSnapshot, forgetGroupSnapshot } from '../commands/groups/snapshots.js';
-import { advanceEvacuation, endEvacuation, recallEvacuation } from '../commands/migration/evacuation.js';
+import { advanceEvacuation, endEvacuation, recallEvacuation } from '../commands/evacuations/evacuation.js';
 import { endMigration, enterPhase, placeDestination, postponeCutover } from '../commands/migration/steps.js';
 import { endUnowned } from '../commands/operations/ownership.js';
 import { beginRollback, readVerdict } from '../commands/operations/requests.js';
@@ -14,7 +14,7 @@ import { advanceRun, endRun, openRun, pruneRun } from '../commands/schedules/run
 import { forgetServer, leaveServerIn } from '../commands/servers/lifecycle.js';
 import { failShareCreation, finishShareCreation, placeShare } from '../commands/shares/create.js';
 import { finishShareDeletion, placedInstances } from '../commands/shares/delete.js';
-import { markManaged } from '../commands/shares/manage.js';
+import { markManaged } from '../commands/manage/shares.js';
 import { purgeShare } from '../commands/shares/recycle-bin.js';
 import { claimExtension, failResize, finishResize } from '../commands/shares/resize.js';
 import { markReverted } from '../commands/shares/revert.js';

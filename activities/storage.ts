@@ -7,7 +7,7 @@ import type { Site } from '../domain/site.js';
 import type { BackupDriver } from '../drivers/backup/backup-driver.js';
 import type { MoverOptions } from '../drivers/mover/mounts.js';
 import type { Backend, CopyControl, Folder, Volume } from '../drivers/share-driver.js';
-import { withTenure } from '../drivers/tenure.js';
+import { withTenure } from '../drivers/lock-check.js';
 import type { Locks } from '../models/locks.js';
 import { Operation } from '../models/operation.js';
 import { findById } from '../models/rows.js';

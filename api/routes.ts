@@ -1,9 +1,9 @@
 import { accessRuleRoutes } from './access-rules/routes.js';
-import { adoptionRoutes } from './adoption/routes.js';
+import { manageRoutes } from './manage/routes.js';
 import { backupRoutes } from './backups/routes.js';
 import { evacuationRoutes } from './evacuations/routes.js';
 import { groupRoutes } from './groups/routes.js';
-import { groupTypeRoutes } from './groups/type-routes.js';
+import { groupTypeRoutes } from './types/group-routes.js';
 import { type Route, route } from './http/route.js';
 import { lockRoutes } from './locks/routes.js';
 import { messageRoutes } from './messages/routes.js';
@@ -12,14 +12,14 @@ import { networkRoutes } from './networks/routes.js';
 import { securityServiceRoutes } from './networks/security-service-routes.js';
 import { operationRoutes } from './operations/routes.js';
 import { poolRoutes } from './pools/routes.js';
-import { qosTypeRoutes } from './qos-types/routes.js';
+import { qosTypeRoutes } from './types/qos-routes.js';
 import { quotaRoutes } from './quotas/routes.js';
 import { replicaRoutes } from './replicas/routes.js';
 import { scheduleRoutes } from './schedules/routes.js';
 import { serverRoutes } from './servers/routes.js';
 import { serviceRoutes } from './services/routes.js';
-import { shareInstanceRoutes } from './share-instances/routes.js';
-import { shareTypeRoutes } from './share-types/routes.js';
+import { shareInstanceRoutes } from './shares/instance-routes.js';
+import { shareTypeRoutes } from './types/routes.js';
 import { shareRoutes } from './shares/routes.js';
 import { snapshotInstanceRoutes } from './snapshots/instance-routes.js';
 import { snapshotMountRoutes } from './snapshots/mount-routes.js';
@@ -33,7 +33,7 @@ export const ROUTES: Route[] = [
   ...accessRuleRoutes,
   ...snapshotRoutes,
   ...snapshotMountRoutes,
-  ...adoptionRoutes,
+  ...manageRoutes,
   ...replicaRoutes,
   ...serviceRoutes,
   ...backupRoutes,

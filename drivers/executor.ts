@@ -5,7 +5,7 @@ import { execa } from 'execa';
 import { Unavailable } from '../domain/errors.js';
 import type { Log } from '../domain/log.js';
 import { launch, type Outcome } from './launcher.js';
-import { requireTenure } from './tenure.js';
+import { requireTenure } from './lock-check.js';
 
 const COMMAND_TIMEOUT_MS = 300_000;
 const EXIT_GRACE_MS = 2000;

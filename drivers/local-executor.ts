@@ -4,7 +4,7 @@ import { dirname } from 'node:path';
 import { text } from 'node:stream/consumers';
 import type { Log } from '../domain/log.js';
 import { Executor, type HostFiles, Unreachable } from './executor.js';
-import { requireTenure } from './tenure.js';
+import { requireTenure } from './lock-check.js';
 
 async function flushFolderOf(path: string): Promise<void> {
   const folder = await open(dirname(path));

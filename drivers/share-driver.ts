@@ -89,7 +89,7 @@ export interface Mirror {
 export type MirrorPurpose = 'migration' | 'replication';
 
 /** Taking over storage that exists already, and letting go of it. */
-export interface Adoption {
+export interface Management {
   /** Marks what is at `location` as this volume, changes nothing else, and returns its size in GiB. */
   claim(volume: Volume, location: string): Promise<number>;
   /** Undoes whatever its former manager had set that would get in the way. */
@@ -149,7 +149,7 @@ export interface ShareDriver {
 
   snapshotsOf(volume: Volume): Promise<string[]>;
 
-  readonly adoption?: Adoption;
+  readonly management?: Management;
   readonly folders?: Folders;
   mirrorTo(other: ShareDriver, purpose: MirrorPurpose): Mirror | undefined;
   /** Removes what mirroring to some volumes left on this one, be it their source or one of them. */

@@ -1,11 +1,11 @@
 // The two ways to move a share's data, behind one interface.
-import { grantMover, revokeMover } from '../../commands/access/mover.js';
+import { grantMover, revokeMover } from '../../commands/access-rules/mover.js';
 import { StepFailed } from '../../domain/failures.js';
 import type { MigrationMethod } from '../../domain/operations.js';
 import { mountShare, moverIdentities, unmountShare } from '../../drivers/mover/mounts.js';
 import { copyTree, type TreeOptions, verifyTree } from '../../drivers/mover/rsync.js';
 import type { CopyControl } from '../../drivers/share-driver.js';
-import { convergeExport } from '../exports.js';
+import { convergeExport } from '../access-rules/exports.js';
 import type { Storage, Stored } from '../storage.js';
 
 export interface Pair {

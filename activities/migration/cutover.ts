@@ -3,7 +3,7 @@ import { lowerFence, markDrained, raiseFence, recordCutover, switchInstances } f
 import type { Migration, MigrationMethod } from '../../domain/operations.js';
 import { allSettledOrThrow } from '../../domain/promises.js';
 import { VolumeInUse } from '../../drivers/share-driver.js';
-import { clientLocationOf, convergeExport } from '../exports.js';
+import { clientLocationOf, convergeExport } from '../access-rules/exports.js';
 import { Storage } from '../storage.js';
 import type { Copier, Pair } from './copiers.js';
 

@@ -5,13 +5,13 @@ import type { Job, Migration, MigrationMethod, Move } from '../../domain/operati
 import { sum } from '../../domain/values.js';
 import type { CopyControl } from '../../drivers/share-driver.js';
 import { Snapshot } from '../../models/snapshot.js';
-import { pruneBackupBases } from '../backups.js';
-import { onClientState } from '../clients.js';
+import { pruneBackupBases } from '../backups/index.js';
+import { onClientState } from '../access-rules/clients.js';
 import { requireMayCopy } from '../encryption.js';
-import { convergeExport, serveSnapshots, unlessMissing } from '../exports.js';
+import { convergeExport, serveSnapshots, unlessMissing } from '../access-rules/exports.js';
 import { withProgress } from '../progress.js';
-import { ensureServerOf } from '../servers.js';
-import { destroyStorage, restoreSettings } from '../shares.js';
+import { ensureServerOf } from '../servers/index.js';
+import { destroyStorage, restoreSettings } from '../shares/index.js';
 import { step } from '../step.js';
 import { type Held, Storage } from '../storage.js';
 import { copierFor, dismissMover, type Pair } from './copiers.js';

@@ -1,5 +1,5 @@
-import { getRule } from '../../commands/access/load.js';
-import { allowAccess, changeRuleLevel, denyAccess, listRules, masked } from '../../commands/access/rules.js';
+import { getRule } from '../../commands/access-rules/load.js';
+import { allowAccess, changeRuleLevel, denyAccess, listRules, masked } from '../../commands/access-rules/rules.js';
 import { asInvalid } from '../../domain/errors.js';
 import { AccessRule } from '../../models/access-rule.js';
 import { noArguments } from '../http/fields.js';

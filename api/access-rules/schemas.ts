@@ -1,5 +1,5 @@
 import Joi from 'joi';
-import type { NewRule, RuleQuery } from '../../commands/access/rules.js';
+import type { NewRule, RuleQuery } from '../../commands/access-rules/rules.js';
 import { type AccessLevel, parseNetwork } from '../../domain/access-rules.js';
 import { lockReason, metadata, objectOf, optionalFlag, pairsFilter, since, text, wrapped } from '../http/fields.js';
 import { listQuery } from '../http/lists.js';

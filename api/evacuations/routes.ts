@@ -1,5 +1,5 @@
 import Joi from 'joi';
-import { reopenPool, standingOf, startEvacuation } from '../../commands/migration/evacuation.js';
+import { reopenPool, standingOf, startEvacuation } from '../../commands/evacuations/evacuation.js';
 import { getOperation } from '../../commands/operations/queries.js';
 import { requestOfOperation } from '../../commands/operations/requests.js';
 import { NotFound } from '../../domain/errors.js';

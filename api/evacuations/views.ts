@@ -1,4 +1,4 @@
-import type { Standing } from '../../commands/migration/evacuation.js';
+import type { Standing } from '../../commands/evacuations/evacuation.js';
 import { sum } from '../../domain/values.js';
 import type { Operation } from '../../models/operation.js';
 import { timestamp } from '../http/view.js';

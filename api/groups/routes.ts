@@ -16,7 +16,7 @@ import { labelled, type Labels, reference, text } from '../http/fields.js';
 import { listQuery, listRoutes, nameFilters, scopeFilters, textFilters } from '../http/lists.js';
 import { memberRoutes } from '../http/member-routes.js';
 import { type Route, route } from '../http/route.js';
-import { GROUP_VERSIONS } from './type-routes.js';
+import { GROUP_VERSIONS } from '../types/group-routes.js';
 import { groupSnapshotSummary, groupSnapshotView, groupSummary, groupView, memberView } from './views.js';
 
 const versions = GROUP_VERSIONS;

@@ -1,5 +1,5 @@
 // The specs and the access list of a type, for every catalog of types.
-import { Catalog } from '../../commands/catalog.js';
+import { Catalog } from '../../commands/types/catalog.js';
 import { valueOf } from '../../commands/metadata.js';
 import { Invalid, NotFound } from '../../domain/errors.js';
 import type { Metadata } from '../../domain/values.js';

@@ -7,7 +7,7 @@ import {
   type LockQuery,
   type NewLock,
   updateLock,
-} from '../../commands/locks.js';
+} from '../../commands/locks/locks.js';
 import { ResourceLock } from '../../models/resource-lock.js';
 import { flag, instant, lockReason, text } from '../http/fields.js';
 import { listQuery, listRoutes, textFilters } from '../http/lists.js';

@@ -1,4 +1,4 @@
-import { deleteMessage, getMessage, listMessages, type MessageQuery } from '../../commands/messages.js';
+import { deleteMessage, getMessage, listMessages, type MessageQuery } from '../../commands/messages/messages.js';
 import type { Message } from '../../models/message.js';
 import { filterSince, instant, text } from '../http/fields.js';
 import { listQuery, listRoutes, scopeFilters } from '../http/lists.js';

@@ -1,5 +1,5 @@
 import Joi from 'joi';
-import { listPools, listZones, type PoolQuery } from '../../commands/pools.js';
+import { listPools, listZones, type PoolQuery } from '../../commands/pools/pools.js';
 import { parsePoolName } from '../../domain/hosts.js';
 import type { AvailabilityZone, PoolStanding } from '../../models/pool.js';
 import { filterSince, text } from '../http/fields.js';

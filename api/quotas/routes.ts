@@ -7,7 +7,7 @@ import {
   type ScopeRequest,
   setQuotaClass,
   setQuotas,
-} from '../../commands/quota/limits.js';
+} from '../../commands/quotas/limits.js';
 import { QUOTA_RESOURCES, type QuotaLimits, UNLIMITED } from '../../domain/quota.js';
 import { count, noArguments, optionalFlag, reference, since, text, wrapped } from '../http/fields.js';
 import { action, renamedIn27, route, type Route } from '../http/route.js';

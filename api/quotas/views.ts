@@ -1,4 +1,4 @@
-import type { QuotaSet } from '../../commands/quota/limits.js';
+import type { QuotaSet } from '../../commands/quotas/limits.js';
 import {
   QUOTA_RESOURCES,
   type QuotaLimits,

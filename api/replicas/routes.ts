@@ -17,7 +17,7 @@ import { memberRoutes } from '../http/member-routes.js';
 import { metadataRoutes } from '../http/metadata-routes.js';
 import { action, type Call, type Route, route } from '../http/route.js';
 import { timestamp } from '../http/view.js';
-import { exportLocationRoutes } from '../share-instances/export-location-routes.js';
+import { exportLocationRoutes } from '../shares/export-location-routes.js';
 import { replicaLocationFields, replicaSummary, replicaView } from './views.js';
 
 const versions = { since: 11, experimentalUntil: 55 };

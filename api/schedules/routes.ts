@@ -10,7 +10,7 @@ import {
   type ScheduleChanges,
   type ScheduleQuery,
   updateSchedule,
-} from '../../commands/schedules/manage.js';
+} from '../../commands/schedules/schedules.js';
 import { KEEP_PERIODS } from '../../domain/retention.js';
 import type { Schedule } from '../../models/schedule.js';
 import { count, flag, noArguments, reference, text } from '../http/fields.js';

@@ -6,7 +6,7 @@ import {
   listServices,
   setServiceDisabled,
   SHARE_BINARY,
-} from '../../commands/services.js';
+} from '../../commands/services/services.js';
 import { Conflict } from '../../domain/errors.js';
 import { Service } from '../../models/service.js';
 import { filterSince, flag, reference, since, text, wrapped } from '../http/fields.js';

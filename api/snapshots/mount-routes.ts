@@ -1,5 +1,5 @@
 import Joi from 'joi';
-import { allowSnapshotAccess, denySnapshotAccess, listSnapshotRules } from '../../commands/access/snapshot-rules.js';
+import { allowSnapshotAccess, denySnapshotAccess, listSnapshotRules } from '../../commands/access-rules/snapshot-rules.js';
 import { getSnapshot } from '../../commands/snapshots/load.js';
 import { NotFound } from '../../domain/errors.js';
 import type { AccessRule } from '../../models/access-rule.js';

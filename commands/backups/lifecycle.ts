@@ -14,7 +14,7 @@ import { Pool } from '../../models/pool.js';
 import type { Share } from '../../models/share.js';
 import type { StartOptions } from '../operations/lifecycle.js';
 import { borrow, overrideStatus, startOwning } from '../operations/ownership.js';
-import { charge, settle } from '../quota/ledger.js';
+import { charge, settle } from '../quotas/ledger.js';
 import { changeShare, takerOf } from '../shares/load.js';
 import { advanceBackup, changeBackup, concludeBackup, requireUsable } from './load.js';
 

@@ -17,11 +17,11 @@ import { GroupType, ShareType } from '../../models/share-type.js';
 import { Share, withInstance } from '../../models/share.js';
 import { Snapshot } from '../../models/snapshot.js';
 import { overrideStatus, ownerSteps, startOwning } from '../operations/ownership.js';
-import { resolveZone } from '../pools.js';
-import { accountOf, heldByShare } from '../quota/holdings.js';
-import { charge, settle } from '../quota/ledger.js';
+import { resolveZone } from '../pools/pools.js';
+import { accountOf, heldByShare } from '../quotas/holdings.js';
+import { charge, settle } from '../quotas/ledger.js';
 import { networkFor, requireZoneReached, serverFor, zonesReachedBy } from '../servers/attach.js';
-import { groupTypes, shareTypes } from '../share-types.js';
+import { groupTypes, shareTypes } from '../types/share-types.js';
 import { insertShare } from '../shares/create.js';
 import { changeGroup, getGroupSnapshot } from './load.js';
 

@@ -10,7 +10,7 @@ import { GroupSnapshot, ShareGroup } from '../../models/share-group.js';
 import { lockShare, Share } from '../../models/share.js';
 import { Snapshot } from '../../models/snapshot.js';
 import { overrideStatus, ownerSteps, startOwning } from '../operations/ownership.js';
-import { charge, settle } from '../quota/ledger.js';
+import { charge, settle } from '../quotas/ledger.js';
 import { requireNoCopyUnderWay, type SnapshotChanges } from '../snapshots/lifecycle.js';
 import { changeGroup, changeGroupSnapshot } from './load.js';
 

@@ -14,9 +14,9 @@ import { Snapshot } from '../../models/snapshot.js';
 import { endOperation, leaveMessage } from '../operations/lifecycle.js';
 import { lockOperation } from '../operations/ownership.js';
 import { recordProgress } from '../operations/queries.js';
-import { claimRoom } from '../pools.js';
-import { effectOf } from '../quota/holdings.js';
-import { settle } from '../quota/ledger.js';
+import { claimRoom } from '../pools/pools.js';
+import { effectOf } from '../quotas/holdings.js';
+import { settle } from '../quotas/ledger.js';
 import { publishInstance } from '../shares/create.js';
 import { advanceShare } from '../shares/load.js';
 

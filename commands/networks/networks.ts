@@ -8,8 +8,8 @@ import { ShareGroup } from '../../models/share-group.js';
 import { ShareInstance } from '../../models/share-instance.js';
 import { ShareNetwork, Subnet } from '../../models/share-network.js';
 import { ShareServer } from '../../models/share-server.js';
-import { resolveZone } from '../pools.js';
-import { charge, settle } from '../quota/ledger.js';
+import { resolveZone } from '../pools/pools.js';
+import { charge, settle } from '../quotas/ledger.js';
 import { beginServerDeletion } from '../servers/lifecycle.js';
 import { changeNetwork, subnetOf } from './load.js';
 

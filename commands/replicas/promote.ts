@@ -5,7 +5,7 @@ import { requireShareAllows } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
 import { transaction } from '../../models/database.js';
 import { DEMOTED, ShareInstance } from '../../models/share-instance.js';
-import { redirectSync } from '../access/sync.js';
+import { redirectSync } from '../access-rules/sync.js';
 import { requesterOf } from '../operations/lifecycle.js';
 import { disown, startOwning } from '../operations/ownership.js';
 import { advanceShare } from '../shares/load.js';

@@ -11,7 +11,7 @@ import { idleServers, lockServer, ShareServer } from '../../models/share-server.
 import { forgetWireIdentitiesOfShareServer } from '../../models/wire-identities.js';
 import { getNetwork, subnetOf } from '../networks/load.js';
 import { disown, ownerSteps, startOwning } from '../operations/ownership.js';
-import { findService } from '../services.js';
+import { findService } from '../services/services.js';
 import { insertServer } from './attach.js';
 import { changeServer } from './load.js';
 

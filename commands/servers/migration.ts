@@ -17,7 +17,7 @@ import { latestOperation, type MigrationProgress, progressOf, steerMigration } f
 import { insertDestination, requireSettled } from '../migration/start.js';
 import { getNetwork } from '../networks/load.js';
 import { borrow, startOwning } from '../operations/ownership.js';
-import { findService } from '../services.js';
+import { findService } from '../services/services.js';
 import { insertServer, subnetFor, zonesReachedBy } from './attach.js';
 import { changeServer, getServer } from './load.js';
 

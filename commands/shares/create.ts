@@ -20,11 +20,11 @@ import { borrowBackup, noteDamage, requireRestorable, restorationOf } from '../b
 import { lockGroupToJoin, requireFitsGroup } from '../groups/members.js';
 import { requireMetadataAllowed } from '../metadata.js';
 import { startOwning } from '../operations/ownership.js';
-import { claimRoom, resolveZone } from '../pools.js';
-import { accountOf, heldByShare } from '../quota/holdings.js';
-import { charge } from '../quota/ledger.js';
+import { claimRoom, resolveZone } from '../pools/pools.js';
+import { accountOf, heldByShare } from '../quotas/holdings.js';
+import { charge } from '../quotas/ledger.js';
 import { networkFor, requireZoneReached } from '../servers/attach.js';
-import { shareTypes } from '../share-types.js';
+import { shareTypes } from '../types/share-types.js';
 import { lockSnapshotFor, type SnapshotOfShare } from '../snapshots/load.js';
 import { affinityOf, recordAffinity, type SchedulerHints } from './hints.js';
 import { advanceShare, concludeShare } from './load.js';

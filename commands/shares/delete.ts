@@ -8,11 +8,11 @@ import { ShareInstance } from '../../models/share-instance.js';
 import type { Share } from '../../models/share.js';
 import { Snapshot } from '../../models/snapshot.js';
 import { Transfer } from '../../models/transfer.js';
-import { requireUnlocked } from '../locks.js';
+import { requireUnlocked } from '../locks/locks.js';
 import { startOwning } from '../operations/ownership.js';
 import { awaitOperation } from '../operations/queries.js';
-import { heldByShare } from '../quota/holdings.js';
-import { settle } from '../quota/ledger.js';
+import { heldByShare } from '../quotas/holdings.js';
+import { settle } from '../quotas/ledger.js';
 import { changeShare, concludeShare } from './load.js';
 
 export function requireNoReplicas({ id, replicaCount }: Share): void {

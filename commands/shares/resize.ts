@@ -5,9 +5,9 @@ import type { Job } from '../../domain/operations.js';
 import type { ShareStatus } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
 import { startOwning } from '../operations/ownership.js';
-import { claimRoom } from '../pools.js';
-import { accountOf, heldByShare } from '../quota/holdings.js';
-import { reserve, settle } from '../quota/ledger.js';
+import { claimRoom } from '../pools/pools.js';
+import { accountOf, heldByShare } from '../quotas/holdings.js';
+import { reserve, settle } from '../quotas/ledger.js';
 import { advanceShare, changeShare, concludeShare } from './load.js';
 
 export function extendShare(actor: Actor, id: string, size: number, force: boolean): Promise<void> {

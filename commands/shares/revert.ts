@@ -4,8 +4,8 @@ import type { Job } from '../../domain/operations.js';
 import { requireShareAllows } from '../../domain/share-states.js';
 import { Snapshot } from '../../models/snapshot.js';
 import { borrow, startOwning } from '../operations/ownership.js';
-import { accountOf, heldByShare } from '../quota/holdings.js';
-import { reserve, settle } from '../quota/ledger.js';
+import { accountOf, heldByShare } from '../quotas/holdings.js';
+import { reserve, settle } from '../quotas/ledger.js';
 import { advanceShare, changeShare } from './load.js';
 
 export function revertShare(actor: Actor, id: string, snapshotId: string): Promise<void> {

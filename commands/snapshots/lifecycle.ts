@@ -7,12 +7,12 @@ import type { Metadata } from '../../domain/values.js';
 import { transaction } from '../../models/database.js';
 import { findShare, Share } from '../../models/share.js';
 import { Snapshot } from '../../models/snapshot.js';
-import { refreshRulesStatus } from '../access/sync.js';
+import { refreshRulesStatus } from '../access-rules/sync.js';
 import { requireMetadataAllowed } from '../metadata.js';
 import type { StartOptions } from '../operations/lifecycle.js';
 import { overrideStatus, ownerSteps, startOwning } from '../operations/ownership.js';
-import { heldBySnapshot } from '../quota/holdings.js';
-import { charge, settle } from '../quota/ledger.js';
+import { heldBySnapshot } from '../quotas/holdings.js';
+import { charge, settle } from '../quotas/ledger.js';
 import { changeShare, takerOf } from '../shares/load.js';
 import { lockSnapshot, lockSnapshotFor } from './load.js';
 

@@ -10,7 +10,7 @@ import type { Share } from '../../models/share.js';
 import { Snapshot } from '../../models/snapshot.js';
 import { Transfer } from '../../models/transfer.js';
 import { requireUngrouped } from '../groups/members.js';
-import { requireUnlocked } from '../locks.js';
+import { requireUnlocked } from '../locks/locks.js';
 import { disown, startOwning } from '../operations/ownership.js';
 import { passiveReplicasOf } from '../replicas/load.js';
 import { hashSecret, randomSecret } from '../secrets.js';

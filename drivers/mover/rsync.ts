@@ -2,7 +2,7 @@ import { StepFailed } from '../../domain/failures.js';
 import { CommandFailed, type Executor } from '../executor.js';
 import { follow } from '../pump.js';
 import type { CopyControl } from '../share-driver.js';
-import { requireTenure } from '../tenure.js';
+import { requireTenure } from '../lock-check.js';
 
 const FILES_VANISHED = 24;
 

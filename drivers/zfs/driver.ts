@@ -6,7 +6,7 @@ import type { PrivateData } from '../../domain/private-data.js';
 import { GIB } from '../../domain/values.js';
 import { diskSpace } from '../disk-space.js';
 import type {
-  Adoption,
+  Management,
   CopyControl,
   DriverPool,
   Folders,
@@ -17,7 +17,7 @@ import type {
   StoredVolume,
   Volume,
 } from '../share-driver.js';
-import { ZfsAdoption } from './adoption.js';
+import { ZfsManagement } from './manage.js';
 import { type DatasetOptions, Datasets } from './datasets.js';
 import { isZfsError } from './errors.js';
 import { type DatasetInfo, PROJECT_MARK, type SnapshotInfo } from './listing.js';
@@ -42,7 +42,7 @@ const limitOf = (bytes: number): string => (Number.isFinite(bytes) ? String(byte
 export class ZfsDriver implements ShareDriver {
   readonly name = 'ZFS';
   readonly datasets: Datasets;
-  readonly adoption: Adoption;
+  readonly management: Management;
   readonly folders: Folders;
   private readonly rootDirectories = new Map<string, string>();
 
@@ -53,7 +53,7 @@ export class ZfsDriver implements ShareDriver {
   ) {
     this.datasets = new Datasets(zfs, privateData, options);
     this.folders = this.datasets.folders;
-    this.adoption = new ZfsAdoption(this.datasets);
+    this.management = new ZfsManagement(this.datasets);
   }
 
   async reportPools(): Promise<DriverPool[]> {

@@ -3,7 +3,7 @@ import { follow, pump } from '../pump.js';
 import type { CopyControl } from '../share-driver.js';
 import { meteredPipe } from '../shell.js';
 import { SshExecutor } from '../ssh-executor.js';
-import { requireTenure } from '../tenure.js';
+import { requireTenure } from '../lock-check.js';
 import { translate } from './errors.js';
 import { Zfs } from './zfs.js';
 

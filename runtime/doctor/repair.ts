@@ -1,8 +1,8 @@
 // `doctor --repair`: what can be put right without destroying or overwriting anything.
-import { queueSync } from '../../commands/access/sync.js';
+import { queueSync } from '../../commands/access-rules/sync.js';
 import { awaitOperation } from '../../commands/operations/queries.js';
-import { recount } from '../../commands/quota/ledger.js';
-import { ensureShares, isBackendUp } from '../../commands/services.js';
+import { recount } from '../../commands/quotas/ledger.js';
+import { ensureShares, isBackendUp } from '../../commands/services/services.js';
 import { systemRequester } from '../../domain/actor.js';
 import { Unavailable } from '../../domain/errors.js';
 import { StepFailed } from '../../domain/failures.js';

@@ -1,8 +1,8 @@
 // Promise 4: storage matches the database.
 import { join } from 'node:path';
-import { hasWrongSize } from '../../activities/ensure.js';
-import { snapshotExportId, snapshotGrantsOf, wantedExport } from '../../activities/exports.js';
-import { exportsOf } from '../../activities/servers.js';
+import { hasWrongSize } from '../../activities/services/index.js';
+import { snapshotExportId, snapshotGrantsOf, wantedExport } from '../../activities/access-rules/exports.js';
+import { exportsOf } from '../../activities/servers/index.js';
 import { reach, type Stored } from '../../activities/storage.js';
 import { backupOfSnapshot, isInternalSnapshot } from '../../domain/backups.js';
 import { backendOf } from '../../domain/hosts.js';

@@ -1,5 +1,5 @@
-import { recordPools } from '../../commands/pools.js';
-import { ensureShares, registerService } from '../../commands/services.js';
+import { recordPools } from '../../commands/pools/pools.js';
+import { ensureShares, registerService } from '../../commands/services/services.js';
 import { systemRequester } from '../../domain/actor.js';
 import { formatPoolName } from '../../domain/hosts.js';
 import type { Site } from '../../domain/site.js';

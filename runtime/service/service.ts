@@ -1,7 +1,7 @@
 // Wires one process: an API, a worker, or both.
 
 import type { ActivityInterceptorsFactory } from '@temporalio/worker';
-import { reviveServers } from '../../activities/servers.js';
+import { reviveServers } from '../../activities/servers/index.js';
 import { Storage } from '../../activities/storage.js';
 import { operationChanges } from '../../commands/operations/lifecycle.js';
 import { removeIdleServers } from '../../commands/servers/lifecycle.js';

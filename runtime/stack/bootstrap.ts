@@ -1,5 +1,5 @@
 import { createProject, createUser } from '../../commands/identity/accounts.js';
-import { groupTypes, shareTypes } from '../../commands/share-types.js';
+import { groupTypes, shareTypes } from '../../commands/types/share-types.js';
 import { transaction } from '../../models/database.js';
 import { migrate } from '../../models/migrate.js';
 import type { StackState } from './data-dir.js';

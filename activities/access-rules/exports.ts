@@ -1,0 +1,172 @@
+import { Op } from 'sequelize';
+import type { SyncOutcome } from '../../commands/access-rules/sync.js';
+import type { Grant } from '../../domain/access-rules.js';
+import { Waiting } from '../../domain/errors.js';
+import { failedFor } from '../../domain/failures.js';
+import type { Export, ServedGrant } from '../../drivers/exporters/exporter.js';
+import { AccessRule } from '../../models/access-rule.js';
+import { findWhere } from '../../models/rows.js';
+import type { ShareInstance } from '../../models/share-instance.js';
+import { Snapshot } from '../../models/snapshot.js';
+import type { Stored } from '../storage.js';
+
+function applicable({ backend }: Stored, rules: AccessRule[]): AccessRule[] {
+  return rules.filter(
+    (rule) =>
+      ['active', 'queued_to_apply'].includes(rule.state) && rule.accessType === 'ip' && backend.exporter.accepts(rule),
+  );
+}
+
+type Access = 'as ruled' | 'read-only' | 'held';
+
+/** What a share's clients may do for now. Behind a fence they wait, unless it is a restore's, which may take hours. */
+function accessNow({ fence, readOnly, status }: ShareInstance): Access {
+  if (fence === null) return readOnly ? 'read-only' : 'as ruled';
+  return status === 'backup_restoring' ? 'read-only' : 'held';
+}
+
+function grantsOf(stored: Stored, rules: AccessRule[], access = accessNow(stored.instance)): ServedGrant[] {
+  const { instance, backend } = stored;
+  if (
+    (instance.share.operationId ?? instance.operationId) !== null &&
+    ['deleting', 'unmanage_starting'].includes(instance.status)
+  )
+    return [];
+  const hasClients = (instance.active || instance.replicaState !== null) && instance.provisioned;
+  const admitted = rules.filter(({ forMover }) => (forMover ? !backend.mover.direct : hasClients));
+  return applicable(stored, admitted).map(({ id, accessTo, accessLevel, forMover }) => ({
+    id,
+    accessTo,
+    accessLevel: instance.readOnly || access === 'read-only' ? 'ro' : accessLevel,
+    held: access === 'held' && !forMover,
+  }));
+}
+
+async function exportOf({ instance, backend: { driver }, volume }: Stored, grants: ServedGrant[]): Promise<Export> {
+  const directory = await (grants.every(({ held }) => held)
+    ? driver.directoryOf(volume)
+    : driver.ensureMounted(volume));
+  return { id: instance.id, name: instance.exportName, directory, grants };
+}
+
+/** What the exporter's inventory should say of an instance. */
+export function wantedExport(stored: Stored, directory: string, rules: AccessRule[]): string | undefined {
+  const { id, exportName: name } = stored.instance;
+  const grants = grantsOf(
+    stored,
+    rules.filter(({ snapshotId }) => snapshotId === null),
+  );
+  return grants.length === 0 ? undefined : stored.backend.exporter.describe({ id, name, directory, grants });
+}
+
+export async function clientLocationOf(
+  { instance, backend, volume }: Stored,
+  name = instance.exportName,
+): Promise<string> {
+  return backend.exporter.locationOf({ name, directory: await backend.driver.ensureMounted(volume) });
+}
+
+/** Makes an instance's export equal to its rules. The caller holds the instance's lock. */
+export function convergeExport(stored: Stored): Promise<SyncOutcome> {
+  return serve(stored, accessNow(stored.instance));
+}
+
+/** Makes its clients wait until the next `convergeExport`. */
+export async function holdExport(stored: Stored): Promise<void> {
+  await serve(stored, 'held');
+}
+
+async function serve(stored: Stored, access: Access): Promise<SyncOutcome> {
+  const { instance, backend } = stored;
+  const rules = await findWhere(AccessRule, { shareId: instance.shareId, snapshotId: null });
+  const grants = grantsOf(stored, rules, access);
+  const served = grants.length === 0 ? undefined : await exportOf(stored, grants).catch(unlessMissing);
+  await (served ? backend.exporter.ensureExport(served) : backend.exporter.ensureNoExport(instance.id));
+  return outcomeOf(rules, served);
+}
+
+export const snapshotExportId = (instanceId: string, snapshotId: string): string => `${instanceId}.${snapshotId}`;
+
+export function snapshotGrantsOf(stored: Stored, snapshot: Snapshot, rules: AccessRule[]): Grant[] {
+  const served = stored.instance.active && snapshot.providerLocation !== null && !snapshot.status.includes('deleting');
+  return served ? applicable(stored, rules) : [];
+}
+
+/** A snapshot is mounted only for as long as it has rules. */
+export async function convergeSnapshotExport(stored: Stored, snapshot: Snapshot): Promise<SyncOutcome> {
+  const { backend, volume } = stored;
+  const rules = await AccessRule.findAll({ where: { snapshotId: snapshot.id } });
+  const grants = snapshotGrantsOf(stored, snapshot, rules);
+  const [id, snapshotName] = [snapshotExportId(volume.id, snapshot.id), snapshot.providerLocation ?? ''];
+  const directory =
+    grants.length === 0 ? undefined : await backend.driver.ensureView(volume, snapshotName).catch(unlessMissing);
+  const served = directory === undefined ? undefined : { id, name: snapshot.id, directory, grants };
+  await (served ? backend.exporter.ensureExport(served) : backend.exporter.ensureNoExport(id));
+  if (!served && snapshotName) await dropView(stored, snapshotName);
+  return outcomeOf(rules, served);
+}
+
+/** A denial must not wait for clients. A view that they keep busy stays, closed to all, until its snapshot goes. */
+async function dropView(stored: Stored, snapshotName: string): Promise<void> {
+  const { backend, volume } = stored;
+  try {
+    await backend.exporter.clientState?.end(await backend.driver.viewDirectoryOf(volume, snapshotName));
+  } catch (error) {
+    if (error instanceof Waiting) return;
+    throw error;
+  }
+  await backend.driver.ensureViewGone(volume, snapshotName);
+}
+
+/** The share's snapshots that are exported from this instance, or should be. */
+export async function exportedSnapshots({ instance, backend }: Stored): Promise<Snapshot[]> {
+  if (!instance.share.features.mountSnapshot) return [];
+  const rules = await AccessRule.findAll({
+    where: { shareId: instance.shareId },
+    attributes: ['snapshotId'],
+    raw: true,
+  });
+  const exported = await backend.exporter.exportIds();
+  return (await Snapshot.findAll({ where: { shareId: instance.shareId } })).filter(
+    ({ id }) =>
+      rules.some(({ snapshotId }) => snapshotId === id) || exported.includes(snapshotExportId(instance.id, id)),
+  );
+}
+
+function outcomeOf(rules: AccessRule[], served: Export | undefined): SyncOutcome {
+  const granted = new Set(served?.grants.map(({ id }) => id));
+  const queued = rules.filter(({ state }) => state === 'queued_to_apply').map(({ id }) => id);
+  return {
+    applied: queued.filter((id) => granted.has(id)),
+    rejected: queued.filter((id) => !granted.has(id)),
+    removed: rules.filter(({ state }) => state === 'queued_to_deny').map(({ id }) => id),
+  };
+}
+
+/** For a `catch`: storage that is gone needs no undoing, and an undo that insisted would never end. */
+export function unlessMissing(error: unknown): undefined {
+  if (!failedFor(error, 'storage_missing')) throw error;
+  return undefined;
+}
+
+export async function serveSnapshots(stored: Stored): Promise<void> {
+  for (const snapshot of await exportedSnapshots(stored)) await convergeSnapshotExport(stored, snapshot);
+  for (const snapshot of await Snapshot.findAll({
+    where: { shareId: stored.instance.shareId, groupSnapshotId: null, providerLocation: { [Op.not]: null } },
+  })) {
+    await snapshot.update({
+      exportPath: await snapshotLocationOf(stored, snapshot.id, snapshot.providerLocation ?? ''),
+    });
+  }
+}
+
+/** Where clients can mount a snapshot, if its share allows that. */
+export async function snapshotLocationOf(
+  { instance, backend, volume }: Stored,
+  snapshotId: string,
+  snapshotName: string,
+): Promise<string | null> {
+  if (!instance.share.features.mountSnapshot) return null;
+  const directory = await backend.driver.viewDirectoryOf(volume, snapshotName);
+  return backend.exporter.locationOf({ name: snapshotId, directory });
+}

@@ -1,0 +1,75 @@
+import type { SyncOutcome } from '../../commands/access-rules/sync.js';
+import { passiveReplicasOf } from '../../commands/replicas/load.js';
+import { isBackendUp } from '../../commands/services/services.js';
+import type { Job } from '../../domain/operations.js';
+import { ShareInstance } from '../../models/share-instance.js';
+import { holdForChange } from './clients.js';
+import { convergeExport, convergeSnapshotExport, exportedSnapshots, serveSnapshots, unlessMissing } from './exports.js';
+import { step } from '../step.js';
+import { Storage, type Stored } from '../storage.js';
+
+export function createAccessRuleActivities(storage: Storage) {
+  async function convergeAll(stored: Stored): Promise<SyncOutcome> {
+    const outcomes = [await convergeExport(stored)];
+    for (const snapshot of await exportedSnapshots(stored))
+      outcomes.push(await convergeSnapshotExport(stored, snapshot));
+    const all = (key: keyof SyncOutcome): string[] => outcomes.flatMap((outcome) => outcome[key]);
+    return { applied: all('applied'), rejected: all('rejected'), removed: all('removed') };
+  }
+
+  /** A replica that cannot be reached holds nothing up. Its next sync makes its export equal to the rules. */
+  async function convergeReplica(replica: ShareInstance): Promise<void> {
+    const reached = replica.pool !== null && (await isBackendUp(storage.site, replica.ref.backend));
+    const done =
+      reached &&
+      (await storage.ifPresent(replica.id, convergeExport).then(
+        () => true,
+        () => false,
+      ));
+    if (!done)
+      await ShareInstance.update(
+        { replicaState: 'out_of_sync' },
+        { where: { id: replica.id, replicaState: 'in_sync' } },
+      );
+  }
+
+  return {
+    /** Makes the exports of an instance and of its snapshots equal to their rules. */
+    syncExport: step(async (instanceId: string): Promise<SyncOutcome> => {
+      const outcome = await storage.ifPresent(instanceId, async (held) => ({
+        ...(await convergeAll(held)),
+        share: held.instance.share,
+      }));
+      const { share, ...result } = outcome ?? { applied: [], rejected: [], removed: [] };
+      for (const replica of share?.replicaCount ? await passiveReplicasOf(share.id) : [])
+        await convergeReplica(replica);
+      return result;
+    }),
+
+    serveShare: step(async (instanceId: string) => {
+      await storage.ifPresent(instanceId, convergeExport);
+    }),
+
+    /** For an instance that has just become the active one. */
+    serveSnapshots: step((instanceId: string) => storage.ifPresent(instanceId, serveSnapshots)),
+
+    /** Clients can only read during a restore, and wait during a revert. */
+    shutOutClients: step((job: Job<'revertShare' | 'restoreBackup'>, instanceId: string) =>
+      storage.forJob(job, instanceId, async (held) => {
+        if ((await storage.requireLive(job)).committed) return;
+        await held.instance.update({ fence: job.id });
+        await ('backupId' in job.input ? convergeExport(held) : holdForChange(held));
+      }),
+    ),
+
+    readmitClients: step((job: Job, instanceId: string) =>
+      storage.exclusiveTo(job, () =>
+        storage.ifPresent(instanceId, async (held) => {
+          if (held.instance.fence === job.id) await held.instance.update({ fence: null });
+          await held.backend.driver.ensureMounted(held.volume).catch(unlessMissing);
+          await convergeExport(held);
+        }),
+      ),
+    ),
+  };
+}

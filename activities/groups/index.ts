@@ -1,0 +1,54 @@
+import { membersOf } from '../../commands/groups/load.js';
+import type { Job } from '../../domain/operations.js';
+import { ShareGroup } from '../../models/share-group.js';
+import { ShareServer } from '../../models/share-server.js';
+import { step } from '../step.js';
+import { serverFolder, Storage, type Stored } from '../storage.js';
+
+export function createGroupActivities(storage: Storage) {
+  async function membersWithVolumes(groupSnapshotId: string): Promise<Stored[]> {
+    return Promise.all((await membersOf(groupSnapshotId)).map(({ shareId }) => storage.activeOf(shareId)));
+  }
+
+  return {
+    /** Returns the name that the snapshot has on every member. */
+    takeGroupSnapshot: step((job: Job<'createGroupSnapshot'>) =>
+      storage.exclusiveTo(job, async () => {
+        await storage.requireLive(job);
+        const { driver } = storage.backend(job.input.backend);
+        const name = driver.snapshotNameFor(job.resourceId);
+        await driver.ensureSnapshotOfAll(
+          (await membersWithVolumes(job.resourceId)).map(({ volume }) => volume),
+          name,
+        );
+        return name;
+      }),
+    ),
+
+    /** As an undo, it spares members that have reached their users. */
+    destroyGroupSnapshot: step((job: Job<'createGroupSnapshot' | 'deleteGroupSnapshot'>) =>
+      storage.exclusiveTo(job, async () => {
+        for (const { shareId, operationId, providerLocation } of await membersOf(job.resourceId)) {
+          if (operationId !== job.id) continue;
+          const {
+            backend: { driver },
+            volume,
+          } = await storage.activeOf(shareId);
+          await driver.ensureSnapshotsGone(
+            volume,
+            (name) => name === (providerLocation ?? driver.snapshotNameFor(job.resourceId)),
+          );
+        }
+      }),
+    ),
+
+    removeGroupStorage: step(async (job: Job<'deleteGroup'>, backend: string) => {
+      const group = await ShareGroup.findByPk(job.resourceId);
+      if (group?.operationId !== job.id) return;
+      const server = group.serverId === null ? null : await ShareServer.findByPk(group.serverId);
+      await storage
+        .backend(backend)
+        .driver.folders?.ensureGone([...(server ? [serverFolder(server)] : []), { kind: 'group', id: group.id }]);
+    }),
+  };
+}

@@ -1,0 +1,156 @@
+import { Op } from 'sequelize';
+import { passiveReplicasOf } from '../../commands/replicas/load.js';
+import { switchReplicas } from '../../commands/replicas/promote.js';
+import { isBackendUp } from '../../commands/services/services.js';
+import { placedInstances } from '../../commands/shares/delete.js';
+import { Unavailable, Waiting } from '../../domain/errors.js';
+import { failedFor } from '../../domain/failures.js';
+import type { Job } from '../../domain/operations.js';
+import { Snapshot } from '../../models/snapshot.js';
+import { onClientState } from '../access-rules/clients.js';
+import { clientLocationOf, convergeExport } from '../access-rules/exports.js';
+import { withProgress } from '../progress.js';
+import { ensureServerOf } from '../servers/index.js';
+import { destroyStorage } from '../shares/index.js';
+import { step } from '../step.js';
+import { Storage, type Stored } from '../storage.js';
+import {
+  bringUpToDate,
+  forgetSpentMirrors,
+  inTurn,
+  mirrorBetween,
+  passTo,
+  trySync,
+  unmountFenced,
+  withdraw,
+} from './sync.js';
+
+type Promotion = Job<'promoteReplica'>;
+
+export function createReplicaActivities(storage: Storage) {
+  function reopen(instanceId: string): Promise<unknown> {
+    return storage.ifPresent(instanceId, async (held) => {
+      await held.instance.update({ fence: null });
+      await convergeExport(held);
+    });
+  }
+
+  async function drain(job: Promotion, replica: Stored, signal: AbortSignal): Promise<void> {
+    const { from, to } = job.input;
+    const active = await storage.require(from.instanceId);
+    if (active.instance.fence === null) {
+      // Catching up first keeps the time without writes short.
+      await passTo(storage, replica, { signal });
+      await onClientState(active, 'requireEndable');
+    }
+    await unmountFenced(storage, from.instanceId, job.id).catch(async (error: unknown) => {
+      // A client that is held cannot close the file that is waited for.
+      if (error instanceof Waiting) await reopen(from.instanceId);
+      throw error;
+    });
+    await withdraw(storage, to.instanceId, job.id);
+    await passTo(storage, await storage.require(to.instanceId), { signal });
+  }
+
+  /** A host that merely fails to answer once is waited for: going on without it would cost its last writes. */
+  async function isLost(job: Promotion, error: unknown): Promise<boolean> {
+    const { from, to } = job.input;
+    const { backend, volume } = await storage.require(from.instanceId);
+    const answer = await backend.driver.usedBytes(volume).catch((unanswered: unknown) => unanswered);
+    if (failedFor(answer, 'storage_missing')) return true;
+    const silent =
+      error instanceof Unavailable && answer instanceof Unavailable && !(await isBackendUp(storage.site, from.backend));
+    return silent && isBackendUp(storage.site, to.backend);
+  }
+
+  return {
+    /** Returns the replica's export location. */
+    fillReplica: step((job: Job<'createReplica'>) =>
+      inTurn(storage, job.input.shareId, async (signal) => {
+        await storage.requireLive(job);
+        await ensureServerOf(storage, job.resourceId);
+        const [replica, source] = await Promise.all([
+          storage.require(job.resourceId),
+          storage.activeOf(job.input.shareId),
+        ]);
+        if (source.instance.fence !== null) throw new Unavailable('The share is busy.');
+        await storage.copying([source.backend, replica.backend], signal, (limits) =>
+          withProgress(job, limits, (control) => bringUpToDate(storage, replica, control)),
+        );
+        await replica.instance.update({ provisioned: true });
+        await storage.ifPresent(job.resourceId, convergeExport);
+        return clientLocationOf(replica);
+      }),
+    ),
+
+    destroyReplica: step((job: Job<'createReplica' | 'deleteReplica'>) =>
+      inTurn(storage, job.input.shareId, () =>
+        storage.ifPresent(job.resourceId, async (held) => {
+          if (held.instance.active || held.instance.operationId !== job.id) return;
+          await held.instance.update({ provisioned: false, fence: null });
+          await destroyStorage(held);
+        }),
+      ),
+    ),
+
+    forgetReplicaSnapshots: step((shareId: string, replicaId: string) =>
+      inTurn(storage, shareId, async () => {
+        const [active] = await placedInstances(shareId, { active: true });
+        const source = active && (await storage.find(active.instanceId));
+        if (!source) return;
+        await source.backend.driver.ensureMirrorsForgotten(source.volume, (targetId) => targetId === replicaId);
+        await forgetSpentMirrors(source);
+      }),
+    ),
+
+    syncReplica: step((instanceId: string) => trySync(storage, instanceId)),
+
+    /** After a change that the replicas should have at once. One that is down gets it when it is back. */
+    syncReplicasOf: step(async (instanceId: string) => {
+      const shareId = (await storage.find(instanceId))?.instance.shareId;
+      for (const replica of shareId ? await passiveReplicasOf(shareId) : []) {
+        if (replica.pool && (await isBackendUp(storage.site, replica.ref.backend))) await trySync(storage, replica.id);
+        else if (replica.replicaState === 'in_sync') await replica.update({ replicaState: 'out_of_sync' });
+      }
+    }),
+
+    switchReplicas: step((job: Promotion) =>
+      storage.exclusiveTo(job, () =>
+        inTurn(storage, job.resourceId, async (signal) => {
+          if ((await storage.requireLive(job)).committed) return;
+          const replica = await storage.require(job.input.to.instanceId);
+          const planned = await drain(job, replica, signal).then(
+            () => true,
+            async (error: unknown) => {
+              if (signal.aborted || !(await isLost(job, error))) throw error;
+              await withdraw(storage, replica.instance.id, job.id);
+              return false;
+            },
+          );
+          await switchReplicas(storage.site, job, planned);
+        }),
+      ),
+    ),
+
+    /** A snapshot that had not reached it when the old active replica was lost is in error from now on. */
+    activateReplica: step((job: Promotion) =>
+      storage.ifPresent(job.input.to.instanceId, async (held) => {
+        const {
+          instance,
+          backend: { driver },
+          volume,
+        } = held;
+        if (instance.fence !== job.id) return;
+        await mirrorBetween(held, held).ensureWritable(volume, true);
+        await driver.ensureSize(volume, { atLeastData: true });
+        await driver.ensureOwner(volume);
+        const where = {
+          shareId: instance.shareId,
+          status: 'available',
+          providerLocation: { [Op.notIn]: await driver.snapshotsOf(volume) },
+        };
+        await Snapshot.update({ status: 'error' }, { where });
+      }),
+    ),
+  };
+}

@@ -1,0 +1,153 @@
+// One pass from the active replica to a passive one.
+import { passiveReplicasOf } from '../../commands/replicas/load.js';
+import { messageOf, NoTurn } from '../../domain/errors.js';
+import { StepFailed } from '../../domain/failures.js';
+import type { CopyControl, Mirror } from '../../drivers/share-driver.js';
+import { isDatabaseOutage } from '../../models/database.js';
+import { DEMOTED, RECEIVING } from '../../models/share-instance.js';
+import { holdForChange, onClientState } from '../access-rules/clients.js';
+import { requireMayCopy } from '../encryption.js';
+import { convergeExport, convergeSnapshotExport, exportedSnapshots, unlessMissing } from '../access-rules/exports.js';
+import { Storage, type Stored } from '../storage.js';
+
+/** What `zfs send` writes for a snapshot in which nothing has changed. */
+const EMPTY_STREAM_BYTES = 624;
+
+export function mirrorBetween(source: Stored, replica: Stored): Mirror {
+  const mirror = source.backend.driver.mirrorTo(replica.backend.driver, 'replication');
+  if (!mirror) throw new StepFailed('refused', { message: 'These backends cannot replicate to each other.' });
+  return mirror;
+}
+
+/** Passes carry each other's snapshots, so that any replica can follow any other. So they take turns. */
+export function inTurn<Result>(
+  storage: Storage,
+  shareId: string,
+  work: (signal: AbortSignal) => Promise<Result>,
+): Promise<Result> {
+  return storage.holding(`replication of ${shareId}`, work);
+}
+
+/** Holds an instance's clients until its fence is lifted, so that it can change beneath them. */
+export function withdraw(storage: Storage, instanceId: string, fence: string): Promise<unknown> {
+  return storage.ifPresent(instanceId, async (held) => {
+    await held.instance.update({ fence });
+    await holdForChange(held);
+  });
+}
+
+/** The same, and unmounts it, which proves that no writer is left. Clients lose their open files and locks. */
+export function unmountFenced(storage: Storage, instanceId: string, fence: string): Promise<unknown> {
+  return storage.ifPresent(instanceId, async (held) => {
+    await held.instance.update({ fence });
+    await convergeExport(held);
+    await onClientState(held, 'end');
+    await held.backend.driver.ensureUnmounted(held.volume);
+  });
+}
+
+/** Makes a replica read-only in ZFS too, and lets its clients go on. */
+function serveReadOnly(storage: Storage, instanceId: string): Promise<unknown> {
+  return storage.ifPresent(instanceId, async (held) => {
+    await mirrorBetween(held, held).ensureWritable(held.volume, false);
+    await held.backend.driver.ensureMounted(held.volume);
+    await held.instance.update({ fence: null });
+    await convergeExport(held);
+  });
+}
+
+/** The first thing that happens to a former active replica, as soon as its host answers. */
+async function demote(storage: Storage, replica: Stored): Promise<void> {
+  const { instance, volume } = replica;
+  await (instance.diverged ? unmountFenced : withdraw)(storage, instance.id, DEMOTED).catch(unlessMissing);
+  await storage.ifPresent(instance.id, async (held) => {
+    for (const snapshot of await exportedSnapshots(held)) await convergeSnapshotExport(held, snapshot);
+  });
+  if (!instance.diverged) await serveReadOnly(storage, instance.id);
+  const location = instance.diverged && (await mirrorBetween(replica, replica).ensureSetAside(volume));
+  if (location)
+    storage.log.warn(
+      { shareId: instance.shareId, location },
+      'A former active replica was set aside, with what it had not sent',
+    );
+}
+
+export async function passTo(storage: Storage, replica: Stored, control: CopyControl): Promise<boolean> {
+  const { instance } = replica;
+  const source = await storage.activeOf(instance.shareId);
+  const mirror = mirrorBetween(source, replica);
+  await requireMayCopy(source, replica);
+  await mirror.ensureTarget(replica.volume);
+  let bytes = 0;
+  const onBytes = (count: number): void => {
+    bytes += count;
+    control.onBytes?.(count);
+  };
+  await mirror.sync(source.volume, replica.volume, {
+    ...control,
+    onBytes,
+    beforeUnmount: (change) =>
+      (change === 'replaced' ? unmountFenced : withdraw)(storage, instance.id, instance.fence ?? RECEIVING),
+  });
+  return bytes > EMPTY_STREAM_BYTES;
+}
+
+/** The caller has its turn. */
+export async function bringUpToDate(storage: Storage, replica: Stored, control: CopyControl): Promise<void> {
+  const { instance } = replica;
+  const startedAt = new Date();
+  if (instance.fence === DEMOTED) await demote(storage, replica);
+
+  if (instance.diverged) await instance.update({ diverged: false, fence: RECEIVING, provisioned: false });
+  const changed = await passTo(storage, replica, control);
+  if (changed || (await instance.reload()).fence !== null || instance.replicaState !== 'in_sync') {
+    await withdraw(storage, instance.id, RECEIVING);
+    if (instance.status !== 'creating') await instance.update({ provisioned: true });
+    await serveReadOnly(storage, instance.id);
+  }
+  const source = await storage.activeOf(instance.shareId);
+  await mirrorBetween(source, replica).prune(source.volume, replica.volume);
+  await instance.update({ replicaState: 'in_sync', lastSyncedAt: startedAt });
+}
+
+/** Removes the snapshots that served replicas which are gone, or the active one before it was promoted. */
+export async function forgetSpentMirrors(source: Stored): Promise<void> {
+  const passive = await passiveReplicasOf(source.instance.shareId);
+  const behind = passive.some(({ replicaState, fence }) => replicaState !== 'in_sync' || fence !== null);
+  const stale = passive.some(({ lastSyncedAt }) => !lastSyncedAt || lastSyncedAt < source.instance.updatedAt);
+  const kept = [...passive.map(({ id }) => id), ...(behind || stale ? [source.instance.id] : [])];
+  await source.backend.driver.ensureMirrorsForgotten(source.volume, (targetId) => !kept.includes(targetId));
+}
+
+/** Never fails for the replica's sake: it records what happened, and returns whether the replica is in sync. */
+export async function trySync(storage: Storage, instanceId: string): Promise<boolean> {
+  const shareId = (await storage.find(instanceId))?.instance.shareId;
+  if (!shareId) return true;
+  return inTurn(storage, shareId, async (signal) => {
+    const replica = await storage.find(instanceId);
+    if (
+      !replica ||
+      replica.instance.active ||
+      ['creating', 'deleting', 'error_deleting'].includes(replica.instance.status)
+    )
+      return true;
+    const source = await storage.activeOf(shareId);
+    // The active one is in the middle of a restore, a revert or a promotion.
+    if (source.instance.fence !== null) return false;
+    try {
+      // Fencing a returned host must not wait for a turn to copy.
+      if (replica.instance.diverged) await unmountFenced(storage, instanceId, DEMOTED).catch(unlessMissing);
+      await storage.copying([source.backend, replica.backend], signal, (control) =>
+        bringUpToDate(storage, replica, control),
+      );
+      await storage.ifPresent(instanceId, convergeExport);
+      await forgetSpentMirrors(source);
+      return true;
+    } catch (error) {
+      if (signal.aborted || error instanceof NoTurn || isDatabaseOutage(error)) throw error;
+      storage.log.warn({ replicaId: instanceId, cause: messageOf(error) }, 'A replica could not be brought up to date');
+      await replica.instance.update({ replicaState: error instanceof StepFailed ? 'error' : 'out_of_sync' });
+      return false;
+    }
+  });
+}

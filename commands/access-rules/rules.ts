@@ -1,0 +1,131 @@
+import { type AccessLevel, canonicalTarget, MAX_RULES_PER_SHARE } from '../../domain/access-rules.js';
+import type { Actor } from '../../domain/actor.js';
+import { Invalid, NotFound, OverLimit } from '../../domain/errors.js';
+import type { Metadata } from '../../domain/values.js';
+import { AccessRule } from '../../models/access-rule.js';
+import { findByUuid } from '../../models/columns.js';
+import { equals, findPage, holds, type Page, type PageRequest } from '../../models/listing.js';
+import { findWhere } from '../../models/rows.js';
+import { Share } from '../../models/share.js';
+import { hiddenRules, liftRuleLocks, placeLock } from '../locks/locks.js';
+import { passiveReplicasOf } from '../replicas/load.js';
+import { changeShare, getShare } from '../shares/load.js';
+import { getRule } from './load.js';
+import { queueSync } from './sync.js';
+
+export interface NewRule {
+  access_type: string;
+  access_to: string;
+  access_level: AccessLevel;
+  metadata?: Metadata;
+  lock_visibility?: boolean;
+  lock_deletion?: boolean;
+  lock_reason?: string | null;
+}
+
+export interface RuleQuery extends PageRequest {
+  share_id: string;
+  access_type?: string;
+  access_to?: string;
+  access_level?: string;
+  metadata?: Metadata;
+}
+
+export async function addRule(
+  actor: Actor,
+  share: Share,
+  snapshotId: string | null,
+  request: NewRule,
+): Promise<AccessRule> {
+  const { access_type: accessType, access_to: accessTo, access_level: accessLevel, metadata = {} } = request;
+  const canonicalTo = canonicalTarget(accessTo);
+  const where = { shareId: share.id, snapshotId };
+  const others = await findWhere(AccessRule, where);
+  if (others.some((other) => other.accessType === accessType && other.canonicalTo === canonicalTo)) {
+    throw new Invalid(`There is a rule for ${accessTo} already.`);
+  }
+  if (others.length >= MAX_RULES_PER_SHARE)
+    throw new OverLimit(`A share or a snapshot has at most ${MAX_RULES_PER_SHARE} access rules.`);
+  await queueSync(actor, share);
+  return AccessRule.create({
+    ...where,
+    accessType,
+    accessTo,
+    canonicalTo,
+    accessLevel,
+    metadata,
+    state: 'queued_to_apply',
+  });
+}
+
+export async function removeRule(actor: Actor, share: Share, snapshotId: string | null, ruleId: string): Promise<void> {
+  const rule = await findByUuid(AccessRule, ruleId);
+  if (rule?.shareId !== share.id || rule.snapshotId !== snapshotId) throw new NotFound('Access rule', ruleId);
+  await rule.update({ state: 'queued_to_deny' });
+  await queueSync(actor, share);
+}
+
+export function allowAccess(
+  actor: Actor,
+  shareId: string,
+  request: NewRule,
+  despiteFailedReplicas: boolean,
+): Promise<AccessRule> {
+  return changeShare(actor, shareId, 'change the access rules of', async (share) => {
+    if (
+      !despiteFailedReplicas &&
+      share.replicaCount > 0 &&
+      (await passiveReplicasOf(share.id)).some(({ status }) => status === 'error')
+    ) {
+      throw new Invalid(
+        `A replica of share ${shareId} is in error. Adding a rule all the same needs microversion 2.74.`,
+      );
+    }
+    const rule = await addRule(actor, share, null, request);
+    if (request.lock_visibility) await placeLock(actor, share, rule.id, 'show', request.lock_reason);
+
+    if (request.lock_deletion) await placeLock(actor, share, rule.id, 'delete', request.lock_reason);
+    return rule;
+  });
+}
+
+export function denyAccess(actor: Actor, shareId: string, ruleId: string, unrestrict = false): Promise<void> {
+  return changeShare(actor, shareId, 'change the access rules of', async (share) => {
+    await removeRule(actor, share, null, ruleId);
+    await liftRuleLocks(actor, ruleId, unrestrict);
+  });
+}
+
+export async function changeRuleLevel(actor: Actor, id: string, accessLevel: AccessLevel): Promise<AccessRule> {
+  const { shareId } = await getRule(actor, id);
+  return changeShare(actor, shareId, 'change the access rules of', async (share) => {
+    const rule = await getRule(actor, id);
+    if (rule.snapshotId !== null || rule.state !== 'active')
+      throw new Invalid(`Access rule ${id} is not an active rule of a share.`);
+    if (rule.accessLevel === accessLevel) return rule;
+    await queueSync(actor, share);
+    return rule.update({ accessLevel, state: 'queued_to_apply' });
+  });
+}
+
+/** Marks those of one share's rules whose addresses a lock hides from the actor. */
+export async function masked(actor: Actor, rules: AccessRule[]): Promise<AccessRule[]> {
+  const hidden = rules[0] ? await hiddenRules(actor, rules[0].shareId) : [];
+  for (const rule of rules) rule.hidden = hidden.includes(rule.id);
+  return rules;
+}
+
+export async function listRules(actor: Actor, query: RuleQuery): Promise<Page<AccessRule>> {
+  const share = await getShare(actor, query.share_id);
+  const filters = [
+    { shareId: share.id, snapshotId: null },
+    equals('accessType', query.access_type),
+    equals('accessTo', query.access_to),
+    equals('accessLevel', query.access_level),
+    holds('metadata', query.metadata),
+  ];
+  const page = await findPage(AccessRule, { filters }, query);
+  // A filter by address would give a hidden one away.
+  const rows = (await masked(actor, page.rows)).filter(({ hidden }) => !hidden || query.access_to === undefined);
+  return { ...page, rows, count: query.access_to === undefined ? page.count : undefined };
+}

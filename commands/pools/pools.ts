@@ -1,0 +1,82 @@
+import { Op } from 'sequelize';
+import type { Actor } from '../../domain/actor.js';
+import { NotFound } from '../../domain/errors.js';
+import { unmetSpec } from '../../domain/extra-specs.js';
+import { parsePoolName } from '../../domain/hosts.js';
+import { choosePool, type Demand } from '../../domain/placement.js';
+import type { Site } from '../../domain/site.js';
+import { isUuid } from '../../domain/values.js';
+import { lockUntilCommit, transaction } from '../../models/database.js';
+import { AvailabilityZone, Pool, type PoolStanding, readPools } from '../../models/pool.js';
+import { Service } from '../../models/service.js';
+import type { ShareInstance } from '../../models/share-instance.js';
+import { serverFor, zonesReachedBy } from '../servers/attach.js';
+import { shareTypes } from '../types/share-types.js';
+
+export type PoolReport = Pick<Pool, 'name' | 'capacity' | 'capabilities'>;
+
+export function recordPools(backend: string, zone: string, reports: PoolReport[]): Promise<void> {
+  return transaction(async () => {
+    await AvailabilityZone.bulkCreate([{ name: zone }], { ignoreDuplicates: true });
+    await Pool.destroy({ where: { backend, name: { [Op.notIn]: reports.map(({ name }) => name) } } });
+    await Pool.bulkCreate(
+      reports.map((report) => ({ ...report, backend, zone })),
+      { updateOnDuplicate: ['zone', 'capacity', 'capabilities'] },
+    );
+    await Service.update({ reportedAt: new Date() }, { where: { backend } });
+  });
+}
+
+export interface PoolQuery {
+  host?: string;
+  backend?: string;
+  pool?: string;
+  share_type?: string;
+}
+
+/** Manila takes a regular expression that matches from the start. Of that, only the anchors mean anything here. */
+function matches(name: string, pattern: string): boolean {
+  return `${name}$`.startsWith(pattern.replace(/^\^/, ''));
+}
+
+export async function listPools(actor: Actor, query: PoolQuery): Promise<PoolStanding[]> {
+  const specs = query.share_type === undefined ? {} : (await shareTypes.resolve(actor, query.share_type)).extraSpecs;
+  return (await readPools(actor.site.serviceDownSeconds)).filter(({ name, up, capabilities }) => {
+    const parts = parsePoolName(name);
+    const named = (['host', 'backend', 'pool'] as const).every((part) => matches(parts[part], query[part] ?? ''));
+    return up && named && unmetSpec(specs, capabilities) === undefined;
+  });
+}
+
+export async function listZones(): Promise<AvailabilityZone[]> {
+  const served = (await Pool.findAll({ attributes: ['zone'] })).map(({ zone }) => zone);
+  return AvailabilityZone.findAll({ where: { name: served }, order: ['name'] });
+}
+
+export async function resolveZone(reference: string): Promise<string> {
+  const zone = await AvailabilityZone.findOne({ where: isUuid(reference) ? { id: reference } : { name: reference } });
+  if (!zone) throw new NotFound('Availability zone', reference);
+  return zone.name;
+}
+
+export interface Placement extends Omit<Demand, 'origin'> {
+  /** Consider this pool, or this backend's pools, alone. */
+  only?: string | null;
+  originPool?: string | null;
+}
+
+/** Chooses a pool and claims room in it. Placements take turns, so that two cannot claim the same room. */
+export async function claimRoom(
+  site: Site,
+  instance: ShareInstance,
+  { only, originPool, ...demand }: Placement,
+): Promise<void> {
+  await lockUntilCommit('placement');
+  const pools = await readPools(site.serviceDownSeconds);
+  const origin = pools.find(({ name }) => name === originPool);
+  const { networkId } = instance;
+  const named = pools.filter(({ name }) => !only || name === only || name.startsWith(`${only}#`));
+  const pool = choosePool(named, { ...demand, origin, zones: await zonesReachedBy(networkId) });
+  const serverId = instance.serverId ?? (networkId && (await serverFor(site, networkId, pool)).id);
+  await instance.update({ pool: pool.name, zone: pool.zone, serverId, claimedGb: instance.claimedGb + demand.sizeGb });
+}

@@ -1,0 +1,34 @@
+import type { Job } from '../../domain/operations.js';
+import { on, records } from '../proxies.js';
+import { Saga } from '../saga.js';
+
+export function restoreBackup(job: Job<'restoreBackup'>): Promise<void> {
+  const { input } = job;
+  const backend = on(input);
+  const discardStaged = () => backend.discardStaged(job, input);
+  const dropCheckpoint = () => backend.dropCheckpoint(input);
+  const readmitClients = () => backend.readmitClients(job, input.instanceId);
+  return new Saga(job).run({
+    steps: [
+      { name: 'Shut out the clients', run: () => backend.shutOutClients(job, input.instanceId), undo: readmitClients },
+      { name: 'Fetch and check the backup', run: () => backend.stageBackup(job, input), undo: discardStaged },
+      {
+        name: "Write the backup's files over the share's",
+        run: () => backend.overlayStaged(job, input),
+        undo: async () => {
+          await backend.returnToCheckpoint(job, input);
+          await dropCheckpoint();
+          await backend.restoreSettings(input.instanceId);
+        },
+      },
+      { name: 'Record the restore', run: () => records.markRestored(job, input) },
+    ],
+    failed: (why) => records.failRestore(job, why),
+    afterwards: [
+      { name: 'Drop the checkpoint', run: dropCheckpoint },
+      { name: 'Let the clients back in', run: readmitClients },
+      { name: 'Discard the fetched copy', run: discardStaged },
+      { name: 'Make the share available', run: () => records.leaveShareIn(job, 'available') },
+    ],
+  });
+}

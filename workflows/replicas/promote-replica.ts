@@ -1,0 +1,31 @@
+import type { InstanceRef, Job } from '../../domain/operations.js';
+import { on, records } from '../proxies.js';
+import { tellReplicas } from './steps.js';
+import { Saga } from '../saga.js';
+
+/** Everything runs on the new replica's worker, because the old one's may be down with its host. */
+export function promoteReplica(job: Job<'promoteReplica'>): Promise<void> {
+  const { from, to } = job.input;
+  const backend = on(to);
+  const readmitTo = ({ instanceId }: InstanceRef) => backend.readmitClients(job, instanceId);
+  return new Saga(job).run({
+    steps: [
+      {
+        name: 'Fence the active replica, send its last writes, and switch',
+        run: () => backend.switchReplicas(job),
+        undo: async () => {
+          await readmitTo(from);
+          await readmitTo(to);
+        },
+      },
+    ],
+    failed: () => records.failPromotion(job),
+    afterwards: [
+      { name: 'Make the replica writable', run: () => backend.activateReplica(job) },
+      { name: 'Let the clients in', run: () => readmitTo(to) },
+      ...tellReplicas({ ...to, replicated: true }),
+      { name: 'Serve the snapshots', run: () => backend.serveSnapshots(to.instanceId) },
+      { name: 'Make the share available', run: () => records.leaveShareIn(job, 'available') },
+    ],
+  });
+}

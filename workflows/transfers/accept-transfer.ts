@@ -1,0 +1,21 @@
+import type { Job } from '../../domain/operations.js';
+import { on, records } from '../proxies.js';
+import { Saga } from '../saga.js';
+
+export function acceptTransfer(job: Job<'acceptTransfer'>): Promise<void> {
+  const { instanceId, clearRules } = job.input;
+  const backend = on(job.input);
+  const closeExport = { name: "Shut out the old owner's clients", run: () => backend.syncExport(instanceId) };
+  return new Saga(job).run({
+    steps: [
+      { name: 'Tell the driver', run: () => backend.changeOwner(job), undo: () => backend.restoreSettings(instanceId) },
+      { name: 'Move the share, its snapshots and their quota', run: () => records.handOverShare(job) },
+    ],
+    failed: () => records.failAccept(job),
+    afterwards: [
+      ...(clearRules ? [closeExport] : []),
+      { name: "Remove the snapshots of the old owner's backups", run: () => backend.pruneBackupBases(job, instanceId) },
+      { name: 'Make the share available', run: () => records.leaveShareIn(job, 'available') },
+    ],
+  });
+}
