@@ -5,14 +5,13 @@ import type { Log } from '../domain/log.js';
 import type { Job } from '../domain/operations.js';
 import type { Site } from '../domain/site.js';
 import type { BackupDriver } from '../drivers/backup/backup-driver.js';
+import { withTenure } from '../drivers/lock-check.js';
 import type { MoverOptions } from '../drivers/mover/mounts.js';
 import type { Backend, CopyControl, Folder, Volume } from '../drivers/share-driver.js';
-import { withTenure } from '../drivers/lock-check.js';
 import type { Locks } from '../models/locks.js';
 import { Operation } from '../models/operation.js';
-import { findById } from '../models/rows.js';
 import { ShareInstance } from '../models/share-instance.js';
-import { ShareServer } from '../models/share-server.js';
+import type { ShareServer } from '../models/share-server.js';
 import { findInstance } from '../models/share.js';
 import { stepSignal } from './step.js';
 
@@ -112,7 +111,7 @@ export class Storage {
 
   /** A job that loses its resource is given a failure in the same transaction, so this checks ownership too. */
   async requireLive(job: Job): Promise<{ committed: boolean }> {
-    const operation = await findById(Operation, job.id);
+    const operation = await Operation.findByPk(job.id);
     if (!operation || operation.finishedAt || operation.failure) throw new StepFailed('cancelled');
     return { committed: operation.committed };
   }

@@ -1,6 +1,6 @@
 import PQueue from 'p-queue';
 import { Throttled } from '../domain/errors.js';
-import { query } from '../models/database.js';
+import { countFailedAttempt, FailedAttempt } from '../models/identity.js';
 import { digestOf } from './secrets.js';
 
 const MAX_FAILURES = 10;
@@ -9,19 +9,11 @@ const WINDOW_SECONDS = 60;
 const turns = new Map<string, PQueue>();
 
 async function judge(key: string, guess: () => Promise<boolean>): Promise<boolean> {
-  const [blocked] = await query<{ seconds: number }>(
-    `SELECT ceil(extract(epoch FROM expires_at - now()))::int AS seconds
-       FROM failed_attempts WHERE key = $1 AND count >= $2 AND expires_at > now()`,
-    [key, MAX_FAILURES],
-  );
-  if (blocked) throw new Throttled(blocked.seconds);
+  const failed = await FailedAttempt.findByPk(key);
+  const secondsLeft = Math.ceil(((failed?.expiresAt.getTime() ?? 0) - Date.now()) / 1000);
+  if (failed && failed.count >= MAX_FAILURES && secondsLeft > 0) throw new Throttled(secondsLeft);
   if (await guess()) return true;
-  await query(
-    `INSERT INTO failed_attempts AS old VALUES ($1, 1, now() + make_interval(secs => $2))
-     ON CONFLICT (key) DO UPDATE SET count = CASE WHEN old.expires_at > now() THEN old.count + 1 ELSE 1 END,
-       expires_at = CASE WHEN old.expires_at > now() THEN old.expires_at ELSE excluded.expires_at END`,
-    [key, WINDOW_SECONDS],
-  );
+  await countFailedAttempt(key, WINDOW_SECONDS);
   return false;
 }
 

@@ -8,40 +8,20 @@ import {
   Model,
   type ModelAttributeColumnOptions as Column,
   type ModelStatic,
-  type SaveOptions,
 } from 'sequelize';
 import { isUuid } from '../domain/values.js';
-import { deleteRow, findById, writeRow } from './rows.js';
 
 export const { BOOLEAN, DATE, INTEGER, JSONB, TEXT, UUID } = DataTypes;
 
-export const key = (type = TEXT): Column => ({ type, primaryKey: true });
+export const key = (type: Column['type'] = TEXT): Column => ({ type, primaryKey: true });
 export const defaulting = (type: Column['type'], defaultValue: unknown): Column => ({ type, defaultValue });
 export const nullable = (type: Column['type']): Column => defaulting(type, null);
-
-const isKeyOf = <Row extends object>(row: Row, key: PropertyKey): key is keyof Row => key in row;
 
 /** A row with a generated id and timestamps. */
 export abstract class Resource<Self extends Model> extends Model<InferAttributes<Self>, InferCreationAttributes<Self>> {
   declare id: CreationOptional<string>;
   declare createdAt: CreationOptional<Date>;
   declare updatedAt: CreationOptional<Date>;
-
-  /** One prepared statement. No model has hooks or validators for it to skip. */
-  override async save({ silent = false }: SaveOptions = {}): Promise<this> {
-    const changed = this.changed() || [];
-    if (!this.isNewRecord && changed.length === 0) return this;
-    const now = new Date();
-    if (!silent) Object.assign(this.dataValues, { updatedAt: now }, this.isNewRecord && { createdAt: now });
-    await writeRow(this, silent ? changed : [...changed, 'updatedAt']);
-    this.isNewRecord = false;
-    for (const attribute of changed) if (isKeyOf(this, attribute)) this.changed(attribute, false);
-    return this;
-  }
-
-  override async destroy(): Promise<void> {
-    await deleteRow(this);
-  }
 }
 
 export function resourceColumns(): Record<'id' | 'createdAt' | 'updatedAt', Column> {
@@ -58,7 +38,5 @@ export async function findByUuid<Row extends Model>(
   id: string,
   options?: Omit<FindOptions, 'where'>,
 ): Promise<Row | null> {
-  if (!isUuid(id)) return null;
-  const { include, lock = false } = options ?? {};
-  return include || typeof lock !== 'boolean' ? model.findByPk(id, options) : findById(model, id, { lock });
+  return isUuid(id) ? model.findByPk(id, options) : null;
 }

@@ -1,11 +1,13 @@
 import { AccessRule } from './access-rule.js';
 import { Backup } from './backup.js';
 import { openDatabase } from './database.js';
+import { EventDelivery, OutboxEvent } from './events.js';
 import { ExportLocation } from './export-location.js';
-import { Membership, Project, User } from './identity.js';
+import { FailedAttempt, Membership, Project, Token, User } from './identity.js';
 import { Message } from './message.js';
 import { Operation } from './operation.js';
 import { AvailabilityZone, Pool } from './pool.js';
+import { PrivateDatum } from './private-data.js';
 import { ResourceLock } from './resource-lock.js';
 import { Schedule } from './schedule.js';
 import { SecurityService } from './security-service.js';
@@ -17,33 +19,42 @@ import { ShareServer } from './share-server.js';
 import { GroupType, QosType, ShareType } from './share-type.js';
 import { Share } from './share.js';
 import { Snapshot } from './snapshot.js';
+import { NetworkAllocation } from './standalone-network.js';
 import { Transfer } from './transfer.js';
+import { StoredIdentity } from './wire-identities.js';
 
 const MODELS = [
   AccessRule,
   AvailabilityZone,
   Backup,
-  Schedule,
-  Service,
+  EventDelivery,
   ExportLocation,
+  FailedAttempt,
   GroupSnapshot,
   GroupType,
-  QosType,
-  ResourceLock,
-  SecurityService,
-  ShareGroup,
-  ShareNetwork,
-  ShareServer,
-  Subnet,
   Membership,
   Message,
+  NetworkAllocation,
   Operation,
+  OutboxEvent,
   Pool,
+  PrivateDatum,
   Project,
+  QosType,
+  ResourceLock,
+  Schedule,
+  SecurityService,
+  Service,
   Share,
+  ShareGroup,
   ShareInstance,
+  ShareNetwork,
+  ShareServer,
   ShareType,
   Snapshot,
+  StoredIdentity,
+  Subnet,
+  Token,
   Transfer,
   User,
 ];

@@ -1,22 +1,48 @@
 // The outbox. An event is written with the change that it tells of, and addressed to the listeners afterwards.
-import { execute, query } from './database.js';
+import {
+  type CreationOptional,
+  fn,
+  type InferAttributes,
+  type InferCreationAttributes,
+  Model,
+  type Sequelize,
+} from 'sequelize';
+import { DATE, defaulting, JSONB, key, resourceColumns, TEXT, UUID } from './columns.js';
+import { query } from './database.js';
 
-export interface Delivery {
-  id: string;
-  type: string;
-  subject: string;
-  data: object;
-  createdAt: Date;
+export class OutboxEvent extends Model<InferAttributes<OutboxEvent>, InferCreationAttributes<OutboxEvent>> {
+  declare id: CreationOptional<string>;
+  declare type: string;
+  declare subject: string;
+  declare data: object;
+  declare createdAt: CreationOptional<Date>;
+
+  static define(sequelize: Sequelize): void {
+    // The database's clock has microseconds, which keep the events of one transaction in order.
+    const createdAt = defaulting(DATE, fn('clock_timestamp'));
+    OutboxEvent.init(
+      { id: resourceColumns().id, type: TEXT, subject: TEXT, data: JSONB, createdAt },
+      { sequelize, tableName: 'events', timestamps: false },
+    );
+  }
 }
+
+export class EventDelivery extends Model<InferAttributes<EventDelivery>, InferCreationAttributes<EventDelivery>> {
+  declare eventId: string;
+  declare listener: string;
+
+  static define(sequelize: Sequelize): void {
+    EventDelivery.init({ eventId: key(UUID), listener: key() }, { sequelize, timestamps: false });
+  }
+}
+
+export type Delivery = InferAttributes<OutboxEvent>;
 
 export async function recordEvent(type: string, subject: string, data: object): Promise<void> {
-  await execute('INSERT INTO events VALUES (gen_random_uuid(), $1, $2, $3, false, clock_timestamp())', [
-    type,
-    subject,
-    JSON.stringify(data),
-  ]);
+  await OutboxEvent.create({ type, subject, data });
 }
 
+/** SQL, because thousands of rows go from one table to the other without leaving the database. */
 export async function addressEvents(listeners: string[]): Promise<void> {
   await query(
     `WITH fresh AS (
@@ -28,7 +54,10 @@ export async function addressEvents(listeners: string[]): Promise<void> {
   );
 }
 
-/** Takes the oldest due delivery and books its retry, so that a crash in mid-delivery repeats it. */
+/**
+ * Takes the oldest due delivery and books its retry, so that a crash in mid-delivery repeats it.
+ * SQL, because that takes one statement.
+ */
 export async function claimDelivery(listener: string): Promise<Delivery | undefined> {
   const [delivery] = await query<Delivery>(
     `UPDATE event_deliveries
@@ -44,5 +73,5 @@ export async function claimDelivery(listener: string): Promise<Delivery | undefi
 }
 
 export async function confirmDelivery(listener: string, eventId: string): Promise<void> {
-  await query('DELETE FROM event_deliveries WHERE listener = $1 AND event_id = $2', [listener, eventId]);
+  await EventDelivery.destroy({ where: { listener, eventId } });
 }

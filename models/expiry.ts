@@ -7,6 +7,7 @@ export interface Retention {
 
 const BATCH = 5000;
 
+/** SQL, because Sequelize can limit a delete only by a primary key, which not all of these tables have. */
 async function deleteAll(table: string, condition: string, bind?: unknown[]): Promise<void> {
   const batch = `DELETE FROM ${table} WHERE ctid IN (SELECT ctid FROM ${table} WHERE ${condition} LIMIT ${BATCH})`;
   while ((await query(`${batch} RETURNING 1`, bind)).length === BATCH);

@@ -1,16 +1,7 @@
 // The one way to filter, sort and page. Filters take a request's value, and are left out when it is absent.
-import {
-  type Includeable,
-  literal,
-  type Model,
-  type ModelStatic,
-  Op,
-  type OrderItem,
-  type WhereOptions,
-} from 'sequelize';
+import { type Includeable, type Model, type ModelStatic, Op, type OrderItem, type WhereOptions } from 'sequelize';
 import { Invalid } from '../domain/errors.js';
-import { isRecord, isUuid, type Metadata, own } from '../domain/values.js';
-import type { Flat } from './rows.js';
+import { isUuid, type Metadata, own } from '../domain/values.js';
 
 export interface PageRequest {
   limit?: number;
@@ -37,12 +28,6 @@ export interface Listing {
   /** The sort keys besides id, created_at and updated_at. */
   sortKeys?: Record<string, SortPath>;
   include?: Includeable[];
-}
-
-/** A listing that selects its columns, and builds its rows, itself. */
-export interface FlatListing<Row> {
-  include?: Includeable[];
-  flat?: { columns: string; build: (flat: Flat) => Row };
 }
 
 export const NOTHING: WhereOptions = { id: { [Op.in]: [] } };
@@ -120,7 +105,7 @@ async function afterMarker(model: ModelStatic<Model>, listing: Listing, request:
 
 export async function findPage<Row extends Model>(
   model: ModelStatic<Row>,
-  listing: Listing & FlatListing<Row>,
+  listing: Listing,
   request: PageRequest,
 ): Promise<Page<Row>> {
   const { limit, offset = 0, with_count } = request;
@@ -128,12 +113,7 @@ export async function findPage<Row extends Model>(
   const { include, filters } = listing;
   const where = all(...filters, await afterMarker(model, listing, request));
   const options = { where, include, order: orderOf(listing, request), limit, offset, subQuery: false };
-  const { flat } = listing;
-  const rows = flat
-    ? (await model.findAll({ ...options, attributes: [[literal(`${flat.columns}, NULL`), 'none']], raw: true }))
-        .filter<Row & Flat>((row) => isRecord(row))
-        .map(flat.build)
-    : await model.findAll(options);
+  const rows = await model.findAll(options);
   const count = with_count ? await model.count({ where: all(...filters), include }) : undefined;
   const mayGoOn = rows.length > 0 && rows.length === limit;
   return { rows, count, nextOffset: mayGoOn ? offset + rows.length : undefined };

@@ -17,6 +17,7 @@ export const MIGRATIONS = {
   '0006-wire-identities': wireIdentities,
 };
 
+/** Umzug's own storage would create its table even for a command that only reads. */
 const storage: UmzugStorage = {
   async executed() {
     const [table] = await query<{ found: boolean }>(`SELECT to_regclass('migrations') IS NOT NULL AS found`);

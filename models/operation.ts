@@ -9,8 +9,12 @@ import type {
   ResourceType,
   Verdict,
 } from '../domain/operations.js';
+import { Backup } from './backup.js';
 import { BOOLEAN, DATE, defaulting, JSONB, key, nullable, Resource, resourceColumns, TEXT } from './columns.js';
 import { database, query } from './database.js';
+import { ShareInstance } from './share-instance.js';
+import { Share } from './share.js';
+import { Snapshot } from './snapshot.js';
 
 /** The record of one job. Its id is its workflow's id. */
 export class Operation extends Resource<Operation> {
@@ -75,16 +79,15 @@ export class Operation extends Resource<Operation> {
 
 /** Makes whatever an operation still holds available again. */
 export async function returnBorrowed(operationId: string): Promise<void> {
-  await query(
-    `WITH freed AS (UPDATE shares SET operation_id = NULL WHERE operation_id = $1 RETURNING id),
-          instances AS (UPDATE share_instances SET status = 'available' WHERE active AND share_id IN (SELECT id FROM freed)),
-          snapshots AS (UPDATE snapshots SET operation_id = NULL, status = 'available' WHERE operation_id = $1)
-     UPDATE backups SET operation_id = NULL, status = replace(status, 'restoring', 'available') WHERE operation_id = $1`,
-    [operationId],
-  );
+  const where = { operationId };
+  const [, shares] = await Share.update({ operationId: null }, { where, returning: true });
+  await ShareInstance.update({ status: 'available' }, { where: { shareId: shares.map(({ id }) => id), active: true } });
+  await Snapshot.update({ operationId: null, status: 'available' }, { where });
+  await Backup.update({ status: 'available' }, { where: { ...where, status: 'restoring' } });
+  await Backup.update({ operationId: null }, { where });
 }
 
-/** Takes the rows that the relay should look at, and keeps other relays off them for a while. */
+/** Takes the rows that the relay should look at, and keeps other relays off them for a while. SQL, to do both at once. */
 export function claimDueOperations(limit: number, leaseSeconds: number): Promise<Operation[]> {
   return database().query(
     `UPDATE operations SET relay_at = now() + make_interval(secs => $2)
@@ -94,6 +97,7 @@ export function claimDueOperations(limit: number, leaseSeconds: number): Promise
   );
 }
 
+/** SQL, so that the new id is never recorded without its consequence. */
 export async function recheckAllIfNew(namespaceId: string): Promise<void> {
   await query(
     `WITH changed AS (UPDATE temporal_namespace SET id = $1 WHERE id <> $1 RETURNING id)
@@ -104,7 +108,8 @@ export async function recheckAllIfNew(namespaceId: string): Promise<void> {
 
 /**
  * Records that the workflow runs and knows of the request, unless another request has come since. If a crash loses
- * this, the relay only looks again. So it does not wait for the disk with a row that the first step needs.
+ * this, the relay only looks again. So it does not wait for the disk with a row that the first step needs, which
+ * takes SQL.
  */
 export async function markRelayed({ id, request }: Operation, nextCheck: Date): Promise<void> {
   await query(

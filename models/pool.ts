@@ -39,6 +39,7 @@ export class AvailabilityZone extends Resource<AvailabilityZone> {
 
 export type PoolStanding = Candidate & { up: boolean; reportedAt: Date };
 
+/** SQL, because every placement waits for these sums while it holds the placement lock. */
 export function readPools(downAfterSeconds: number): Promise<PoolStanding[]> {
   return query<PoolStanding>(
     `SELECT name, pools.zone, capacity, capabilities, reported_at AS "reportedAt", up,

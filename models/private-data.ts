@@ -1,29 +1,35 @@
+import { type InferAttributes, type InferCreationAttributes, Model, type Sequelize } from 'sequelize';
 import type { PrivateDataStore } from '../domain/private-data.js';
-import { query, transaction } from './database.js';
+import { key, TEXT } from './columns.js';
+import { transaction } from './database.js';
+
+export class PrivateDatum extends Model<InferAttributes<PrivateDatum>, InferCreationAttributes<PrivateDatum>> {
+  declare backend: string;
+  declare entityId: string;
+  declare key: string;
+  declare value: string;
+
+  static define(sequelize: Sequelize): void {
+    PrivateDatum.init(
+      { backend: key(), entityId: key(), key: key(), value: TEXT },
+      { sequelize, tableName: 'driver_private_data', timestamps: false },
+    );
+  }
+}
 
 export const sqlPrivateDataStore: PrivateDataStore = {
   async read(backend, entityId) {
-    const rows = await query<{ key: string; value: string }>(
-      'SELECT key, value FROM driver_private_data WHERE backend = $1 AND entity_id = $2',
-      [backend, entityId],
-    );
-    return Object.fromEntries(rows.map(({ key, value }) => [key, value]));
+    const rows = await PrivateDatum.findAll({ where: { backend, entityId } });
+    return Object.fromEntries(rows.map((row) => [row.key, row.value]));
   },
 
   async write(backend, entityId, details, replace) {
-    const upsert = (): Promise<unknown> =>
-      query(
-        `INSERT INTO driver_private_data SELECT $1, $2, key, value FROM json_each_text($3)
-         ON CONFLICT (backend, entity_id, key) DO UPDATE SET value = excluded.value`,
-        [backend, entityId, JSON.stringify(details)],
-      );
+    const rows = Object.entries(details).map(([name, value]) => ({ backend, entityId, key: name, value }));
+    const upsert = (): Promise<unknown> => PrivateDatum.bulkCreate(rows, { updateOnDuplicate: ['value'] });
     await (replace ? transaction(() => this.remove(backend, entityId).then(upsert)) : upsert());
   },
 
-  async remove(backend, entityId, key) {
-    await query(
-      'DELETE FROM driver_private_data WHERE backend = $1 AND entity_id = $2 AND ($3::text IS NULL OR key = $3)',
-      [backend, entityId, key ?? null],
-    );
+  async remove(backend, entityId, name) {
+    await PrivateDatum.destroy({ where: { backend, entityId, ...(name !== undefined && { key: name }) } });
   },
 };

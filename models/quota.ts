@@ -1,5 +1,7 @@
+// The ledger is plain SQL. It is read, added to and recounted in one statement each, so that each sees one moment and
+// a project's quota stays locked briefly. Its rows have no keys that a model could use.
 import type { Books, Entry, QuotaLimits, Scope } from '../domain/quota.js';
-import { execute, query } from './database.js';
+import { query } from './database.js';
 
 const ENTRY = `project_id AS "projectId", user_id AS "userId", share_type_id AS "shareTypeId", resource`;
 const ENTRIES_IN = (parameter: string): string =>
@@ -24,7 +26,7 @@ export async function readBooks(projectIds: string[], configured: QuotaLimits): 
 }
 
 export async function addUsage(entries: Entry[]): Promise<void> {
-  await execute(
+  await query(
     `INSERT INTO quota_usages SELECT * FROM ${ENTRIES_IN('$1')}
      ON CONFLICT (project_id, user_id, share_type_id, resource) DO UPDATE SET amount = quota_usages.amount + excluded.amount`,
     [JSON.stringify(entries)],
@@ -32,7 +34,7 @@ export async function addUsage(entries: Entry[]): Promise<void> {
 }
 
 export async function addReservation(operationId: string, entries: Entry[], expiresAt: Date): Promise<void> {
-  await execute(`INSERT INTO quota_reservations SELECT $2, entry.*, $3 FROM ${ENTRIES_IN('$1')}`, [
+  await query(`INSERT INTO quota_reservations SELECT $2, entry.*, $3 FROM ${ENTRIES_IN('$1')}`, [
     JSON.stringify(entries),
     operationId,
     expiresAt,
@@ -40,7 +42,7 @@ export async function addReservation(operationId: string, entries: Entry[], expi
 }
 
 export async function dropReservation(operationId: string): Promise<void> {
-  await execute('DELETE FROM quota_reservations WHERE operation_id = $1', [operationId]);
+  await query('DELETE FROM quota_reservations WHERE operation_id = $1', [operationId]);
 }
 
 /** Usage as counted from the resources themselves. */

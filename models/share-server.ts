@@ -3,7 +3,7 @@ import type { ServerRef } from '../domain/operations.js';
 import type { ServerStatus, TaskState } from '../domain/share-states.js';
 import { BOOLEAN, DATE, defaulting, findByUuid, nullable, Resource, resourceColumns, TEXT, UUID } from './columns.js';
 import { query } from './database.js';
-import { ShareNetwork } from './share-network.js';
+import type { ShareNetwork } from './share-network.js';
 
 /** An NFS server of its own for one subnet's shares on one backend. */
 export class ShareServer extends Resource<ShareServer> {
@@ -63,6 +63,7 @@ export function lockServer(id: string): Promise<ShareServer | null> {
 export async function idleServers(): Promise<ShareServer[]> {
   const inUse = `(EXISTS (SELECT FROM share_instances WHERE server_id = share_servers.id)
                OR EXISTS (SELECT FROM share_groups WHERE server_id = share_servers.id) OR operation_id IS NOT NULL)`;
+  // SQL, because it runs twice a second, and so is to write only the rows that differ.
   await query(
     `UPDATE share_servers SET idle_since = CASE WHEN idle_since IS NULL THEN now() END WHERE (idle_since IS NULL) <> ${inUse}`,
   );

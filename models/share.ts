@@ -1,13 +1,14 @@
-import type { CreationOptional, IncludeOptions, NonAttribute, Sequelize } from 'sequelize';
+import { type CreationOptional, type IncludeOptions, type NonAttribute, type Sequelize, Transaction } from 'sequelize';
 import type { RulesStatus } from '../domain/access-rules.js';
 import type { ShareFeatures } from '../domain/extra-specs.js';
 import type { InstanceRef } from '../domain/operations.js';
 import type { ShareStatus, TaskState } from '../domain/share-states.js';
-import { isUuid, type Metadata, once } from '../domain/values.js';
+import type { Metadata } from '../domain/values.js';
 import {
   BOOLEAN,
   DATE,
   defaulting,
+  findByUuid,
   INTEGER,
   JSONB,
   nullable,
@@ -16,12 +17,7 @@ import {
   TEXT,
   UUID,
 } from './columns.js';
-import { execute, query } from './database.js';
-import type { FlatListing } from './listing.js';
-import { type Flat, Part } from './rows.js';
 import { ShareInstance } from './share-instance.js';
-import { ShareServer } from './share-server.js';
-import { ShareType } from './share-type.js';
 
 /** What a tenant owns. Where its data lives, and in which status, is told by its active instance. */
 export class Share extends Resource<Share> {
@@ -97,66 +93,22 @@ export class Share extends Resource<Share> {
   }
 }
 
-export function withInstance(): IncludeOptions {
-  return { association: 'instance', required: true, include: [{ association: 'shareType', required: true }] };
+export function withInstance(): IncludeOptions[] {
+  return [{ association: 'instance', required: true, include: [{ association: 'shareType', required: true }] }];
 }
 
-const [SHARE, INSTANCE, TYPE] = [
-  new Part(Share),
-  new Part(ShareInstance, 'instance.'),
-  new Part(ShareType, 'instance.shareType.'),
-];
-
-function shareOf(flat: Flat): Share {
-  const share = SHARE.build(flat);
-  share.instance = INSTANCE.build(flat);
-  share.instance.shareType = TYPE.build(flat);
-  return share;
+export function findShare(id: string): Promise<Share | null> {
+  return findByUuid(Share, id, { include: withInstance() });
 }
-
-const LISTED = once(() =>
-  [SHARE.columnsOf('Share'), INSTANCE.columnsOf('instance'), TYPE.columnsOf('instance->shareType')].join(', '),
-);
-
-/** For `findPage`: shares with their instance and type, at a fraction of the cost of `withInstance`. */
-export function flatShares(): FlatListing<Share> {
-  const type = { association: 'shareType', required: true, attributes: [] };
-  return {
-    include: [{ association: 'instance', required: true, attributes: [], include: [type] }],
-    flat: { columns: LISTED(), build: shareOf },
-  };
-}
-
-const FIND_SHARE = once(
-  () => `SELECT ${SHARE.columns()}, ${INSTANCE.columns()}, ${TYPE.columns()} FROM shares
-    JOIN share_instances ON share_id = shares.id AND active JOIN share_types ON share_types.id = share_type_id
-    WHERE shares.id = $1`,
-);
-
-export async function findShare(id: string): Promise<Share | null> {
-  const [flat] = isUuid(id) ? await query<Flat>(FIND_SHARE(), [id]) : [];
-  return flat ? shareOf(flat) : null;
-}
-
-const SERVER = new Part(ShareServer, 'server.');
-const FIND_INSTANCE = once(
-  () => `SELECT ${SHARE.columns()}, ${INSTANCE.columns()}, ${TYPE.columns()}, ${SERVER.columns()} FROM share_instances
-    JOIN shares ON shares.id = share_id JOIN share_types ON share_types.id = share_type_id
-    LEFT JOIN share_servers ON share_servers.id = server_id WHERE share_instances.id = $1`,
-);
 
 /** Any instance, active or not, with its share, its type and its server. */
-export async function findInstance(id: string): Promise<ShareInstance | null> {
-  const [flat] = await query<Flat>(FIND_INSTANCE(), [id]);
-  if (!flat) return null;
-  const instance = INSTANCE.build(flat);
-  const server = instance.serverId === null ? null : SERVER.build(flat);
-  return Object.assign(instance, { share: SHARE.build(flat), shareType: TYPE.build(flat), server });
+export function findInstance(id: string): Promise<ShareInstance | null> {
+  return ShareInstance.findByPk(id, { include: ['share', 'shareType', 'server'] });
 }
 
 /** The share's row lock also guards its instances, rules, snapshots and transfer. */
 export async function lockShare(id: string): Promise<Share | null> {
   // A query of its own, because rows joined to a lock that had to wait are read as they were before the wait.
-  if (isUuid(id)) await execute('SELECT FROM shares WHERE id = $1 FOR NO KEY UPDATE', [id]);
-  return findShare(id);
+  const locked = await findByUuid(Share, id, { attributes: ['id'], lock: Transaction.LOCK.NO_KEY_UPDATE });
+  return locked && findShare(id);
 }

@@ -1,40 +1,45 @@
-import type { WireIdentities, WireIdentity } from '../domain/wire-identity.js';
-import { query } from './database.js';
+import { type InferAttributes, type InferCreationAttributes, Model, Op, type Sequelize } from 'sequelize';
+import type { WireIdentities } from '../domain/wire-identity.js';
+import { DATE, INTEGER, key, UUID } from './columns.js';
 
-const COLUMNS = 'fsid, export_id AS "exportId"';
-const IN_USE = 'server = $1 AND id = $2 AND retired_at IS NULL';
+export class StoredIdentity extends Model<InferAttributes<StoredIdentity>, InferCreationAttributes<StoredIdentity>> {
+  declare server: string;
+  declare id: string;
+  declare fsid: string | null;
+  declare exportId: number | null;
+  declare retiredAt: Date | null;
+
+  static define(sequelize: Sequelize): void {
+    StoredIdentity.init(
+      { server: key(), id: key(), fsid: UUID, exportId: INTEGER, retiredAt: DATE },
+      { sequelize, tableName: 'wire_identities', timestamps: false },
+    );
+  }
+}
 
 export function wireIdentitiesOf(server: string): WireIdentities {
+  const inUse = { server, retiredAt: null };
   return {
     async find(id) {
-      return (await query<WireIdentity>(`SELECT ${COLUMNS} FROM wire_identities WHERE ${IN_USE}`, [server, id]))[0];
+      const stored = await StoredIdentity.findOne({ where: { ...inUse, id } });
+      return stored ? { fsid: stored.fsid, exportId: stored.exportId } : undefined;
     },
 
-    async claim(id, { fsid, exportId }) {
-      const [claimed] = await query<WireIdentity>(
-        `INSERT INTO wire_identities (server, id, fsid, export_id) VALUES ($1, $2, $3, $4)
-         ON CONFLICT DO NOTHING RETURNING ${COLUMNS}`,
-        [server, id, fsid, exportId],
-      );
-      return claimed ?? this.find(id);
+    async claim(id, identity) {
+      await StoredIdentity.bulkCreate([{ server, id, ...identity }], { ignoreDuplicates: true });
+      return this.find(id);
     },
 
     async retire(id) {
-      await query(
-        `WITH nothing_to_keep AS (DELETE FROM wire_identities WHERE ${IN_USE} AND export_id IS NULL)
-         UPDATE wire_identities SET retired_at = now() WHERE ${IN_USE} AND export_id IS NOT NULL`,
-        [server, id],
-      );
+      await StoredIdentity.destroy({ where: { ...inUse, id, exportId: null } });
+      await StoredIdentity.update({ retiredAt: new Date() }, { where: { ...inUse, id } });
     },
 
     async freeOldest() {
-      const [freed] = await query<{ exportId: number }>(
-        `DELETE FROM wire_identities WHERE ctid =
-           (SELECT ctid FROM wire_identities WHERE server = $1 AND retired_at IS NOT NULL ORDER BY retired_at LIMIT 1)
-         RETURNING ${COLUMNS}`,
-        [server],
-      );
-      return freed?.exportId;
+      const retired = { server, retiredAt: { [Op.not]: null } };
+      const oldest = await StoredIdentity.findOne({ where: retired, order: ['retiredAt'] });
+      if (oldest) await StoredIdentity.destroy({ where: { ...retired, exportId: oldest.exportId } });
+      return oldest?.exportId ?? undefined;
     },
   };
 }
@@ -44,5 +49,5 @@ const nameOfShareServer = (id: string): string => `share server ${id}`;
 export const wireIdentitiesOfShareServer = (id: string): WireIdentities => wireIdentitiesOf(nameOfShareServer(id));
 
 export async function forgetWireIdentitiesOfShareServer(id: string): Promise<void> {
-  await query('DELETE FROM wire_identities WHERE server = $1', [nameOfShareServer(id)]);
+  await StoredIdentity.destroy({ where: { server: nameOfShareServer(id) } });
 }

@@ -5,7 +5,6 @@ import { Waiting } from '../../domain/errors.js';
 import { failedFor } from '../../domain/failures.js';
 import type { Export, ServedGrant } from '../../drivers/exporters/exporter.js';
 import { AccessRule } from '../../models/access-rule.js';
-import { findWhere } from '../../models/rows.js';
 import type { ShareInstance } from '../../models/share-instance.js';
 import { Snapshot } from '../../models/snapshot.js';
 import type { Stored } from '../storage.js';
@@ -78,7 +77,7 @@ export async function holdExport(stored: Stored): Promise<void> {
 
 async function serve(stored: Stored, access: Access): Promise<SyncOutcome> {
   const { instance, backend } = stored;
-  const rules = await findWhere(AccessRule, { shareId: instance.shareId, snapshotId: null });
+  const rules = await AccessRule.findAll({ where: { shareId: instance.shareId, snapshotId: null } });
   const grants = grantsOf(stored, rules, access);
   const served = grants.length === 0 ? undefined : await exportOf(stored, grants).catch(unlessMissing);
   await (served ? backend.exporter.ensureExport(served) : backend.exporter.ensureNoExport(instance.id));

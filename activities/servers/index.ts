@@ -1,11 +1,10 @@
 import { StepFailed } from '../../domain/failures.js';
 import type { Job } from '../../domain/operations.js';
 import type { Backend, ShareServers } from '../../drivers/share-driver.js';
-import { findById } from '../../models/rows.js';
 import { ShareInstance } from '../../models/share-instance.js';
 import { ShareServer } from '../../models/share-server.js';
 import { step } from '../step.js';
-import { serverFolder, Storage } from '../storage.js';
+import { serverFolder, type Storage } from '../storage.js';
 
 function serversOn({ servers, name }: Backend): ShareServers {
   if (!servers)
@@ -50,7 +49,7 @@ async function ensureServer(storage: Storage, id: string | null): Promise<void> 
 }
 
 export async function ensureServerOf(storage: Storage, instanceId: string): Promise<void> {
-  await ensureServer(storage, (await findById(ShareInstance, instanceId))?.serverId ?? null);
+  await ensureServer(storage, (await ShareInstance.findByPk(instanceId))?.serverId ?? null);
 }
 
 /** For a worker's watch: starts again those of a backend's servers that have died. */

@@ -1,17 +1,16 @@
 import { originOf } from '../../commands/shares/create.js';
 import { StepFailed } from '../../domain/failures.js';
 import type { Job } from '../../domain/operations.js';
-import { findWhere } from '../../models/rows.js';
 import { Snapshot } from '../../models/snapshot.js';
 import { retireExport, retireSnapshotExport } from '../access-rules/clients.js';
-import { requireMayCopy } from '../encryption.js';
 import { clientLocationOf, unlessMissing } from '../access-rules/exports.js';
+import { requireMayCopy } from '../encryption.js';
 import { ensureServerOf } from '../servers/index.js';
 import { step } from '../step.js';
 import type { Held, Storage, Stored } from '../storage.js';
 
 export async function destroyStorage(stored: Stored): Promise<void> {
-  for (const snapshot of await findWhere(Snapshot, { shareId: stored.instance.shareId }))
+  for (const snapshot of await Snapshot.findAll({ where: { shareId: stored.instance.shareId } }))
     await retireSnapshotExport(stored, snapshot);
   await retireExport(stored);
   await stored.backend.driver.ensureVolumeGone(stored.volume);

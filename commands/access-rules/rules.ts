@@ -5,8 +5,7 @@ import type { Metadata } from '../../domain/values.js';
 import { AccessRule } from '../../models/access-rule.js';
 import { findByUuid } from '../../models/columns.js';
 import { equals, findPage, holds, type Page, type PageRequest } from '../../models/listing.js';
-import { findWhere } from '../../models/rows.js';
-import { Share } from '../../models/share.js';
+import type { Share } from '../../models/share.js';
 import { hiddenRules, liftRuleLocks, placeLock } from '../locks/locks.js';
 import { passiveReplicasOf } from '../replicas/load.js';
 import { changeShare, getShare } from '../shares/load.js';
@@ -40,7 +39,7 @@ export async function addRule(
   const { access_type: accessType, access_to: accessTo, access_level: accessLevel, metadata = {} } = request;
   const canonicalTo = canonicalTarget(accessTo);
   const where = { shareId: share.id, snapshotId };
-  const others = await findWhere(AccessRule, where);
+  const others = await AccessRule.findAll({ where });
   if (others.some((other) => other.accessType === accessType && other.canonicalTo === canonicalTo)) {
     throw new Invalid(`There is a rule for ${accessTo} already.`);
   }

@@ -7,14 +7,13 @@ import type { Site } from '../../domain/site.js';
 import { AccessRule } from '../../models/access-rule.js';
 import { transaction } from '../../models/database.js';
 import { Operation } from '../../models/operation.js';
-import { findWhere } from '../../models/rows.js';
 import { lockShare, type Share } from '../../models/share.js';
 import { endOperation, leaveMessage, requesterOf, startOperation, steer } from '../operations/lifecycle.js';
 import { lockOperation } from '../operations/ownership.js';
 
 export async function queueSync(requester: Requester, share: Share): Promise<void> {
   await share.update({ rulesStatus: 'syncing' });
-  const [running] = await findWhere(Operation, { resourceId: share.id, kind: 'syncAccess', finishedAt: null });
+  const running = await Operation.findOne({ where: { resourceId: share.id, kind: 'syncAccess', finishedAt: null } });
   requester.operationId = (running ?? (await startOperation(requester, 'syncAccess', share, share.instance.ref))).id;
 }
 
@@ -31,7 +30,7 @@ export async function redirectSync(requester: Requester, share: Share, active: I
 }
 
 export async function refreshRulesStatus(share: Share): Promise<void> {
-  const rules = await findWhere(AccessRule, { shareId: share.id });
+  const rules = await AccessRule.findAll({ where: { shareId: share.id } });
   // A snapshot's rule keeps the sync going, but its failure is not the share's.
   const counted = rules.filter(({ state, snapshotId }) => snapshotId === null || state !== 'error');
   await share.update({ rulesStatus: rulesStatusOf(counted.map(({ state }) => state)) });

@@ -1,4 +1,4 @@
-import { Actor } from '../../domain/actor.js';
+import type { Actor } from '../../domain/actor.js';
 import { asInvalid, Conflict, Invalid } from '../../domain/errors.js';
 import { requireZoneAllowed, unmetSpec, zonesOf } from '../../domain/extra-specs.js';
 import { StepFailed } from '../../domain/failures.js';
@@ -15,14 +15,14 @@ import { GroupSnapshot, ShareGroup } from '../../models/share-group.js';
 import { ShareServer } from '../../models/share-server.js';
 import { GroupType, ShareType } from '../../models/share-type.js';
 import { Share, withInstance } from '../../models/share.js';
-import { Snapshot } from '../../models/snapshot.js';
+import type { Snapshot } from '../../models/snapshot.js';
 import { overrideStatus, ownerSteps, startOwning } from '../operations/ownership.js';
 import { resolveZone } from '../pools/pools.js';
 import { accountOf, heldByShare } from '../quotas/holdings.js';
 import { charge, settle } from '../quotas/ledger.js';
 import { networkFor, requireZoneReached, serverFor, zonesReachedBy } from '../servers/attach.js';
-import { groupTypes, shareTypes } from '../types/share-types.js';
 import { insertShare } from '../shares/create.js';
+import { groupTypes, shareTypes } from '../types/share-types.js';
 import { changeGroup, getGroupSnapshot } from './load.js';
 
 export interface NewGroup {
@@ -47,7 +47,8 @@ async function shapeOf(actor: Actor, request: NewGroup): Promise<Shape> {
     .resolve(actor, request.share_group_type_id ?? actor.site.defaultGroupType)
     .catch(asInvalid);
   const named = request.share_types?.length ? request.share_types : type.shareTypeIds;
-  const types = await Promise.all(named.map((id) => shareTypes.resolve(actor, id).catch(asInvalid)));
+  const types: ShareType[] = [];
+  for (const id of named) types.push(await shareTypes.resolve(actor, id).catch(asInvalid));
   if (types.some(({ id }) => !type.shareTypeIds.includes(id)))
     throw new Invalid('Every share type must be one of those of the share group type.');
   const zone = request.availability_zone ? await resolveZone(request.availability_zone) : null;

@@ -1,7 +1,7 @@
 import { Op } from 'sequelize';
 import { Conflict, Invalid, NotFound } from '../../domain/errors.js';
 import { isDuplicate, transaction } from '../../models/database.js';
-import { Membership, Project, revokeTokens, User } from '../../models/identity.js';
+import { Membership, Project, Token, User } from '../../models/identity.js';
 import { Share } from '../../models/share.js';
 import { hashSecret, randomSecret } from '../secrets.js';
 
@@ -85,7 +85,7 @@ export async function setPassword(reference: string, password: string): Promise<
   await transaction(async () => {
     const user = await findUser(reference);
     await user.update({ passwordHash });
-    await revokeTokens(user.id);
+    await Token.destroy({ where: { userId: user.id } });
   });
 }
 

@@ -1,7 +1,7 @@
 import type { Identity } from '../../domain/actor.js';
 import { Unauthenticated } from '../../domain/errors.js';
 import { secondsFromNow } from '../../domain/values.js';
-import { findTokenHolder, Membership, Project, storeToken, User } from '../../models/identity.js';
+import { findTokenHolder, Membership, Project, Token, User } from '../../models/identity.js';
 import { digestOf, hashSecret, randomSecret, secretMatches } from '../secrets.js';
 import { throttled } from '../throttle.js';
 import { ROLES } from './accounts.js';
@@ -53,7 +53,12 @@ export async function logIn(login: Login, lifetimeSeconds: number): Promise<Sess
   if (!membership) throw new Unauthenticated(`User ${user.name} has no role in that project.`);
   if (candidates.length > 1) throw new Unauthenticated(`User ${user.name} is in several projects. Name one.`);
   const session = { token: randomSecret(), membership, expiresAt: secondsFromNow(lifetimeSeconds) };
-  await storeToken(digestOf(session.token), membership, session.expiresAt);
+  await Token.create({
+    digest: digestOf(session.token),
+    userId: user.id,
+    projectId: membership.projectId,
+    expiresAt: session.expiresAt,
+  });
   return session;
 }
 

@@ -1,5 +1,5 @@
 import { Op } from 'sequelize';
-import { Actor } from '../../domain/actor.js';
+import type { Actor } from '../../domain/actor.js';
 import { asInvalid, Conflict, Forbidden, Invalid } from '../../domain/errors.js';
 import type { PolicyRule } from '../../domain/policy/defaults.js';
 import { isUuid } from '../../domain/values.js';
@@ -17,8 +17,7 @@ import {
   type PageRequest,
 } from '../../models/listing.js';
 import { type LockAction, ResourceLock } from '../../models/resource-lock.js';
-import { findWhere } from '../../models/rows.js';
-import { Share } from '../../models/share.js';
+import type { Share } from '../../models/share.js';
 import { getRule } from '../access-rules/load.js';
 import { getShare } from '../shares/load.js';
 
@@ -32,7 +31,7 @@ export interface NewLock {
 }
 
 const locksOn = (shareId: string, action: LockAction): Promise<ResourceLock[]> =>
-  findWhere(ResourceLock, { shareId, action });
+  ResourceLock.findAll({ where: { shareId, action } });
 
 function contextOf(actor: Actor): ResourceLock['context'] {
   return actor.hasRole('service') ? 'service' : actor.isAdmin ? 'admin' : 'user';

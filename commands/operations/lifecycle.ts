@@ -17,7 +17,6 @@ import { recordEvent } from '../../models/events.js';
 import { Message } from '../../models/message.js';
 import { Operation, returnBorrowed } from '../../models/operation.js';
 import { dropReservation } from '../../models/quota.js';
-import { findById } from '../../models/rows.js';
 
 /** Lets this process's relay act at once. Whatever it misses, a sweep finds after SWEEP_GRACE_SECONDS. */
 export const operationChanges = new EventEmitter<{ changed: [Operation]; ended: [Operation] }>();
@@ -133,7 +132,7 @@ export async function endOperation(site: Site, operation: Operation): Promise<vo
 
 /** Takes a resource away from the operation that owns it. The operation rolls back, unless it is committed. */
 export async function revokeOperation(site: Site, operationId: string | null): Promise<void> {
-  const operation = operationId === null ? null : await findById(Operation, operationId, { lock: true });
+  const operation = operationId === null ? null : await Operation.findByPk(operationId, { lock: true });
   if (!operation || operation.finishedAt || operation.committed) return;
   await steer(operation, { request: 'cancel', failure: operation.failure ?? failure('cancelled') });
   // A timer has nothing to undo, so it need not wait for a worker.

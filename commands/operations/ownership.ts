@@ -5,7 +5,6 @@ import type { Job, OperationInputs, OperationKind } from '../../domain/operation
 import type { Site } from '../../domain/site.js';
 import { transaction } from '../../models/database.js';
 import { Operation } from '../../models/operation.js';
-import { findById } from '../../models/rows.js';
 import { endOperation, revokeOperation, startOperation, type StartOptions, type Subject } from './lifecycle.js';
 
 export interface Ownable extends Subject {
@@ -55,7 +54,7 @@ function requireOwner<Resource extends Ownable>(job: Job, resource: Resource | n
 }
 
 export async function lockOperation(id: string): Promise<Operation> {
-  const operation = await findById(Operation, id, { lock: true });
+  const operation = await Operation.findByPk(id, { lock: true });
   if (!operation) throw new StepFailed('cancelled');
   return operation;
 }

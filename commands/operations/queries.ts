@@ -4,7 +4,6 @@ import type { Progress } from '../../domain/operations.js';
 import { query } from '../../models/database.js';
 import { equals, findPage, type Page, type PageRequest } from '../../models/listing.js';
 import { Operation } from '../../models/operation.js';
-import { findById } from '../../models/rows.js';
 import { projectScope, type ScopeQuery } from '../scope.js';
 
 export interface OperationQuery extends ScopeQuery, PageRequest {
@@ -16,7 +15,7 @@ export interface OperationQuery extends ScopeQuery, PageRequest {
 }
 
 export async function getOperation(actor: Actor, id: string): Promise<Operation> {
-  return actor.authorize(await findById(Operation, id), 'Operation', id);
+  return actor.authorize(await Operation.findByPk(id), 'Operation', id);
 }
 
 export function listOperations(actor: Actor, query: OperationQuery): Promise<Page<Operation>> {
@@ -48,6 +47,7 @@ export async function awaitOperation(operation: Operation, patienceMs: number): 
   return operation;
 }
 
+/** SQL, because several steps add to one JSON value, each without a lock. */
 export async function recordProgress(operationId: string, progress: Progress): Promise<void> {
   await query('UPDATE operations SET progress = progress || $2 WHERE id = $1 AND finished_at IS NULL', [
     operationId,

@@ -11,7 +11,6 @@ import {
 } from '../../domain/operations.js';
 import { transaction } from '../../models/database.js';
 import { Operation } from '../../models/operation.js';
-import { findById } from '../../models/rows.js';
 import { steerEvacuation } from '../evacuations/evacuation.js';
 import { steerMigration } from '../migration/requests.js';
 import { steer } from './lifecycle.js';
@@ -49,7 +48,7 @@ export async function requestOfOperation(actor: Actor, id: string, request: Oper
 
 /** Applies a signal unless it came in the wrong phase, and returns what now stands. */
 export async function readVerdict(job: Job, signalled?: OperationRequest): Promise<Verdict> {
-  const operation = await findById(Operation, job.id);
+  const operation = await Operation.findByPk(job.id);
   if (!operation) throw new StepFailed('cancelled');
   if (!signalled || operation.request === signalled) return operation.verdict;
   await applyRequest(operation, signalled).catch((error: unknown) => {

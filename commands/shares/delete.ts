@@ -1,9 +1,8 @@
 import type { Actor, Requester } from '../../domain/actor.js';
-import { Conflict, Forbidden, Invalid, Refusal } from '../../domain/errors.js';
+import { Conflict, Forbidden, Invalid, type Refusal } from '../../domain/errors.js';
 import type { InstanceRef, Job } from '../../domain/operations.js';
 import type { Site } from '../../domain/site.js';
-import { Operation } from '../../models/operation.js';
-import { findWhere } from '../../models/rows.js';
+import type { Operation } from '../../models/operation.js';
 import { ShareInstance } from '../../models/share-instance.js';
 import type { Share } from '../../models/share.js';
 import { Snapshot } from '../../models/snapshot.js';
@@ -25,7 +24,7 @@ export async function requireNoDependants(
 ): Promise<void> {
   requireNoReplicas(share);
   await requireUnlocked(share);
-  const snapshots = (await findWhere(Snapshot, { shareId: share.id })).length;
+  const snapshots = await Snapshot.count({ where: { shareId: share.id } });
   if (snapshots > 0) throw new refusal(`Share ${share.id} still has ${snapshots} snapshots. Delete them first.`);
 }
 
@@ -54,9 +53,7 @@ export async function deleteShare(
 
 /** Where a share has, or may have, storage. */
 export async function placedInstances(shareId: string, only: { active?: boolean } = {}): Promise<InstanceRef[]> {
-  const instances = (await findWhere(ShareInstance, { shareId, ...only })).sort(
-    (a, b) => Number(a.active) - Number(b.active),
-  );
+  const instances = await ShareInstance.findAll({ where: { shareId, ...only }, order: ['active'] });
   return instances.filter(({ pool }) => pool !== null).map(({ ref }) => ref);
 }
 

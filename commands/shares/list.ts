@@ -21,7 +21,7 @@ import {
   type PageRequest,
 } from '../../models/listing.js';
 import { ShareInstance } from '../../models/share-instance.js';
-import { flatShares, Share } from '../../models/share.js';
+import { Share, withInstance } from '../../models/share.js';
 import { projectScope, type ScopeQuery } from '../scope.js';
 import { getShare } from './load.js';
 
@@ -113,7 +113,7 @@ export function listShares(actor: Actor, query: ShareQuery): Promise<Page<Share>
     equalsUuid('$instance.network_id$', query.share_network_id),
     equalsUuid('groupId', query.share_group_id),
   ];
-  return findPage(Share, { filters, sortKeys: SORT_KEYS, ...flatShares() }, query);
+  return findPage(Share, { filters, sortKeys: SORT_KEYS, include: withInstance() }, query);
 }
 
 /** For the oldest microversions, whose share and instance views list the export paths. */

@@ -15,7 +15,6 @@ import {
   type Page,
   type PageRequest,
 } from '../../models/listing.js';
-import { findById } from '../../models/rows.js';
 import { lockShare, type Share } from '../../models/share.js';
 import { Snapshot } from '../../models/snapshot.js';
 import { projectScope, type ScopeQuery } from '../scope.js';
@@ -44,7 +43,7 @@ export function listSnapshotInstances(query: PageRequest & { snapshot_id?: strin
 export async function lockSnapshot(id: string): Promise<SnapshotOfShare | null> {
   const unlocked = await findByUuid(Snapshot, id);
   const share = unlocked && (await lockShare(unlocked.shareId));
-  const snapshot = share && (await findById(Snapshot, id));
+  const snapshot = share && (await Snapshot.findByPk(id));
   return snapshot && { snapshot, share };
 }
 

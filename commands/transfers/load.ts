@@ -1,4 +1,4 @@
-import { Actor } from '../../domain/actor.js';
+import type { Actor } from '../../domain/actor.js';
 import { Conflict, NotFound } from '../../domain/errors.js';
 import { findByUuid } from '../../models/columns.js';
 import {
@@ -11,8 +11,7 @@ import {
   type Page,
   type PageRequest,
 } from '../../models/listing.js';
-import { findById } from '../../models/rows.js';
-import { lockShare, Share } from '../../models/share.js';
+import { lockShare, type Share } from '../../models/share.js';
 import { Transfer } from '../../models/transfer.js';
 import { projectScope, type ScopeQuery } from '../scope.js';
 
@@ -23,7 +22,7 @@ export async function getTransfer(actor: Actor, id: string): Promise<Transfer> {
 /** Locks the share of a transfer that is still on offer. */
 export async function lockOffer({ id, shareId }: Transfer): Promise<{ share: Share; transfer: Transfer }> {
   const share = await lockShare(shareId);
-  const transfer = await findById(Transfer, id);
+  const transfer = await Transfer.findByPk(id);
   if (!share || !transfer) throw new NotFound('Transfer', id);
   if (transfer.destinationProjectId !== null) throw new Conflict(`Transfer ${id} is being accepted.`);
   return { share, transfer };

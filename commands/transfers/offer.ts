@@ -5,7 +5,6 @@ import type { Site } from '../../domain/site.js';
 import { secondsFromNow } from '../../domain/values.js';
 import { transaction } from '../../models/database.js';
 import { recordEvent } from '../../models/events.js';
-import { findWhere } from '../../models/rows.js';
 import type { Share } from '../../models/share.js';
 import { Snapshot } from '../../models/snapshot.js';
 import { Transfer } from '../../models/transfer.js';
@@ -27,7 +26,9 @@ export function announceTransfer(transfer: Transfer, happening: string): Promise
 }
 
 export async function requireSnapshotsAvailable(share: Share): Promise<void> {
-  const unready = (await findWhere(Snapshot, { shareId: share.id })).find(({ status }) => status !== 'available');
+  const unready = (await Snapshot.findAll({ where: { shareId: share.id } })).find(
+    ({ status }) => status !== 'available',
+  );
   const replica = (share.replicaCount > 0 ? await passiveReplicasOf(share.id) : []).find(
     ({ status }) => status !== 'available',
   );

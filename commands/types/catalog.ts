@@ -1,5 +1,5 @@
-import { type InferAttributes, type ModelStatic, Op } from 'sequelize';
-import { Actor } from '../../domain/actor.js';
+import { type InferAttributes, type ModelStatic, Op, type WhereOptions } from 'sequelize';
+import type { Actor } from '../../domain/actor.js';
 import { Conflict, Forbidden, Invalid, NotFound } from '../../domain/errors.js';
 import type { Metadata } from '../../domain/values.js';
 import { findByUuid } from '../../models/columns.js';
@@ -14,8 +14,7 @@ import {
   type Page,
   type PageRequest,
 } from '../../models/listing.js';
-import { findByKey } from '../../models/rows.js';
-import { SpecSet } from '../../models/share-type.js';
+import type { SpecSet } from '../../models/share-type.js';
 import { valueOf } from '../metadata.js';
 
 // What share types, group types and QoS types have in common.
@@ -38,6 +37,8 @@ interface Rules {
   isInUse?: (type: SpecSet) => Promise<boolean>;
 }
 
+const named = (name: string): WhereOptions => ({ name });
+
 export class Catalog<Type extends SpecSet> {
   constructor(
     private readonly model: ModelStatic<Type>,
@@ -50,7 +51,8 @@ export class Catalog<Type extends SpecSet> {
     if (reference === undefined)
       throw new NotFound(`The default ${this.what.toLowerCase()}`, 'is not configured, and so');
     const type =
-      (await findByUuid(this.model, reference, { lock })) ?? (await findByKey(this.model, 'name', reference, { lock }));
+      (await findByUuid(this.model, reference, { lock })) ??
+      (await this.model.findOne({ where: named(reference), lock }));
     if (!type || !(actor.isAdmin || type.isOpenTo(actor.projectId))) throw new NotFound(this.what, reference);
     return type;
   }

@@ -3,7 +3,6 @@ import { type Client, DAYS_OF_WEEK, MONTHS, ScheduleAlreadyRunning, ScheduleNotF
 import { parseCron } from '../../commands/schedules/cron.js';
 import { digestOf } from '../../commands/secrets.js';
 import { CONTROL_QUEUE } from '../../domain/operations.js';
-import { query } from '../../models/database.js';
 import { Schedule } from '../../models/schedule.js';
 import { RESOURCE_ID } from './temporal.js';
 
@@ -20,7 +19,7 @@ export class ScheduleKeeper {
   constructor(private readonly client: Client) {}
 
   async reconcile(): Promise<void> {
-    const fingerprint = JSON.stringify(await query('SELECT count(*), max(updated_at) FROM schedules'));
+    const fingerprint = JSON.stringify([await Schedule.count(), await Schedule.max('updatedAt')]);
     if (fingerprint === this.seen && Date.now() - this.checkedAt < FULL_CHECK_MS) return;
     // Listed first: one that another worker makes meanwhile is then never taken for an orphan.
     const existing = new Set<string>();

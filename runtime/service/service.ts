@@ -8,7 +8,7 @@ import { removeIdleServers } from '../../commands/servers/lifecycle.js';
 import { BACKUP_STORE } from '../../domain/backups.js';
 import { messageOf, SetupError, Unavailable } from '../../domain/errors.js';
 import type { Log } from '../../domain/log.js';
-import { query } from '../../models/database.js';
+import { database } from '../../models/database.js';
 import { deleteExpiredRows } from '../../models/expiry.js';
 import { Locks } from '../../models/locks.js';
 import { sqlPrivateDataStore } from '../../models/private-data.js';
@@ -116,7 +116,7 @@ export async function startService(config: Config, roles: Roles, log: Log): Prom
   // An API is ready without Temporal, because operations wait in their table.
   const health = healthRouter(async () => {
     if (!roles.api && !relay) throw new Unavailable('Temporal has not been reached.');
-    await query('SELECT');
+    await database().authenticate();
   });
   const worker = roles.worker && workerPart(config, roles.worker, background, log, metrics);
   const closeApi = roles.api
