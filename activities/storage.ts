@@ -5,7 +5,7 @@ import type { Log } from '../domain/log.js';
 import type { Job } from '../domain/operations.js';
 import type { Site } from '../domain/site.js';
 import type { BackupDriver } from '../drivers/backup/backup-driver.js';
-import { withTenure } from '../drivers/lock-check.js';
+import { withLockCheck } from '../drivers/lock-check.js';
 import type { MoverOptions } from '../drivers/mover/mounts.js';
 import type { Backend, CopyControl, Folder, Volume } from '../drivers/share-driver.js';
 import type { Locks } from '../models/locks.js';
@@ -72,7 +72,7 @@ export class Storage {
   }
 
   holding<Result>(key: string, work: (signal: AbortSignal) => Promise<Result>, signal = stepSignal()): Promise<Result> {
-    return this.locks.holding(key, signal, (lost, confirm) => withTenure(confirm, () => work(lost)));
+    return this.locks.holding(key, signal, (lost, confirm) => withLockCheck(confirm, () => work(lost)));
   }
 
   async find(instanceId: string): Promise<Stored | undefined> {

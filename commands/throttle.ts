@@ -6,7 +6,7 @@ import { digestOf } from './secrets.js';
 const MAX_FAILURES = 10;
 const WINDOW_SECONDS = 60;
 
-const turns = new Map<string, PQueue>();
+const queues = new Map<string, PQueue>();
 
 async function judge(key: string, guess: () => Promise<boolean>): Promise<boolean> {
   const failed = await FailedAttempt.findByPk(key);
@@ -18,12 +18,12 @@ async function judge(key: string, guess: () => Promise<boolean>): Promise<boolea
 }
 
 /**
- * Checks a guess at a secret, unless too many have failed lately. Guesses at one secret take turns, so that a burst
+ * Checks a guess at a secret, unless too many have failed lately. Guesses at one secret run one at a time, so that a burst
  * cannot outrun the count. Call it outside a transaction: a rollback would forget the failure.
  */
 export function throttled(secretName: string, guess: () => Promise<boolean>): Promise<boolean> {
   const key = digestOf(secretName);
-  const queue = turns.get(key) ?? new PQueue({ concurrency: 1 }).on('idle', () => turns.delete(key));
-  turns.set(key, queue);
+  const queue = queues.get(key) ?? new PQueue({ concurrency: 1 }).on('idle', () => queues.delete(key));
+  queues.set(key, queue);
   return queue.add(() => judge(key, guess));
 }

@@ -65,7 +65,7 @@ export class Unavailable extends Refusal {
 }
 
 /** As many copies are running as a backend allows. */
-export class NoTurn extends Unavailable {}
+export class NoCopySlot extends Unavailable {}
 
 /** A step needs something that only others can bring about. Its operation shows the message, also to tenants. */
 export class Waiting extends Unavailable {}

@@ -5,7 +5,7 @@ import { execa } from 'execa';
 import { Unavailable } from '../domain/errors.js';
 import type { Log } from '../domain/log.js';
 import { launch, type Outcome } from './launcher.js';
-import { requireTenure } from './lock-check.js';
+import { confirmLocks } from './lock-check.js';
 
 const COMMAND_TIMEOUT_MS = 300_000;
 const EXIT_GRACE_MS = 2000;
@@ -62,7 +62,7 @@ export abstract class Executor {
 
   /** Takes no abort signal: a storage command that is killed may still take effect, later and unobserved. */
   async run(argv: string[], input = ''): Promise<string> {
-    await requireTenure();
+    await confirmLocks();
     const startedAt = performance.now();
     const outcome = await launch(this.wrap(argv), input, COMMAND_TIMEOUT_MS);
     this.check(argv, outcome, startedAt);

@@ -4,7 +4,7 @@ import { dirname } from 'node:path';
 import { text } from 'node:stream/consumers';
 import type { Log } from '../domain/log.js';
 import { Executor, type HostFiles, Unreachable } from './executor.js';
-import { requireTenure } from './lock-check.js';
+import { confirmLocks } from './lock-check.js';
 
 async function flushFolderOf(path: string): Promise<void> {
   const folder = await open(dirname(path));
@@ -20,7 +20,7 @@ const localFiles: HostFiles = {
     const draft = `${dirname(path)}.${crypto.randomUUID()}`;
     try {
       await writeFile(draft, content, { flush: true });
-      await requireTenure();
+      await confirmLocks();
       await rename(draft, path);
     } catch (error) {
       await rm(draft, { force: true });
@@ -29,7 +29,7 @@ const localFiles: HostFiles = {
     await flushFolderOf(path);
   },
   async remove(path) {
-    await requireTenure();
+    await confirmLocks();
     await rm(path, { force: true });
     await flushFolderOf(path);
   },

@@ -6,10 +6,10 @@ type Check = () => Promise<void>;
 const checks = new AsyncLocalStorage<Check[]>();
 
 /** Runs `work` so that `check` has to pass before each of its commands and changes to files. */
-export function withTenure<Result>(check: Check, work: () => Promise<Result>): Promise<Result> {
+export function withLockCheck<Result>(check: Check, work: () => Promise<Result>): Promise<Result> {
   return checks.run([...new Set(checks.getStore()).add(check)], work);
 }
 
-export async function requireTenure(): Promise<void> {
+export async function confirmLocks(): Promise<void> {
   for (const check of checks.getStore() ?? []) await check();
 }

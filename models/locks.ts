@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import PQueue from 'p-queue';
 import pg from 'pg';
-import { NoTurn, Unavailable } from '../domain/errors.js';
+import { NoCopySlot, Unavailable } from '../domain/errors.js';
 
 const RETRY_MS = 15;
 const TRY_LOCK = 'SELECT pg_try_advisory_lock(hashtextextended($1, 0)) AS done';
@@ -47,7 +47,7 @@ export class Locks {
       const session = await this.take(`${name} ${slot}`);
       if (session) return this.whileHeld(`${name} ${slot}`, session, work);
     }
-    throw new NoTurn(`Waiting for a turn: all ${slots} ${name} are running.`);
+    throw new NoCopySlot(`Waiting for a copy slot: all ${slots} ${name} are running.`);
   }
 
   async close(): Promise<void> {

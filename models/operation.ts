@@ -78,7 +78,7 @@ export class Operation extends Resource<Operation> {
 }
 
 /** Makes whatever an operation still holds available again. */
-export async function returnBorrowed(operationId: string): Promise<void> {
+export async function releaseOwned(operationId: string): Promise<void> {
   const where = { operationId };
   const [, shares] = await Share.update({ operationId: null }, { where, returning: true });
   await ShareInstance.update({ status: 'available' }, { where: { shareId: shares.map(({ id }) => id), active: true } });

@@ -130,7 +130,7 @@ export interface Drivers {
 
 export function createDrivers(config: Config, store: PrivateDataStore, log: Log): Drivers {
   const mover = createMover(config, log);
-  // Everything on one host shares one Zfs, and so takes turns where it must.
+  // Everything on one host shares one Zfs, which serializes changes where it must.
   const hosts = new Map<string, Zfs>();
 
   function zfsOn(executor: Executor): Zfs {

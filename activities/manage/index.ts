@@ -8,7 +8,7 @@ import { Snapshot } from '../../models/snapshot.js';
 import { retireSnapshotExport } from '../access-rules/clients.js';
 import { clientLocationOf, snapshotLocationOf } from '../access-rules/exports.js';
 import { step } from '../step.js';
-import { Storage, type Stored } from '../storage.js';
+import type { Storage, Stored } from '../storage.js';
 
 function managementOf({ backend }: Stored): Management {
   if (!backend.driver.management)
@@ -20,7 +20,7 @@ export function createManageActivities(storage: Storage) {
   return {
     /** Returns the size that the storage has. */
     claimShare: step((job: Job<'manageShare'>) =>
-      // Two requests for one dataset take turns, so the second finds it marked.
+      // Two requests for one dataset run one at a time, so the second finds it marked.
       storage.holding(`managing on ${job.input.backend}`, () =>
         storage.forJob(job, job.input.instanceId, (held) => {
           const { protocol } = held.instance.share;

@@ -13,16 +13,16 @@ import { withProgress } from '../progress.js';
 import { ensureServerOf } from '../servers/index.js';
 import { destroyStorage } from '../shares/index.js';
 import { step } from '../step.js';
-import { Storage, type Stored } from '../storage.js';
+import type { Storage, Stored } from '../storage.js';
 import {
   bringUpToDate,
   forgetSpentMirrors,
-  inTurn,
   mirrorBetween,
   passTo,
   trySync,
   unmountFenced,
   withdraw,
+  withReplicationLock,
 } from './sync.js';
 
 type Promotion = Job<'promoteReplica'>;
@@ -66,7 +66,7 @@ export function createReplicaActivities(storage: Storage) {
   return {
     /** Returns the replica's export location. */
     fillReplica: step((job: Job<'createReplica'>) =>
-      inTurn(storage, job.input.shareId, async (signal) => {
+      withReplicationLock(storage, job.input.shareId, async (signal) => {
         await storage.requireLive(job);
         await ensureServerOf(storage, job.resourceId);
         const [replica, source] = await Promise.all([
@@ -84,7 +84,7 @@ export function createReplicaActivities(storage: Storage) {
     ),
 
     destroyReplica: step((job: Job<'createReplica' | 'deleteReplica'>) =>
-      inTurn(storage, job.input.shareId, () =>
+      withReplicationLock(storage, job.input.shareId, () =>
         storage.ifPresent(job.resourceId, async (held) => {
           if (held.instance.active || held.instance.operationId !== job.id) return;
           await held.instance.update({ provisioned: false, fence: null });
@@ -94,7 +94,7 @@ export function createReplicaActivities(storage: Storage) {
     ),
 
     forgetReplicaSnapshots: step((shareId: string, replicaId: string) =>
-      inTurn(storage, shareId, async () => {
+      withReplicationLock(storage, shareId, async () => {
         const [active] = await placedInstances(shareId, { active: true });
         const source = active && (await storage.find(active.instanceId));
         if (!source) return;
@@ -116,7 +116,7 @@ export function createReplicaActivities(storage: Storage) {
 
     switchReplicas: step((job: Promotion) =>
       storage.exclusiveTo(job, () =>
-        inTurn(storage, job.resourceId, async (signal) => {
+        withReplicationLock(storage, job.resourceId, async (signal) => {
           if ((await storage.requireLive(job)).committed) return;
           const replica = await storage.require(job.input.to.instanceId);
           const planned = await drain(job, replica, signal).then(

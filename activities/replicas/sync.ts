@@ -1,14 +1,14 @@
 // One pass from the active replica to a passive one.
 import { passiveReplicasOf } from '../../commands/replicas/load.js';
-import { messageOf, NoTurn } from '../../domain/errors.js';
+import { messageOf, NoCopySlot } from '../../domain/errors.js';
 import { StepFailed } from '../../domain/failures.js';
 import type { CopyControl, Mirror } from '../../drivers/share-driver.js';
 import { isDatabaseOutage } from '../../models/database.js';
 import { DEMOTED, RECEIVING } from '../../models/share-instance.js';
 import { holdForChange, onClientState } from '../access-rules/clients.js';
-import { requireMayCopy } from '../encryption.js';
 import { convergeExport, convergeSnapshotExport, exportedSnapshots, unlessMissing } from '../access-rules/exports.js';
-import { Storage, type Stored } from '../storage.js';
+import { requireMayCopy } from '../encryption.js';
+import type { Storage, Stored } from '../storage.js';
 
 /** What `zfs send` writes for a snapshot in which nothing has changed. */
 const EMPTY_STREAM_BYTES = 624;
@@ -19,8 +19,8 @@ export function mirrorBetween(source: Stored, replica: Stored): Mirror {
   return mirror;
 }
 
-/** Passes carry each other's snapshots, so that any replica can follow any other. So they take turns. */
-export function inTurn<Result>(
+/** Passes carry each other's snapshots, so that any replica can follow any other. So they run one at a time. */
+export function withReplicationLock<Result>(
   storage: Storage,
   shareId: string,
   work: (signal: AbortSignal) => Promise<Result>,
@@ -92,7 +92,7 @@ export async function passTo(storage: Storage, replica: Stored, control: CopyCon
   return bytes > EMPTY_STREAM_BYTES;
 }
 
-/** The caller has its turn. */
+/** The caller holds the replication lock. */
 export async function bringUpToDate(storage: Storage, replica: Stored, control: CopyControl): Promise<void> {
   const { instance } = replica;
   const startedAt = new Date();
@@ -123,7 +123,7 @@ export async function forgetSpentMirrors(source: Stored): Promise<void> {
 export async function trySync(storage: Storage, instanceId: string): Promise<boolean> {
   const shareId = (await storage.find(instanceId))?.instance.shareId;
   if (!shareId) return true;
-  return inTurn(storage, shareId, async (signal) => {
+  return withReplicationLock(storage, shareId, async (signal) => {
     const replica = await storage.find(instanceId);
     if (
       !replica ||
@@ -135,7 +135,7 @@ export async function trySync(storage: Storage, instanceId: string): Promise<boo
     // The active one is in the middle of a restore, a revert or a promotion.
     if (source.instance.fence !== null) return false;
     try {
-      // Fencing a returned host must not wait for a turn to copy.
+      // Fencing a returned host must not wait for a copy slot.
       if (replica.instance.diverged) await unmountFenced(storage, instanceId, DEMOTED).catch(unlessMissing);
       await storage.copying([source.backend, replica.backend], signal, (control) =>
         bringUpToDate(storage, replica, control),
@@ -144,7 +144,7 @@ export async function trySync(storage: Storage, instanceId: string): Promise<boo
       await forgetSpentMirrors(source);
       return true;
     } catch (error) {
-      if (signal.aborted || error instanceof NoTurn || isDatabaseOutage(error)) throw error;
+      if (signal.aborted || error instanceof NoCopySlot || isDatabaseOutage(error)) throw error;
       storage.log.warn({ replicaId: instanceId, cause: messageOf(error) }, 'A replica could not be brought up to date');
       await replica.instance.update({ replicaState: error instanceof StepFailed ? 'error' : 'out_of_sync' });
       return false;

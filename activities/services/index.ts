@@ -6,11 +6,17 @@ import { AccessRule } from '../../models/access-rule.js';
 import { ExportLocation } from '../../models/export-location.js';
 import { Pool } from '../../models/pool.js';
 import { ShareInstance } from '../../models/share-instance.js';
-import { clientLocationOf, convergeExport, serveSnapshots, unlessMissing, wantedExport } from '../access-rules/exports.js';
+import {
+  clientLocationOf,
+  convergeExport,
+  serveSnapshots,
+  unlessMissing,
+  wantedExport,
+} from '../access-rules/exports.js';
 import { exportsOf } from '../servers/index.js';
 import { restoreSettings } from '../shares/index.js';
 import { step } from '../step.js';
-import { reach, Storage } from '../storage.js';
+import { reach, type Storage } from '../storage.js';
 
 const AT_ONCE = 16;
 
@@ -35,7 +41,7 @@ export function createServiceActivities(storage: Storage) {
     });
   }
 
-  /** The other shares are still to be served. This one's turn comes when the key is loaded. */
+  /** The other shares are still to be served. This one is served once the key is loaded. */
   function unlessLocked(error: unknown): void {
     if (!failedFor(error, 'key_locked')) throw error;
     storage.log.warn({ cause: error.message }, 'A share cannot be served until its encryption key is loaded');

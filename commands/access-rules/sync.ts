@@ -8,7 +8,7 @@ import { AccessRule } from '../../models/access-rule.js';
 import { transaction } from '../../models/database.js';
 import { Operation } from '../../models/operation.js';
 import { lockShare, type Share } from '../../models/share.js';
-import { endOperation, leaveMessage, requesterOf, startOperation, steer } from '../operations/lifecycle.js';
+import { endOperation, leaveMessage, requesterOf, signalOperation, startOperation } from '../operations/lifecycle.js';
 import { lockOperation } from '../operations/ownership.js';
 
 export async function queueSync(requester: Requester, share: Share): Promise<void> {
@@ -24,7 +24,7 @@ export async function redirectSync(requester: Requester, share: Share, active: I
     lock: true,
   });
   if (!running) return;
-  await steer(running, { request: 'cancel', failure: failure('cancelled') });
+  await signalOperation(running, { request: 'cancel', failure: failure('cancelled') });
   await endOperation(requester.site, running);
   await startOperation(requester, 'syncAccess', share, active);
 }

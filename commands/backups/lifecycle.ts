@@ -13,7 +13,7 @@ import { Operation } from '../../models/operation.js';
 import { Pool } from '../../models/pool.js';
 import type { Share } from '../../models/share.js';
 import type { StartOptions } from '../operations/lifecycle.js';
-import { borrow, overrideStatus, startOwning } from '../operations/ownership.js';
+import { alsoOwn, overrideStatus, startOwning } from '../operations/ownership.js';
 import { charge, settle } from '../quotas/ledger.js';
 import { changeShare, takerOf } from '../shares/load.js';
 import { advanceBackup, changeBackup, concludeBackup, requireUsable } from './load.js';
@@ -61,7 +61,7 @@ export async function beginBackup(
     status: 'creating',
   });
   const operation = await startOwning(requester, 'createBackup', backup, { ...instance.ref, shareId }, options);
-  await borrow(requester.site, operation, share);
+  await alsoOwn(requester.site, operation, share);
   await instance.update({ status: 'backup_creating' });
   await charge(requester, { after: backupEntries(backup) });
   return backup;

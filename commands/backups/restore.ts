@@ -7,7 +7,7 @@ import type { Site } from '../../domain/site.js';
 import { Backup } from '../../models/backup.js';
 import { transaction } from '../../models/database.js';
 import type { Operation } from '../../models/operation.js';
-import { borrow, startOwning } from '../operations/ownership.js';
+import { alsoOwn, startOwning } from '../operations/ownership.js';
 import { advanceShare, changeShare, concludeShare } from '../shares/load.js';
 import { markDamaged } from './lifecycle.js';
 import { getBackup, requireUsable } from './load.js';
@@ -33,8 +33,8 @@ export function restorationOf(backup: Backup): Restoration {
   return { backupId: backup.id, scratchId: randomUUID() };
 }
 
-export async function borrowBackup(site: Site, operation: Operation, backup: Backup): Promise<void> {
-  await borrow(site, operation, backup);
+export async function ownBackup(site: Site, operation: Operation, backup: Backup): Promise<void> {
+  await alsoOwn(site, operation, backup);
   await backup.update({ status: 'restoring', restoreProgress: 0 });
 }
 
@@ -55,7 +55,7 @@ export function restoreBackup(actor: Actor, id: string, targetId?: string): Prom
         ...share.instance.ref,
         ...restorationOf(backup),
       });
-      await borrowBackup(actor.site, operation, backup);
+      await ownBackup(actor.site, operation, backup);
       return share.id;
     });
   });

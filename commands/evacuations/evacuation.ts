@@ -12,11 +12,11 @@ import { Operation } from '../../models/operation.js';
 import { Pool, readPools } from '../../models/pool.js';
 import { ShareInstance } from '../../models/share-instance.js';
 import { lockShare, Share } from '../../models/share.js';
-import { endOperation, requesterOf, startOperation, steer } from '../operations/lifecycle.js';
+import { signalMigration } from '../migration/requests.js';
+import { beginMigration } from '../migration/start.js';
+import { endOperation, requesterOf, signalOperation, startOperation } from '../operations/lifecycle.js';
 import { lockOperation } from '../operations/ownership.js';
 import { recordProgress } from '../operations/queries.js';
-import { steerMigration } from '../migration/requests.js';
-import { beginMigration } from '../migration/start.js';
 
 type Evacuation = Job<'evacuatePool'>;
 
@@ -48,10 +48,10 @@ export function reopenPool(poolName: string): Promise<void> {
   });
 }
 
-export async function steerEvacuation({ id }: Operation, request: OperationRequest): Promise<void> {
+export async function signalEvacuation({ id }: Operation, request: OperationRequest): Promise<void> {
   const operation = await lockOperation(id);
   if (operation.finishedAt ?? operation.failure) throw new Invalid(`Evacuation ${id} has ended.`);
-  await steer(operation, { request, ...(request === 'cancel' && { failure: failure('cancelled') }) });
+  await signalOperation(operation, { request, ...(request === 'cancel' && { failure: failure('cancelled') }) });
 }
 
 export interface Standing {
@@ -131,8 +131,8 @@ function tryChoosing<Choice>(choose: () => Choice): Choice[] {
   }
 }
 
-async function steerIfPossible(migration: Operation, request: OperationRequest): Promise<void> {
-  await transaction(() => steerMigration(migration, request)).catch((error: unknown) => {
+async function signalIfPossible(migration: Operation, request: OperationRequest): Promise<void> {
+  await transaction(() => signalMigration(migration, request)).catch((error: unknown) => {
     if (!(error instanceof Invalid)) throw error;
   });
 }
@@ -144,7 +144,7 @@ export async function advanceEvacuation(site: Site, job: Evacuation): Promise<bo
   const running = migrations.filter(({ finishedAt }) => !finishedAt);
   let room = job.input.concurrency - (running.length - ready.length);
   if (job.input.autoComplete || evacuation.request === 'complete') {
-    for (const migration of ready) if (room-- > 0) await steerIfPossible(migration, 'complete');
+    for (const migration of ready) if (room-- > 0) await signalIfPossible(migration, 'complete');
   }
   const skipped = { ...evacuation.progress.skipped };
   for (const shareId of waiting) {
@@ -166,7 +166,7 @@ export async function advanceEvacuation(site: Site, job: Evacuation): Promise<bo
 /** Cancels every migration that can still be cancelled. Returns whether all have ended. */
 export async function recallEvacuation(job: Evacuation): Promise<boolean> {
   const running = await Operation.findAll({ where: { parentId: job.id, finishedAt: null } });
-  for (const migration of running) await steerIfPossible(migration, 'cancel');
+  for (const migration of running) await signalIfPossible(migration, 'cancel');
   return running.length === 0;
 }
 

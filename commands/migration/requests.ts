@@ -5,28 +5,28 @@ import { PHASES } from '../../domain/migration.js';
 import type { OperationKind, OperationRequest, Progress } from '../../domain/operations.js';
 import type { TaskState } from '../../domain/share-states.js';
 import { Operation } from '../../models/operation.js';
-import { steer } from '../operations/lifecycle.js';
+import { signalOperation } from '../operations/lifecycle.js';
 import { lockOperation } from '../operations/ownership.js';
 import { changeShare, getShare } from '../shares/load.js';
-import { lockMigrant, setTaskState } from './steps.js';
+import { lockSubject, setTaskState } from './steps.js';
 
-export async function steerMigration(migration: Operation, request: OperationRequest): Promise<void> {
-  const migrant = await lockMigrant(migration);
+export async function signalMigration(migration: Operation, request: OperationRequest): Promise<void> {
+  const subject = await lockSubject(migration);
   const operation = await lockOperation(migration.id);
   const what = `${migration.resourceType} ${migration.resourceId}`;
-  if (migrant?.operationId !== operation.id || operation.failure)
+  if (subject?.operationId !== operation.id || operation.failure)
     throw new Invalid(`The ${what} has no migration to ${request}.`);
   if (request === 'cancel') {
     if (operation.committed)
       throw new Invalid(`The ${what} has switched to its destination. It is too late to cancel.`);
-    await setTaskState(migrant, 'migration_cancel_in_progress');
-    await steer(operation, { request, failure: failure('cancelled') });
+    await setTaskState(subject, 'migration_cancel_in_progress');
+    await signalOperation(operation, { request, failure: failure('cancelled') });
   } else {
-    if (migrant.taskState !== PHASES.driver.copied && migrant.taskState !== PHASES.host.copied) {
-      throw new Invalid(`The migration of ${what} cannot be completed in the state ${String(migrant.taskState)}.`);
+    if (subject.taskState !== PHASES.driver.copied && subject.taskState !== PHASES.host.copied) {
+      throw new Invalid(`The migration of ${what} cannot be completed in the state ${String(subject.taskState)}.`);
     }
-    await setTaskState(migrant, 'migration_completing');
-    await steer(operation, { request });
+    await setTaskState(subject, 'migration_completing');
+    await signalOperation(operation, { request });
   }
 }
 
@@ -38,7 +38,7 @@ export function requestOfMigration(actor: Actor, shareId: string, request: Opera
   return changeShare(actor, shareId, 'in any state', async (share) => {
     const operation = await latestOperation('migrateShare', share.id);
     if (!operation) throw new Invalid(`Share ${shareId} has no migration to ${request}.`);
-    await steerMigration(operation, request);
+    await signalMigration(operation, request);
     actor.operationId = operation.id;
   });
 }

@@ -6,7 +6,7 @@ import type { Job, Migration, MigrationMethod } from '../../domain/operations.js
 import type { ServerStatus, TaskState } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
 import { transaction } from '../../models/database.js';
-import { Operation } from '../../models/operation.js';
+import type { Operation } from '../../models/operation.js';
 import { DRAINED, ShareInstance } from '../../models/share-instance.js';
 import { lockServer, ShareServer } from '../../models/share-server.js';
 import { lockShare, Share } from '../../models/share.js';
@@ -21,19 +21,22 @@ import { publishInstance } from '../shares/create.js';
 import { advanceShare } from '../shares/load.js';
 
 /** What shows a migration's task state. */
-export type Migrant = Share | ShareServer;
+export type MigrationSubject = Share | ShareServer;
 
-export function lockMigrant({ kind, resourceId }: Pick<Operation, 'kind' | 'resourceId'>): Promise<Migrant | null> {
+export function lockSubject({
+  kind,
+  resourceId,
+}: Pick<Operation, 'kind' | 'resourceId'>): Promise<MigrationSubject | null> {
   return kind === 'migrateServer' ? lockServer(resourceId) : lockShare(resourceId);
 }
 
-export function setTaskState(migrant: Migrant, taskState: TaskState): Promise<unknown> {
-  return migrant instanceof Share ? migrant.update({ taskState }) : migrant.update({ taskState });
+export function setTaskState(subject: MigrationSubject, taskState: TaskState): Promise<unknown> {
+  return subject instanceof Share ? subject.update({ taskState }) : subject.update({ taskState });
 }
 
 const isOfServer = (job: Migration): job is Job<'migrateServer'> => 'servers' in job.input;
 
-const migrantOf = (job: Migration): Promise<Migrant | null> =>
+const subjectOf = (job: Migration): Promise<MigrationSubject | null> =>
   (isOfServer(job) ? lockServer : lockShare)(job.resourceId);
 
 async function lockShares({ input }: Migration): Promise<Share[]> {
@@ -43,7 +46,7 @@ async function lockShares({ input }: Migration): Promise<Share[]> {
 }
 
 interface Locked {
-  migrant: Migrant;
+  subject: MigrationSubject;
   shares: Share[];
   operation: Operation;
 }
@@ -51,9 +54,9 @@ interface Locked {
 /** Taking any share, or the server, from a migration gives it a failure, so that alone needs checking. */
 function advance<Result>(job: Migration, change: (locked: Locked) => Promise<Result>): Promise<Result> {
   return transaction(async () => {
-    const [migrant, shares, operation] = [await migrantOf(job), await lockShares(job), await lockOperation(job.id)];
-    if (!migrant || operation.failure || operation.finishedAt) throw new StepFailed('cancelled');
-    return change({ migrant, shares, operation });
+    const [subject, shares, operation] = [await subjectOf(job), await lockShares(job), await lockOperation(job.id)];
+    if (!subject || operation.failure || operation.finishedAt) throw new StepFailed('cancelled');
+    return change({ subject, shares, operation });
   });
 }
 
@@ -77,11 +80,11 @@ export function placeDestination(site: Site, job: Job<'migrateShare'>): Promise<
 
 /** Returns whether the phase's work is still to be done: a resumed migration may be beyond it. */
 export function enterPhase(job: Migration, method: MigrationMethod, phase: MigrationPhase): Promise<boolean> {
-  return advance(job, async ({ migrant, shares, operation }) => {
-    if (!comesBefore(migrant.taskState, method, phase)) return migrant.taskState === PHASES[method][phase];
+  return advance(job, async ({ subject, shares, operation }) => {
+    if (!comesBefore(subject.taskState, method, phase)) return subject.taskState === PHASES[method][phase];
     if (method === 'host') for (const { instance } of shares) await instance.update({ readOnly: true });
     const completing = phase === 'copied' && job.input.autoComplete === true;
-    await setTaskState(migrant, completing ? 'migration_completing' : PHASES[method][phase]);
+    await setTaskState(subject, completing ? 'migration_completing' : PHASES[method][phase]);
     await operation.update({ progress: { ...operation.progress, method }, ...(completing && { request: 'complete' }) });
     return true;
   });
@@ -168,9 +171,9 @@ export function switchInstances(job: Migration, exportPaths: string[]): Promise<
 
 /** Goes back to waiting for `complete`, when writers outrun every attempt to cut over. */
 export function postponeCutover(site: Site, job: Migration, method: MigrationMethod): Promise<void> {
-  return advance(job, async ({ migrant, operation }) => {
+  return advance(job, async ({ subject, operation }) => {
     if (operation.request !== 'complete') return;
-    await setTaskState(migrant, PHASES[method].copied);
+    await setTaskState(subject, PHASES[method].copied);
     await operation.update({ request: null });
     const message =
       'A share is written faster than it can be copied, or a client or a program on its host has files open. Complete the migration later.';
@@ -196,7 +199,7 @@ async function endServers({ id, input }: Job<'migrateServer'>, taskState: TaskSt
 /** Forgets the instances that are not the shares', whichever those are, and ends the migration. */
 export function endMigration(site: Site, job: Migration): Promise<void> {
   return transaction(async () => {
-    const [migrant, shares, operation] = [await migrantOf(job), await lockShares(job), await lockOperation(job.id)];
+    const [subject, shares, operation] = [await subjectOf(job), await lockShares(job), await lockOperation(job.id)];
     if (operation.finishedAt) return;
     const { input } = job;
     const { failure: why } = operation;
@@ -212,9 +215,9 @@ export function endMigration(site: Site, job: Migration): Promise<void> {
       { where: { shareId: shares.map((share) => share.id), status: ['migrating', 'server_migrating'] } },
     );
     if (isOfServer(job)) await endServers(job, taskState);
-    if (migrant instanceof Share && migrant.operationId === job.id) {
-      await migrant.update({ taskState, operationId: null });
-      await migrant.instance.update({ status: 'available' });
+    if (subject instanceof Share && subject.operationId === job.id) {
+      await subject.update({ taskState, operationId: null });
+      await subject.instance.update({ status: 'available' });
     }
     await endOperation(site, operation);
   });

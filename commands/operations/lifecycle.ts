@@ -15,7 +15,7 @@ import { secondsFromNow } from '../../domain/values.js';
 import { afterCommit } from '../../models/database.js';
 import { recordEvent } from '../../models/events.js';
 import { Message } from '../../models/message.js';
-import { Operation, returnBorrowed } from '../../models/operation.js';
+import { Operation, releaseOwned } from '../../models/operation.js';
 import { dropReservation } from '../../models/quota.js';
 
 /** Lets this process's relay act at once. Whatever it misses, a sweep finds after SWEEP_GRACE_SECONDS. */
@@ -94,7 +94,7 @@ export function requesterOf({ userId, requestId }: Operation, site: Site): Reque
 }
 
 /** Records a request or a failure on a locked operation, and has its workflow told. */
-export async function steer(
+export async function signalOperation(
   operation: Operation,
   change: { request?: OperationRequest; failure?: Failure },
 ): Promise<void> {
@@ -124,7 +124,7 @@ export async function endOperation(site: Site, operation: Operation): Promise<vo
   const state = !failure ? 'succeeded' : failure.reason === 'cancelled' ? 'cancelled' : 'failed';
   await operation.update({ state, committed: !failure, finishedAt: new Date(), relayAt: signalDue ? relayAt : null });
   await dropReservation(operation.id);
-  if (operation.borrows) await returnBorrowed(operation.id);
+  if (operation.borrows) await releaseOwned(operation.id);
   await announce(operation, state);
   afterCommit(() => operationChanges.emit('ended', operation));
   if (failure && state === 'failed') await leaveMessage(site, operation, failure);
@@ -134,7 +134,7 @@ export async function endOperation(site: Site, operation: Operation): Promise<vo
 export async function revokeOperation(site: Site, operationId: string | null): Promise<void> {
   const operation = operationId === null ? null : await Operation.findByPk(operationId, { lock: true });
   if (!operation || operation.finishedAt || operation.committed) return;
-  await steer(operation, { request: 'cancel', failure: operation.failure ?? failure('cancelled') });
+  await signalOperation(operation, { request: 'cancel', failure: operation.failure ?? failure('cancelled') });
   // A timer has nothing to undo, so it need not wait for a worker.
   if (operation.deadline) await endOperation(site, operation);
 }

@@ -27,13 +27,13 @@ export async function startOwning<Kind extends OperationKind>(
 }
 
 /** Holds a second locked resource for an operation. It is made available again when the operation ends. */
-export async function borrow(site: Site, operation: Operation, resource: Ownable): Promise<void> {
+export async function alsoOwn(site: Site, operation: Operation, resource: Ownable): Promise<void> {
   await revokeOperation(site, resource.operationId);
   await resource.update({ operationId: operation.id });
   await operation.update({ borrows: true });
 }
 
-export async function disown(site: Site, resource: Ownable): Promise<void> {
+export async function revokeOwner(site: Site, resource: Ownable): Promise<void> {
   await revokeOperation(site, resource.operationId);
   await resource.update({ operationId: null });
 }
@@ -44,7 +44,7 @@ export async function overrideStatus<Status>(
   resource: Ownable & { update(values: { status: Status }): Promise<unknown> },
   status: Status,
 ): Promise<void> {
-  await disown(site, resource);
+  await revokeOwner(site, resource);
   await resource.update({ status });
 }
 

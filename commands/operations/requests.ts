@@ -11,31 +11,31 @@ import {
 } from '../../domain/operations.js';
 import { transaction } from '../../models/database.js';
 import { Operation } from '../../models/operation.js';
-import { steerEvacuation } from '../evacuations/evacuation.js';
-import { steerMigration } from '../migration/requests.js';
-import { steer } from './lifecycle.js';
+import { signalEvacuation } from '../evacuations/evacuation.js';
+import { signalMigration } from '../migration/requests.js';
+import { signalOperation } from './lifecycle.js';
 import { lockOperation } from './ownership.js';
 import { getOperation } from './queries.js';
 
-type Steering = (operation: Operation, request: OperationRequest) => Promise<void>;
+type RequestHandler = (operation: Operation, request: OperationRequest) => Promise<void>;
 
-const STEERING: Partial<Record<OperationKind, Steering>> = {
-  migrateShare: steerMigration,
-  migrateServer: steerMigration,
-  evacuatePool: steerEvacuation,
+const REQUEST_HANDLERS: Partial<Record<OperationKind, RequestHandler>> = {
+  migrateShare: signalMigration,
+  migrateServer: signalMigration,
+  evacuatePool: signalEvacuation,
 };
 
 async function cancelOperation({ id }: Operation): Promise<void> {
   const operation = await lockOperation(id);
   if (operation.finishedAt ?? operation.committed) throw new Invalid(`It is too late to cancel operation ${id}.`);
-  await steer(operation, { request: 'cancel', failure: operation.failure ?? failure('cancelled') });
+  await signalOperation(operation, { request: 'cancel', failure: operation.failure ?? failure('cancelled') });
 }
 
 async function applyRequest(operation: Operation, request: OperationRequest): Promise<void> {
   const plainCancel = request === 'cancel' && OPERATION_KINDS[operation.kind].cancellable;
-  const steering = STEERING[operation.kind] ?? (plainCancel ? cancelOperation : undefined);
-  if (!steering) throw new Invalid(`Operation ${operation.id} is of a kind that takes no ${request} request.`);
-  await transaction(() => steering(operation, request));
+  const handler = REQUEST_HANDLERS[operation.kind] ?? (plainCancel ? cancelOperation : undefined);
+  if (!handler) throw new Invalid(`Operation ${operation.id} is of a kind that takes no ${request} request.`);
+  await transaction(() => handler(operation, request));
 }
 
 export async function requestOfOperation(actor: Actor, id: string, request: OperationRequest): Promise<void> {

@@ -65,7 +65,7 @@ export interface Placement extends Omit<Demand, 'origin'> {
   originPool?: string | null;
 }
 
-/** Chooses a pool and claims room in it. Placements take turns, so that two cannot claim the same room. */
+/** Chooses a pool and claims room in it. Placements run one at a time, so that two cannot claim the same room. */
 export async function claimRoom(
   site: Site,
   instance: ShareInstance,

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { Actor, type Requester } from '../../domain/actor.js';
+import type { Actor, Requester } from '../../domain/actor.js';
 import { asInvalid, Busy, Invalid } from '../../domain/errors.js';
 import { requireZoneAllowed } from '../../domain/extra-specs.js';
 import { type InstanceRef, type Job, NEVER } from '../../domain/operations.js';
@@ -12,7 +12,7 @@ import { Operation } from '../../models/operation.js';
 import { ShareInstance } from '../../models/share-instance.js';
 import { requireUngrouped } from '../groups/members.js';
 import { requesterOf, startOperation } from '../operations/lifecycle.js';
-import { disown, startOwning } from '../operations/ownership.js';
+import { revokeOwner, startOwning } from '../operations/ownership.js';
 import { claimRoom, resolveZone } from '../pools/pools.js';
 import { heldByShare } from '../quotas/holdings.js';
 import { charge, settle } from '../quotas/ledger.js';
@@ -145,7 +145,7 @@ export function resyncReplica(actor: Actor, id: string): Promise<void> {
 export function resetReplicaStatus(actor: Actor, id: string, status: ShareStatus): Promise<void> {
   return changeReplica(actor, id, async (replica) => {
     if (replica.active) return resetShareStatus(actor, replica.shareId, status);
-    await (replica.provisioned ? startReplicating(actor, replica) : disown(actor.site, replica));
+    await (replica.provisioned ? startReplicating(actor, replica) : revokeOwner(actor.site, replica));
     await replica.update({ status });
   });
 }

@@ -1,4 +1,4 @@
-import { Actor } from '../../domain/actor.js';
+import type { Actor } from '../../domain/actor.js';
 import { Forbidden, Invalid, Unavailable } from '../../domain/errors.js';
 import type { Job } from '../../domain/operations.js';
 import { requireShareAllows } from '../../domain/share-states.js';
@@ -7,7 +7,7 @@ import { transaction } from '../../models/database.js';
 import { DEMOTED, ShareInstance } from '../../models/share-instance.js';
 import { redirectSync } from '../access-rules/sync.js';
 import { requesterOf } from '../operations/lifecycle.js';
-import { disown, startOwning } from '../operations/ownership.js';
+import { revokeOwner, startOwning } from '../operations/ownership.js';
 import { advanceShare } from '../shares/load.js';
 import { leaveShareIn } from '../shares/update.js';
 import { startReplicating } from './lifecycle.js';
@@ -47,7 +47,7 @@ export function switchReplicas(site: Site, job: Job<'promoteReplica'>, planned: 
     promoted.share = former.share = share;
     const passive = { active: false, readOnly: true, fence: DEMOTED, status: 'available' } as const;
     await former.update({ ...passive, replicaState: planned ? 'in_sync' : 'out_of_sync', diverged: !planned });
-    await disown(site, promoted);
+    await revokeOwner(site, promoted);
     await promoted.update({
       active: true,
       readOnly: false,

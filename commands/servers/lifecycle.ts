@@ -1,5 +1,5 @@
-import { Actor, type Requester, systemRequester } from '../../domain/actor.js';
-import { asInvalid, Conflict, Forbidden, Invalid, Refusal } from '../../domain/errors.js';
+import { type Actor, type Requester, systemRequester } from '../../domain/actor.js';
+import { asInvalid, Conflict, Forbidden, Invalid, type Refusal } from '../../domain/errors.js';
 import type { Job } from '../../domain/operations.js';
 import type { ServerStatus, TaskState } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
@@ -10,7 +10,7 @@ import { ShareInstance } from '../../models/share-instance.js';
 import { idleServers, lockServer, ShareServer } from '../../models/share-server.js';
 import { forgetWireIdentitiesOfShareServer } from '../../models/wire-identities.js';
 import { getNetwork, subnetOf } from '../networks/load.js';
-import { disown, ownerSteps, startOwning } from '../operations/ownership.js';
+import { ownerSteps, revokeOwner, startOwning } from '../operations/ownership.js';
 import { findService } from '../services/services.js';
 import { insertServer } from './attach.js';
 import { changeServer } from './load.js';
@@ -87,7 +87,7 @@ export function manageServer(
 export function resetServerStatus(actor: Actor, id: string, status: ServerStatus): Promise<void> {
   return changeServer(actor, id, async (server) => {
     const wasMigrating = server.operationId !== null && server.taskState !== null;
-    await disown(actor.site, server);
+    await revokeOwner(actor.site, server);
     await server.update({ status, ...(wasMigrating && { taskState: null }) });
   });
 }
@@ -95,7 +95,7 @@ export function resetServerStatus(actor: Actor, id: string, status: ServerStatus
 export function resetServerTaskState(actor: Actor, id: string, taskState: TaskState | null): Promise<void> {
   return changeServer(actor, id, async (server) => {
     if (server.status === 'server_migrating') {
-      await disown(actor.site, server);
+      await revokeOwner(actor.site, server);
       await server.update({ status: 'active' });
     }
     await server.update({ taskState });

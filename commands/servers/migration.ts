@@ -1,5 +1,5 @@
 // Planning a server's migration. `check` and `start` share the plan, so `check` says what `start` would do.
-import { Actor } from '../../domain/actor.js';
+import type { Actor } from '../../domain/actor.js';
 import { asInvalid, Conflict, Invalid } from '../../domain/errors.js';
 import { StepFailed } from '../../domain/failures.js';
 import { backendOf } from '../../domain/hosts.js';
@@ -7,16 +7,16 @@ import type { Move, OperationRequest } from '../../domain/operations.js';
 import { type Candidate, choosePool } from '../../domain/placement.js';
 import { Operation } from '../../models/operation.js';
 import { readPools } from '../../models/pool.js';
-import { Service } from '../../models/service.js';
+import type { Service } from '../../models/service.js';
 import { ShareGroup } from '../../models/share-group.js';
 import { ShareInstance } from '../../models/share-instance.js';
-import { Subnet } from '../../models/share-network.js';
-import { ShareServer } from '../../models/share-server.js';
-import { lockShare, Share } from '../../models/share.js';
-import { latestOperation, type MigrationProgress, progressOf, steerMigration } from '../migration/requests.js';
+import type { Subnet } from '../../models/share-network.js';
+import type { ShareServer } from '../../models/share-server.js';
+import { lockShare, type Share } from '../../models/share.js';
+import { latestOperation, type MigrationProgress, progressOf, signalMigration } from '../migration/requests.js';
 import { insertDestination, requireSettled } from '../migration/start.js';
 import { getNetwork } from '../networks/load.js';
-import { borrow, startOwning } from '../operations/ownership.js';
+import { alsoOwn, startOwning } from '../operations/ownership.js';
 import { findService } from '../services/services.js';
 import { insertServer, subnetFor, zonesReachedBy } from './attach.js';
 import { changeServer, getServer } from './load.js';
@@ -129,7 +129,7 @@ export function startServerMigration(actor: Actor, id: string, request: ServerMi
     const operation = await startOwning(actor, 'migrateServer', server, input);
     await server.update({ status: 'server_migrating', taskState: 'migration_starting' });
     await target.update({ operationId: operation.id, taskState: 'migration_in_progress' });
-    for (const share of shares) await borrow(actor.site, operation, share);
+    for (const share of shares) await alsoOwn(actor.site, operation, share);
   });
 }
 
@@ -138,7 +138,7 @@ export function requestOfServerMigration(actor: Actor, id: string, request: Oper
     const operation = await Operation.findByPk(server.operationId ?? '');
     if (!operation?.is('migrateServer') || operation.resourceId !== server.id)
       throw new Invalid(`Share server ${id} has no migration to ${request}.`);
-    await steerMigration(operation, request);
+    await signalMigration(operation, request);
     actor.operationId = operation.id;
     return operation.input.servers.destination.serverId;
   });

@@ -16,7 +16,7 @@ import type { ShareType } from '../../models/share-type.js';
 import { findShare, Share } from '../../models/share.js';
 import { Snapshot } from '../../models/snapshot.js';
 import { getBackup } from '../backups/load.js';
-import { borrowBackup, noteDamage, requireRestorable, restorationOf } from '../backups/restore.js';
+import { noteDamage, ownBackup, requireRestorable, restorationOf } from '../backups/restore.js';
 import { lockGroupToJoin, requireFitsGroup } from '../groups/members.js';
 import { requireMetadataAllowed } from '../metadata.js';
 import { startOwning } from '../operations/ownership.js';
@@ -24,8 +24,8 @@ import { claimRoom, resolveZone } from '../pools/pools.js';
 import { accountOf, heldByShare } from '../quotas/holdings.js';
 import { charge } from '../quotas/ledger.js';
 import { networkFor, requireZoneReached } from '../servers/attach.js';
-import { shareTypes } from '../types/share-types.js';
 import { lockSnapshotFor, type SnapshotOfShare } from '../snapshots/load.js';
+import { shareTypes } from '../types/share-types.js';
 import { affinityOf, recordAffinity, type SchedulerHints } from './hints.js';
 import { advanceShare, concludeShare } from './load.js';
 import { claimMountPoint } from './mount-point.js';
@@ -165,7 +165,7 @@ export function createShare(actor: Actor, request: NewShare, inAnyZone: boolean)
       restoration: backup && restorationOf(backup),
       only: group?.pool ?? hints.only_host,
     });
-    if (backup) await borrowBackup(actor.site, operation, backup);
+    if (backup) await ownBackup(actor.site, operation, backup);
     // Last, so that the project's quota stays locked as briefly as it can.
     await charge(actor, { after: heldByShare(share), share: accountOf(share) });
     return share;

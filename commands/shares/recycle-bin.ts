@@ -6,7 +6,7 @@ import type { Site } from '../../domain/site.js';
 import { secondsFromNow } from '../../domain/values.js';
 import { requireUngrouped } from '../groups/members.js';
 import { requesterOf } from '../operations/lifecycle.js';
-import { disown, startOwning } from '../operations/ownership.js';
+import { revokeOwner, startOwning } from '../operations/ownership.js';
 import { beginDeletion, requireNoDependants } from './delete.js';
 import { changeShare, concludeShare } from './load.js';
 
@@ -26,7 +26,7 @@ export function restoreShare(actor: Actor, id: string): Promise<void> {
   return changeShare(actor, id, 'in any state', async (share) => {
     if (!share.inRecycleBin) return;
     if (share.status === 'deleting') throw new Conflict(`Share ${id} is being deleted, and can no longer be restored.`);
-    await disown(actor.site, share);
+    await revokeOwner(actor.site, share);
     await share.update({ purgeAt: null });
   });
 }

@@ -3,7 +3,7 @@ import { Busy, Conflict, Invalid } from '../../domain/errors.js';
 import type { Job } from '../../domain/operations.js';
 import { requireShareAllows } from '../../domain/share-states.js';
 import { Snapshot } from '../../models/snapshot.js';
-import { borrow, startOwning } from '../operations/ownership.js';
+import { alsoOwn, startOwning } from '../operations/ownership.js';
 import { accountOf, heldByShare } from '../quotas/holdings.js';
 import { reserve, settle } from '../quotas/ledger.js';
 import { advanceShare, changeShare } from './load.js';
@@ -27,7 +27,7 @@ export function revertShare(actor: Actor, id: string, snapshotId: string): Promi
     const { size, providerLocation: snapshotName } = snapshot;
     await share.instance.update({ status: 'reverting' });
     const operation = await startOwning(actor, 'revertShare', share, { ...share.ref, snapshotName, size });
-    await borrow(actor.site, operation, snapshot);
+    await alsoOwn(actor.site, operation, snapshot);
     await snapshot.update({ status: 'restoring' });
     const growing = size > share.size ? accountOf(share, { size }) : undefined;
     await reserve(actor, operation, {

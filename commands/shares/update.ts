@@ -4,7 +4,7 @@ import { requireOutsideRecycleBin, type ShareStatus, type TaskState } from '../.
 import type { Site } from '../../domain/site.js';
 import type { Share } from '../../models/share.js';
 import { Transfer } from '../../models/transfer.js';
-import { disown } from '../operations/ownership.js';
+import { revokeOwner } from '../operations/ownership.js';
 import { changeShare, concludeShare } from './load.js';
 
 export interface ShareChanges {
@@ -22,16 +22,16 @@ export function updateShare(actor: Actor, id: string, changes: ShareChanges): Pr
 }
 
 /** An administrator's override. Whatever was under way is cancelled, and an open transfer with it. */
-async function seize(actor: Actor, share: Share): Promise<void> {
+async function overrideOperation(actor: Actor, share: Share): Promise<void> {
   requireOutsideRecycleBin(share);
-  await disown(actor.site, share);
+  await revokeOwner(actor.site, share);
   await Transfer.destroy({ where: { shareId: share.id } });
 }
 
 export function resetShareStatus(actor: Actor, id: string, status: ShareStatus): Promise<void> {
   return changeShare(actor, id, 'in any state', async (share) => {
     const wasMigrating = share.status === 'migrating' && share.operationId !== null;
-    await seize(actor, share);
+    await overrideOperation(actor, share);
     if (wasMigrating) await share.update({ taskState: null });
     await share.instance.update({ status });
   });
@@ -41,7 +41,7 @@ export function resetTaskState(actor: Actor, id: string, taskState: TaskState | 
   return changeShare(actor, id, 'in any state', async (share) => {
     requireOutsideRecycleBin(share);
     if (share.status === 'migrating') {
-      await seize(actor, share);
+      await overrideOperation(actor, share);
       await share.instance.update({ status: 'available' });
     }
     await share.update({ taskState });

@@ -10,7 +10,7 @@ import { Snapshot } from '../../models/snapshot.js';
 import { Transfer } from '../../models/transfer.js';
 import { requireUngrouped } from '../groups/members.js';
 import { requireUnlocked } from '../locks/locks.js';
-import { disown, startOwning } from '../operations/ownership.js';
+import { revokeOwner, startOwning } from '../operations/ownership.js';
 import { passiveReplicasOf } from '../replicas/load.js';
 import { hashSecret, randomSecret } from '../secrets.js';
 import { changeShare, concludeShare } from '../shares/load.js';
@@ -76,7 +76,7 @@ async function closeOffer(share: Share, transfer: Transfer, happening: string): 
 export function withdrawTransfer(actor: Actor, id: string): Promise<void> {
   return transaction(async () => {
     const { share, transfer } = await lockOffer(await getTransfer(actor, id));
-    await disown(actor.site, share);
+    await revokeOwner(actor.site, share);
     await closeOffer(share, transfer, 'withdrawn');
   });
 }

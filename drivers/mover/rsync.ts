@@ -1,8 +1,8 @@
 import { StepFailed } from '../../domain/failures.js';
 import { CommandFailed, type Executor } from '../executor.js';
+import { confirmLocks } from '../lock-check.js';
 import { follow } from '../pump.js';
 import type { CopyControl } from '../share-driver.js';
-import { requireTenure } from '../lock-check.js';
 
 const FILES_VANISHED = 24;
 
@@ -41,7 +41,7 @@ async function runRsync(
   onLine: (line: string) => void,
 ): Promise<void> {
   signal.throwIfAborted();
-  await requireTenure();
+  await confirmLocks();
   await follow(executor.start(argv), signal, onLine).catch((error: unknown) => {
     const full = error instanceof CommandFailed && /No space left|quota exceeded/i.test(error.stderr);
     throw full ? new StepFailed('storage_full', { cause: error.message }) : error;

@@ -1,11 +1,11 @@
 import type { Streaming } from '../executor.js';
+import { confirmLocks } from '../lock-check.js';
 import { follow, pump } from '../pump.js';
 import type { CopyControl } from '../share-driver.js';
 import { meteredPipe } from '../shell.js';
 import { SshExecutor } from '../ssh-executor.js';
-import { requireTenure } from '../lock-check.js';
 import { translate } from './errors.js';
-import { Zfs } from './zfs.js';
+import type { Zfs } from './zfs.js';
 
 export interface Pipe {
   from: Zfs;
@@ -30,7 +30,7 @@ async function startDirectly(
 export async function transport(ends: Pipe, control: CopyControl): Promise<void> {
   control.signal.throwIfAborted();
   ends.from.executor.log.info({ argv: [...ends.send, '|', ...ends.receive] }, 'Sending a snapshot');
-  await requireTenure();
+  await confirmLocks();
   const pipe = await startDirectly(ends, control.bytesPerSecond);
   if (!pipe) return pump(ends.from.start(ends.send), ends.to.start(ends.receive), control);
   let counted = 0;

@@ -27,9 +27,9 @@ export type Edition = 'openzfs' | 'zfs-fuse';
 export class Zfs {
   private knownEdition?: Edition;
   private uncountedMounts = 0;
-  private readonly turns = new PQueue({ concurrency: 1 });
+  private readonly changes = new PQueue({ concurrency: 1 });
   private lastChange: Promise<unknown> = Promise.resolve();
-  private readonly hasTurn = new AsyncLocalStorage<boolean>();
+  private readonly isSerialized = new AsyncLocalStorage<boolean>();
 
   constructor(readonly executor: Executor) {}
 
@@ -181,15 +181,15 @@ export class Zfs {
     return ['zfs', 'receive', ...(resumable ? ['-s'] : []), '-u', ...into, dataset.text];
   }
 
-  /** Runs `work` while no other change of this process runs, where changes must take turns at all. */
+  /** Runs `work` while no other change of this process runs, where changes must run one at a time. */
   exclusively<Result>(work: () => Promise<Result>): Promise<Result> {
-    return this.inTurn(() => this.lastChange.then(work));
+    return this.serialized(() => this.lastChange.then(work));
   }
 
-  private async inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
-    if (this.hasTurn.getStore() ?? (await this.edition()) === 'openzfs') return work();
+  private async serialized<Result>(work: () => Promise<Result>): Promise<Result> {
+    if (this.isSerialized.getStore() ?? (await this.edition()) === 'openzfs') return work();
     // The queue would run it in the context of whoever came before, and the log would name their request.
-    return this.turns.add(AsyncLocalStorage.bind(() => this.hasTurn.run(true, work)));
+    return this.changes.add(AsyncLocalStorage.bind(() => this.isSerialized.run(true, work)));
   }
 
   /** Sharing is inherited: under a shared parent, a new dataset would be open to the parent's clients. */
@@ -245,7 +245,7 @@ export class Zfs {
    * The next change waits at that lock already, so that the daemon is never idle between two.
    */
   private async runInLine(argv: string[]): Promise<string> {
-    const { outcome } = await this.inTurn(async () => {
+    const { outcome } = await this.serialized(async () => {
       const [before, started] = [this.lastChange, this.run(['flock', FUSE_LOCK_FILE, ...argv])];
       this.lastChange = started.catch(() => undefined);
       await before;

@@ -32,13 +32,13 @@ export class Relay {
   /** For a row that this process has just committed. If it fails, a sweep makes up for it. */
   readonly onChange = (operation: Operation): void => {
     const isNew = !operation.signalDue;
-    void this.inTurn(operation, () => (isNew ? this.start(operation, 'new') : this.reconcile(operation)));
+    void this.inOrder(operation, () => (isNew ? this.start(operation, 'new') : this.reconcile(operation)));
   };
 
   async sweep(): Promise<void> {
     const due = await claimDueOperations(SWEEP_SIZE, RECHECK_SECONDS);
     await new PQueue({ concurrency: 8 }).addAll(
-      due.map((operation) => () => this.inTurn(operation, () => this.reconcile(operation))),
+      due.map((operation) => () => this.inOrder(operation, () => this.reconcile(operation))),
     );
   }
 
@@ -56,17 +56,17 @@ export class Relay {
   }
 
   /** One operation's calls keep their order, so that a cancel cannot overtake the start. */
-  private inTurn(operation: Operation, call: () => Promise<void>): Promise<void> {
+  private inOrder(operation: Operation, call: () => Promise<void>): Promise<void> {
     const { id } = operation;
-    const turn = (this.inFlight.get(id) ?? Promise.resolve())
+    const queued = (this.inFlight.get(id) ?? Promise.resolve())
       .then(() => this.client.withDeadline(Date.now() + CALL_TIMEOUT_MS, call))
       .then(() => markRelayed(operation, nextCheck(operation)))
       .catch((error: unknown) =>
         this.log.warn({ operationId: id, cause: messageOf(error) }, 'Temporal was not reached'),
       )
-      .finally(() => this.inFlight.get(id) === turn && this.inFlight.delete(id));
-    this.inFlight.set(id, turn);
-    return turn;
+      .finally(() => this.inFlight.get(id) === queued && this.inFlight.delete(id));
+    this.inFlight.set(id, queued);
+    return queued;
   }
 
   private async reconcile(operation: Operation): Promise<void> {

@@ -56,7 +56,7 @@ const HARMLESS: Record<string, Request> = {
     admin.try(share.id, 'migration_start', { host: elsewhere(share), ...ANY_WAY, force_host_assisted_migration: true }),
 };
 
-const steerMigration: Request = ({ admin, share, random }) =>
+const signalMigration: Request = ({ admin, share, random }) =>
   admin.try(share.id, random.below(8) === 0 ? 'migration_cancel' : 'migration_complete');
 
 const create: Request = ({ user, random, kinds }) => user.requestShare(random.pick(kinds));
@@ -160,12 +160,12 @@ const ANYTHING: Record<string, Request> = {
   },
 };
 
-const steerServerMigration: Request = ({ admin, share, random }) =>
+const signalServerMigration: Request = ({ admin, share, random }) =>
   serverAction(admin, share.share_server_id, random.below(8) === 0 ? 'migration_cancel' : 'migration_complete');
 
 export function choicesFor({ status }: any, isWrittenTo: boolean): Record<string, Request> {
-  if (status === 'migrating') return { steerMigration };
-  if (status === 'server_migrating') return { steerServerMigration };
+  if (status === 'migrating') return { signalMigration };
+  if (status === 'server_migrating') return { signalServerMigration };
   if (isWrittenTo) return { ...HARMLESS, create };
   return /^error/.test(status) ? { remove } : ANYTHING;
 }

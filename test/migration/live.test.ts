@@ -129,7 +129,9 @@ needing('storage')('a driver-assisted migration', () => {
     await start(first);
     await midCopy(first);
     const waiting = await start(second);
-    await expect.poll(() => temporal(stack, 'describe', '-w', waiting.operationId)).toContain('Waiting for a turn');
+    await expect
+      .poll(() => temporal(stack, 'describe', '-w', waiting.operationId))
+      .toContain('Waiting for a copy slot');
     await admin.act(first.id, 'migration_cancel');
     await inState(second, 'migration_driver_phase1_done');
     await admin.succeed(admin.act(second.id, 'migration_complete'));
