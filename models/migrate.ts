@@ -7,6 +7,7 @@ import identity from './migrations/0003-identity.js';
 import indexes from './migrations/0004-indexes.js';
 import encryptedBackups from './migrations/0005-encrypted-backups.js';
 import wireIdentities from './migrations/0006-wire-identities.js';
+import foreignLocks from './migrations/0007-foreign-locks.js';
 
 export const MIGRATIONS = {
   '0001-initial': initial,
@@ -15,6 +16,7 @@ export const MIGRATIONS = {
   '0004-indexes': indexes,
   '0005-encrypted-backups': encryptedBackups,
   '0006-wire-identities': wireIdentities,
+  '0007-foreign-locks': foreignLocks,
 };
 
 /** Umzug's own storage would create its table even for a command that only reads. */

@@ -30,9 +30,6 @@ export interface NewLock {
   lock_reason?: string | null;
 }
 
-const locksOn = (shareId: string, action: LockAction): Promise<ResourceLock[]> =>
-  ResourceLock.findAll({ where: { shareId, action } });
-
 function contextOf(actor: Actor): ResourceLock['context'] {
   return actor.hasRole('service') ? 'service' : actor.isAdmin ? 'admin' : 'user';
 }
@@ -107,13 +104,6 @@ export async function deleteLock(actor: Actor, id: string): Promise<void> {
   await (await ownLock(actor, id, 'resource_lock:delete')).destroy();
 }
 
-/** For every path on which a share leaves its project. A rule that may not be deleted holds its share too. */
-export async function requireUnlocked({ id }: Share): Promise<void> {
-  const locks = await locksOn(id, 'delete');
-  if (locks.length > 0)
-    throw new Forbidden(`Share ${id} is held by resource locks: ${locks.map((lock) => lock.id).join(', ')}.`);
-}
-
 export async function liftRuleLocks(actor: Actor, ruleId: string, unrestrict: boolean): Promise<void> {
   const locks = await ResourceLock.findAll({ where: { ruleId, action: 'delete' } });
   if (locks.length > 0 && !unrestrict)
@@ -125,7 +115,7 @@ export async function liftRuleLocks(actor: Actor, ruleId: string, unrestrict: bo
 
 /** The rules of a share whose addresses the actor may not see. */
 export async function hiddenRules(actor: Actor, shareId: string): Promise<string[]> {
-  const locks = await locksOn(shareId, 'show');
+  const locks = await ResourceLock.findAll({ where: { shareId, action: 'show' } });
   return locks.flatMap((lock) =>
     mayOverride(actor, lock, 'resource_lock:bypass_locked_show_action') ? [] : (lock.ruleId ?? []),
   );

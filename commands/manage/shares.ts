@@ -1,4 +1,4 @@
-import { Actor } from '../../domain/actor.js';
+import type { Actor } from '../../domain/actor.js';
 import { asInvalid, Conflict, Forbidden, Invalid, NotFound } from '../../domain/errors.js';
 import { unmetSpec } from '../../domain/extra-specs.js';
 import { backendOf } from '../../domain/hosts.js';
@@ -7,16 +7,15 @@ import { lockUntilCommit, transaction } from '../../models/database.js';
 import { ExportLocation } from '../../models/export-location.js';
 import { Pool } from '../../models/pool.js';
 import { ShareServer } from '../../models/share-server.js';
-import { Share } from '../../models/share.js';
-import { requireUngrouped } from '../groups/members.js';
+import type { Share } from '../../models/share.js';
 import { startOwning } from '../operations/ownership.js';
 import { heldByShare } from '../quotas/holdings.js';
 import { settle } from '../quotas/ledger.js';
 import { getServer } from '../servers/load.js';
-import { shareTypes } from '../types/share-types.js';
+import { requireAttachmentsAllow } from '../shares/attachments.js';
 import { insertShare } from '../shares/create.js';
-import { requireNoDependants } from '../shares/delete.js';
 import { advanceShare, changeShare } from '../shares/load.js';
+import { shareTypes } from '../types/share-types.js';
 
 export interface ManageRequest {
   service_host: string;
@@ -104,9 +103,8 @@ export function markManaged(job: Job<'manageShare'>, foundSize: number): Promise
 export function unmanageShare(actor: Actor, id: string, knowsServers: boolean): Promise<void> {
   return changeShare(actor, id, 'unmanage', async (share) => {
     requireServerless(share, knowsServers);
-    await requireNoDependants(share);
+    await requireAttachmentsAllow(share, 'unmanage');
     await requireManageSupport(share.instance.pool);
-    requireUngrouped(share, 'unmanage');
     const { serverId } = share.instance;
     if (serverId) await ShareServer.update({ isAutoDeletable: false }, { where: { id: serverId } });
     await share.instance.update({ status: 'unmanage_starting' });

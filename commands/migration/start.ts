@@ -11,15 +11,14 @@ import { ShareNetwork } from '../../models/share-network.js';
 import type { ShareType } from '../../models/share-type.js';
 import type { Share } from '../../models/share.js';
 import { Snapshot } from '../../models/snapshot.js';
-import { requireUngrouped } from '../groups/members.js';
 import { startOwning } from '../operations/ownership.js';
 import { effectOf } from '../quotas/holdings.js';
 import { reserve } from '../quotas/ledger.js';
 import { networkFor, requireZoneReached } from '../servers/attach.js';
-import { shareTypes } from '../types/share-types.js';
-import { requireNoReplicas } from '../shares/delete.js';
+import { requireAttachmentsAllow } from '../shares/attachments.js';
 import { changeShare } from '../shares/load.js';
 import { requireNoCopyUnderWay } from '../snapshots/lifecycle.js';
+import { shareTypes } from '../types/share-types.js';
 
 export interface MigrationRequest extends MigrationFlags {
   host: string;
@@ -40,8 +39,7 @@ export interface Target {
 
 /** Refuses while other work on the share, which needs it to stay where it is, has yet to end. */
 export async function requireSettled(share: Share): Promise<void> {
-  requireNoReplicas(share);
-  requireUngrouped(share, 'migrate');
+  await requireAttachmentsAllow(share, 'migration');
   const snapshots = await Snapshot.findAll({ where: { shareId: share.id } });
   if (share.rulesStatus === 'syncing' || snapshots.some(({ operationId }) => operationId !== null)) {
     throw new Busy(`Share ${share.id} has access rules or snapshots that are changing.`);
@@ -106,14 +104,7 @@ async function chooseType(actor: Actor, share: Share, reference: string | undefi
   const type = await shareTypes.resolve(actor, reference).catch(asInvalid);
   if (!type.isOpenTo(share.projectId))
     throw new Invalid(`Share type ${reference} is private, and not open to the share's project.`);
-  if (
-    share.features.snapshots &&
-    !featuresOf(type.extraSpecs).snapshots &&
-    (await Snapshot.count({ where: { shareId: share.id } }))
-  ) {
-    throw new Invalid(`Share ${share.id} has snapshots, which share type ${reference} does not support.`);
-  }
-
+  await requireAttachmentsAllow(share, 'retype', featuresOf(type.extraSpecs));
   requireSizeAllowed(type.extraSpecs, share.size);
   return type;
 }

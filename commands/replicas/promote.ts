@@ -8,6 +8,7 @@ import { DEMOTED, ShareInstance } from '../../models/share-instance.js';
 import { redirectSync } from '../access-rules/sync.js';
 import { requesterOf } from '../operations/lifecycle.js';
 import { revokeOwner, startOwning } from '../operations/ownership.js';
+import { requireAttachmentsAllow } from '../shares/attachments.js';
 import { advanceShare } from '../shares/load.js';
 import { leaveShareIn } from '../shares/update.js';
 import { startReplicating } from './lifecycle.js';
@@ -26,6 +27,7 @@ export function promoteReplica(actor: Actor, id: string): Promise<{ replica: Sha
     if (replica.replicaState !== 'in_sync' && !actor.isAdmin)
       throw new Forbidden('Only an administrator can promote a replica that is not in sync.');
     requireShareAllows(share, 'promote a replica of');
+    await requireAttachmentsAllow(share, 'promotion');
 
     await share.instance.update({ status: 'replication_change', lastSyncedAt: null });
     await replica.update({ status: 'replication_change' });

@@ -1,32 +1,17 @@
 import type { Actor, Requester } from '../../domain/actor.js';
-import { Conflict, Forbidden, Invalid, type Refusal } from '../../domain/errors.js';
+import { Invalid } from '../../domain/errors.js';
 import type { InstanceRef, Job } from '../../domain/operations.js';
 import type { Site } from '../../domain/site.js';
 import type { Operation } from '../../models/operation.js';
 import { ShareInstance } from '../../models/share-instance.js';
 import type { Share } from '../../models/share.js';
-import { Snapshot } from '../../models/snapshot.js';
 import { Transfer } from '../../models/transfer.js';
-import { requireUnlocked } from '../locks/locks.js';
 import { startOwning } from '../operations/ownership.js';
 import { awaitOperation } from '../operations/queries.js';
 import { heldByShare } from '../quotas/holdings.js';
 import { settle } from '../quotas/ledger.js';
+import { requireAttachmentsAllow } from './attachments.js';
 import { changeShare, concludeShare } from './load.js';
-
-export function requireNoReplicas({ id, replicaCount }: Share): void {
-  if (replicaCount > 0) throw new Conflict(`Share ${id} still has ${replicaCount} replicas. Delete them first.`);
-}
-
-export async function requireNoDependants(
-  share: Share,
-  refusal: new (message: string) => Refusal = Forbidden,
-): Promise<void> {
-  requireNoReplicas(share);
-  await requireUnlocked(share);
-  const snapshots = await Snapshot.count({ where: { shareId: share.id } });
-  if (snapshots > 0) throw new refusal(`Share ${share.id} still has ${snapshots} snapshots. Delete them first.`);
-}
 
 export async function beginDeletion(requester: Requester, share: Share): Promise<Operation> {
   await share.instance.update({ status: 'deleting' });
@@ -43,7 +28,7 @@ export async function deleteShare(
   const { operation, wasPlaced } = await changeShare(actor, id, force ? 'in any state' : 'delete', async (share) => {
     if (!force && share.groupId !== null && share.groupId !== groupId)
       throw new Invalid(`Share ${id} is a member of a share group. Name it in share_group_id.`);
-    await requireNoDependants(share);
+    await requireAttachmentsAllow(share, 'delete');
     if (force) await Transfer.destroy({ where: { shareId: id } });
     return { operation: await beginDeletion(actor, share), wasPlaced: share.instance.pool !== null };
   });

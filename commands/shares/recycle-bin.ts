@@ -1,21 +1,20 @@
 import type { Actor } from '../../domain/actor.js';
-import { Conflict, Invalid } from '../../domain/errors.js';
+import { Conflict } from '../../domain/errors.js';
 import type { Job } from '../../domain/operations.js';
 import { requireShareAllows } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
 import { secondsFromNow } from '../../domain/values.js';
-import { requireUngrouped } from '../groups/members.js';
 import { requesterOf } from '../operations/lifecycle.js';
 import { revokeOwner, startOwning } from '../operations/ownership.js';
-import { beginDeletion, requireNoDependants } from './delete.js';
+import { requireAttachmentsAllow } from './attachments.js';
+import { beginDeletion } from './delete.js';
 import { changeShare, concludeShare } from './load.js';
 
 export function softDeleteShare(actor: Actor, id: string): Promise<void> {
   return changeShare(actor, id, 'in any state', async (share) => {
     if (share.inRecycleBin) throw new Conflict(`Share ${id} is in the recycle bin already.`);
     requireShareAllows(share, 'soft delete');
-    requireUngrouped(share, 'soft delete');
-    await requireNoDependants(share, Invalid);
+    await requireAttachmentsAllow(share, 'soft delete');
     const deadline = secondsFromNow(actor.site.recycleBinSeconds);
     await share.update({ purgeAt: deadline });
     await startOwning(actor, 'purgeShare', share, {}, { deadline });

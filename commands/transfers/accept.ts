@@ -3,11 +3,9 @@ import { Invalid, NotFound } from '../../domain/errors.js';
 import type { Job } from '../../domain/operations.js';
 import type { Site } from '../../domain/site.js';
 import { AccessRule } from '../../models/access-rule.js';
-import { Backup } from '../../models/backup.js';
 import { findByUuid } from '../../models/columns.js';
 import { transaction } from '../../models/database.js';
 import type { Operation } from '../../models/operation.js';
-import { Snapshot } from '../../models/snapshot.js';
 import { Transfer } from '../../models/transfer.js';
 import { refreshRulesStatus } from '../access-rules/sync.js';
 import { requesterOf } from '../operations/lifecycle.js';
@@ -16,10 +14,11 @@ import { awaitOperation } from '../operations/queries.js';
 import { effectOf } from '../quotas/holdings.js';
 import { reserve, settle } from '../quotas/ledger.js';
 import { secretMatches } from '../secrets.js';
+import { requireAttachmentsAllow, transferAttachments } from '../shares/attachments.js';
 import { advanceShare, concludeShare } from '../shares/load.js';
 import { throttled } from '../throttle.js';
 import { lockOffer } from './load.js';
-import { announceTransfer, requireSnapshotsAvailable, startExpiryTimer } from './offer.js';
+import { announceTransfer, startExpiryTimer } from './offer.js';
 
 const PATIENCE_MS = 10_000;
 
@@ -28,7 +27,7 @@ function beginAccept(actor: Actor, offer: Transfer, clearRules: boolean): Promis
     const { share, transfer } = await lockOffer(offer);
     // The clock decides, not the timer, which needs a worker.
     if (transfer.expiresAt <= new Date()) throw new NotFound('Transfer', transfer.id);
-    await requireSnapshotsAvailable(share);
+    await requireAttachmentsAllow(share, 'transfer');
     const owner = { projectId: actor.projectId, userId: actor.userId };
     if (!share.instance.shareType.isOpenTo(owner.projectId)) {
       throw new Invalid(`The share's type is private, and project ${owner.projectId} has no access to it.`);
@@ -64,9 +63,7 @@ export function handOverShare(job: Job<'acceptTransfer'>): Promise<void> {
     const transfer = await Transfer.findOne({ where: { shareId: share.id }, rejectOnEmpty: true });
     const change = await effectOf(share, { projectId, userId });
     await share.update({ projectId, userId });
-    // Backups stay with the old project, so its schedules must not prune them from now on.
-    await Backup.update({ scheduleId: null }, { where: { shareId: share.id } });
-    await Snapshot.update({ projectId, userId }, { where: { shareId: share.id } });
+    await transferAttachments(share);
     if (clearRules) await AccessRule.destroy({ where: { shareId: share.id } });
     await refreshRulesStatus(share);
     await transfer.destroy();

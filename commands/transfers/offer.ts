@@ -1,18 +1,14 @@
 import type { Actor, Requester } from '../../domain/actor.js';
-import { Invalid } from '../../domain/errors.js';
 import type { Job } from '../../domain/operations.js';
 import type { Site } from '../../domain/site.js';
 import { secondsFromNow } from '../../domain/values.js';
 import { transaction } from '../../models/database.js';
 import { recordEvent } from '../../models/events.js';
 import type { Share } from '../../models/share.js';
-import { Snapshot } from '../../models/snapshot.js';
 import { Transfer } from '../../models/transfer.js';
-import { requireUngrouped } from '../groups/members.js';
-import { requireUnlocked } from '../locks/locks.js';
 import { revokeOwner, startOwning } from '../operations/ownership.js';
-import { passiveReplicasOf } from '../replicas/load.js';
 import { hashSecret, randomSecret } from '../secrets.js';
+import { requireAttachmentsAllow } from '../shares/attachments.js';
 import { changeShare, concludeShare } from '../shares/load.js';
 import { getTransfer, lockOffer } from './load.js';
 
@@ -23,17 +19,6 @@ export function announceTransfer(transfer: Transfer, happening: string): Promise
     source_project_id: transfer.projectId,
     destination_project_id: transfer.destinationProjectId,
   });
-}
-
-export async function requireSnapshotsAvailable(share: Share): Promise<void> {
-  const unready = (await Snapshot.findAll({ where: { shareId: share.id } })).find(
-    ({ status }) => status !== 'available',
-  );
-  const replica = (share.replicaCount > 0 ? await passiveReplicasOf(share.id) : []).find(
-    ({ status }) => status !== 'available',
-  );
-  if (replica) throw new Invalid(`Replica ${replica.id} of share ${share.id} is ${replica.status}, not available.`);
-  if (unready) throw new Invalid(`Snapshot ${unready.id} of share ${share.id} is ${unready.status}, not available.`);
 }
 
 export async function startExpiryTimer(requester: Requester, share: Share, transfer: Transfer): Promise<void> {
@@ -47,11 +32,7 @@ export function createTransfer(
   name?: string | null,
 ): Promise<{ transfer: Transfer; key: string }> {
   return changeShare(actor, shareId, 'transfer', async (share) => {
-    requireUngrouped(share, 'transfer');
-    if (share.instance.networkId !== null)
-      throw new Invalid(`Cannot transfer share ${shareId}: it is on a share network, which stays with its project.`);
-    await requireUnlocked(share);
-    await requireSnapshotsAvailable(share);
+    await requireAttachmentsAllow(share, 'transfer');
     const key = randomSecret(16);
     const transfer = await Transfer.create({
       shareId: share.id,
