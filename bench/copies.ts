@@ -105,7 +105,7 @@ export async function server(stack: Stack) {
         throw new Error('Acknowledged writes were lost.');
     }
   }
-  report('a server with 10 shares, from the fence until all are served again', pauses, 's');
+  report('a server with 10 shares, from the hold until all are served again', pauses, 's');
 }
 
 export async function backup(stack: Stack) {

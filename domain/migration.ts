@@ -4,6 +4,15 @@ import type { TaskState } from './share-states.js';
 
 export type MigrationPhase = 'starting' | 'copying' | 'verifying' | 'copied';
 
+/** An attempt to switch, from the moment that clients are held until it succeeds or gives them back. */
+export interface Cutover {
+  attempt: string;
+  /** Milliseconds since the epoch. An attempt that takes over from a dead one keeps it. */
+  heldSince: number;
+  /** All that was written before the hold has reached the destinations. */
+  drained: boolean;
+}
+
 /** The task state that each method shows in each part of the first phase. */
 export const PHASES = {
   driver: {

@@ -151,7 +151,7 @@ export interface ShareState {
   status: ShareStatus;
   taskState: TaskState | null;
   inRecycleBin: boolean;
-  fenced?: boolean;
+  restricted?: boolean;
 }
 
 export function requireOutsideRecycleBin({ id, inRecycleBin }: Pick<ShareState, 'id' | 'inRecycleBin'>): void {
@@ -168,5 +168,5 @@ export function requireShareAllows(share: ShareState, intent: ShareIntent): void
     throw new whenBusy(`Share ${share.id} is busy with a task: ${share.taskState}.`);
   }
   // Its status may have been reset, while the operation that this cancelled has yet to put its data back.
-  if (share.fenced) throw new Busy(`An operation on share ${share.id} is still being rolled back.`);
+  if (share.restricted) throw new Busy(`An operation on share ${share.id} is still being rolled back.`);
 }

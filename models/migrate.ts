@@ -8,6 +8,7 @@ import indexes from './migrations/0004-indexes.js';
 import encryptedBackups from './migrations/0005-encrypted-backups.js';
 import wireIdentities from './migrations/0006-wire-identities.js';
 import foreignLocks from './migrations/0007-foreign-locks.js';
+import serving from './migrations/0008-serving.js';
 
 export const MIGRATIONS = {
   '0001-initial': initial,
@@ -17,6 +18,7 @@ export const MIGRATIONS = {
   '0005-encrypted-backups': encryptedBackups,
   '0006-wire-identities': wireIdentities,
   '0007-foreign-locks': foreignLocks,
+  '0008-serving': serving,
 };
 
 /** Umzug's own storage would create its table even for a command that only reads. */

@@ -1,5 +1,6 @@
 import type { CreationOptional, NonAttribute, Sequelize } from 'sequelize';
 import type { Failure } from '../domain/failures.js';
+import type { Cutover } from '../domain/migration.js';
 import type {
   OperationInputs,
   OperationKind,
@@ -33,6 +34,8 @@ export class Operation extends Resource<Operation> {
   /** It holds other resources besides its own. */
   declare borrows: CreationOptional<boolean>;
   declare failure: Failure | null;
+  /** A migration's current attempt to switch. */
+  declare cutover: Cutover | null;
   declare deadline: Date | null;
   /** When the relay should next compare this row with Temporal. */
   declare relayAt: Date | null;
@@ -67,6 +70,7 @@ export class Operation extends Resource<Operation> {
         committed: defaulting(BOOLEAN, false),
         borrows: defaulting(BOOLEAN, false),
         failure: nullable(JSONB),
+        cutover: nullable(JSONB),
         deadline: nullable(DATE),
         relayAt: nullable(DATE),
         signalDue: defaulting(BOOLEAN, false),

@@ -2,6 +2,8 @@ import type { CreationOptional, NonAttribute, Sequelize } from 'sequelize';
 import { Invalid } from '../domain/errors.js';
 import { backendOf } from '../domain/hosts.js';
 import type { InstanceRef } from '../domain/operations.js';
+import type { Demotion } from '../domain/replication.js';
+import { type Restriction, type Serving, servingOf } from '../domain/serving.js';
 import type { ReplicaState, ShareStatus } from '../domain/share-states.js';
 import type { Metadata } from '../domain/values.js';
 import {
@@ -21,14 +23,6 @@ import { ShareServer } from './share-server.js';
 import type { ShareType } from './share-type.js';
 import type { Share } from './share.js';
 
-/** The value of `fence` once all that was written before the fence has reached the destination. */
-export const DRAINED = 'drained';
-
-/** The fence of a former active replica, until it has been made read-only. */
-export const DEMOTED = 'demoted';
-/** The fence of a passive replica that is being mounted afresh. */
-export const RECEIVING = 'receiving';
-
 /** One copy of a share's data, in one pool: the active one, a passive replica, or a migration's destination. */
 export class ShareInstance extends Resource<ShareInstance> {
   declare shareId: string;
@@ -43,18 +37,14 @@ export class ShareInstance extends Resource<ShareInstance> {
   declare claimedGb: CreationOptional<number>;
   /** Its storage has been made and filled. */
   declare provisioned: CreationOptional<boolean>;
-  /** Every access rule is applied as read-only. */
-  declare readOnly: CreationOptional<boolean>;
-  /** While set, it is exported to nobody. Holds the token of the cutover attempt that set it, and then DRAINED. */
-  declare fence: string | null;
-  declare fencedAt: Date | null;
+  declare restriction: Restriction | null;
   /** The end of the path that clients mount. A migration hands it on, so within one NFS server the path stays. */
   declare exportName: string;
   declare replicaState: ReplicaState | null;
   /** A passive replica has all that was written before this. */
   declare lastSyncedAt: Date | null;
-  /** It was the active replica when its host was lost, and may hold writes that no other has. */
-  declare diverged: CreationOptional<boolean>;
+  /** Set on a former active replica, until its first sync has dealt with that. */
+  declare demotion: Demotion | null;
   declare metadata: CreationOptional<Metadata>;
   /** The one operation that may change a passive replica's state. */
   declare operationId: string | null;
@@ -66,6 +56,18 @@ export class ShareInstance extends Resource<ShareInstance> {
 
   get projectId(): NonAttribute<string> {
     return this.share.projectId;
+  }
+
+  get isPassiveReplica(): NonAttribute<boolean> {
+    return !this.active && this.replicaState !== null;
+  }
+
+  get serving(): NonAttribute<Serving> {
+    return servingOf(this, this.operationId ?? this.share.operationId);
+  }
+
+  get rulesAreReadOnly(): NonAttribute<boolean> {
+    return this.isPassiveReplica || this.restriction?.mode === 'read-only';
   }
 
   /** Clients act as soon as a replica shows as active, so one that is being promoted shows so only at the end. */
@@ -94,13 +96,11 @@ export class ShareInstance extends Resource<ShareInstance> {
         serverId: nullable(UUID),
         claimedGb: defaulting(INTEGER, 0),
         provisioned: defaulting(BOOLEAN, false),
-        readOnly: defaulting(BOOLEAN, false),
-        fence: nullable(TEXT),
-        fencedAt: nullable(DATE),
+        restriction: nullable(JSONB),
         exportName: TEXT,
         replicaState: nullable(TEXT),
         lastSyncedAt: nullable(DATE),
-        diverged: defaulting(BOOLEAN, false),
+        demotion: nullable(TEXT),
         metadata: defaulting(JSONB, {}),
         operationId: nullable(TEXT),
       },

@@ -56,8 +56,8 @@ export class Share extends Resource<Share> {
     return { ...this.instance.ref, replicated: this.replicaCount > 0 };
   }
 
-  get fenced(): NonAttribute<boolean> {
-    return this.instance.fence !== null;
+  get restricted(): NonAttribute<boolean> {
+    return this.instance.restriction !== null;
   }
 
   get inRecycleBin(): NonAttribute<boolean> {

@@ -1,6 +1,7 @@
 // Getting mounted clients out of the way of a change to their volume. The caller holds the instance's lock.
+import { heldBy, type Restriction } from '../../domain/serving.js';
 import type { Snapshot } from '../../models/snapshot.js';
-import { convergeExport, holdExport, snapshotExportId, unlessMissing } from './exports.js';
+import { convergeExport, snapshotExportId, unlessMissing } from './exports.js';
 import type { Stored } from '../storage.js';
 
 /** Calls on the NFS server's client state, if it keeps any and the volume still exists. */
@@ -12,10 +13,16 @@ export async function onClientState(
   if (directory) await exporter.clientState[action](directory);
 }
 
-/** For a revert or a receive, which no NFS server notices. The next `convergeExport` lets the clients go on. */
-export async function holdForChange(stored: Stored): Promise<void> {
+/** Records how the instance is served for now, and makes its export follow. */
+export async function restrict(stored: Stored, restriction: Restriction | null): Promise<void> {
+  await stored.instance.update({ restriction });
+  await convergeExport(stored);
+}
+
+/** Holds clients for a revert or a receive, which no NFS server notices. */
+export async function holdForChange(stored: Stored, by: string | null): Promise<void> {
   const { driver } = stored.backend;
-  await holdExport(stored);
+  await restrict(stored, heldBy(by));
   await onClientState(stored, 'recall');
   if (!(await driver.changesInPlace())) await driver.ensureUnmounted(stored.volume);
 }

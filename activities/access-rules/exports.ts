@@ -5,7 +5,6 @@ import { Waiting } from '../../domain/errors.js';
 import { failedFor } from '../../domain/failures.js';
 import type { Export, ServedGrant } from '../../drivers/exporters/exporter.js';
 import { AccessRule } from '../../models/access-rule.js';
-import type { ShareInstance } from '../../models/share-instance.js';
 import { Snapshot } from '../../models/snapshot.js';
 import type { Stored } from '../storage.js';
 
@@ -16,28 +15,16 @@ function applicable({ backend }: Stored, rules: AccessRule[]): AccessRule[] {
   );
 }
 
-type Access = 'as ruled' | 'read-only' | 'held';
-
-/** What a share's clients may do for now. Behind a fence they wait, unless it is a restore's, which may take hours. */
-function accessNow({ fence, readOnly, status }: ShareInstance): Access {
-  if (fence === null) return readOnly ? 'read-only' : 'as ruled';
-  return status === 'backup_restoring' ? 'read-only' : 'held';
-}
-
-function grantsOf(stored: Stored, rules: AccessRule[], access = accessNow(stored.instance)): ServedGrant[] {
+/** The data mover goes on where clients may not, and only reads a source that they cannot change. */
+function grantsOf(stored: Stored, rules: AccessRule[]): ServedGrant[] {
   const { instance, backend } = stored;
-  if (
-    (instance.share.operationId ?? instance.operationId) !== null &&
-    ['deleting', 'unmanage_starting'].includes(instance.status)
-  )
-    return [];
-  const hasClients = (instance.active || instance.replicaState !== null) && instance.provisioned;
-  const admitted = rules.filter(({ forMover }) => (forMover ? !backend.mover.direct : hasClients));
+  const { mode } = instance.serving;
+  const admitted = rules.filter(({ forMover }) => (forMover ? !backend.mover.direct : mode !== 'closed'));
   return applicable(stored, admitted).map(({ id, accessTo, accessLevel, forMover }) => ({
     id,
     accessTo,
-    accessLevel: instance.readOnly || access === 'read-only' ? 'ro' : accessLevel,
-    held: access === 'held' && !forMover,
+    accessLevel: instance.rulesAreReadOnly || (forMover && instance.restriction) ? 'ro' : accessLevel,
+    held: mode === 'held' && !forMover,
   }));
 }
 
@@ -65,20 +52,11 @@ export async function clientLocationOf(
   return backend.exporter.locationOf({ name, directory: await backend.driver.ensureMounted(volume) });
 }
 
-/** Makes an instance's export equal to its rules. The caller holds the instance's lock. */
-export function convergeExport(stored: Stored): Promise<SyncOutcome> {
-  return serve(stored, accessNow(stored.instance));
-}
-
-/** Makes its clients wait until the next `convergeExport`. */
-export async function holdExport(stored: Stored): Promise<void> {
-  await serve(stored, 'held');
-}
-
-async function serve(stored: Stored, access: Access): Promise<SyncOutcome> {
+/** Makes an instance's export equal to its rules and to how it is served. The caller holds the instance's lock. */
+export async function convergeExport(stored: Stored): Promise<SyncOutcome> {
   const { instance, backend } = stored;
   const rules = await AccessRule.findAll({ where: { shareId: instance.shareId, snapshotId: null } });
-  const grants = grantsOf(stored, rules, access);
+  const grants = grantsOf(stored, rules);
   const served = grants.length === 0 ? undefined : await exportOf(stored, grants).catch(unlessMissing);
   await (served ? backend.exporter.ensureExport(served) : backend.exporter.ensureNoExport(instance.id));
   return outcomeOf(rules, served);
@@ -87,7 +65,8 @@ async function serve(stored: Stored, access: Access): Promise<SyncOutcome> {
 export const snapshotExportId = (instanceId: string, snapshotId: string): string => `${instanceId}.${snapshotId}`;
 
 export function snapshotGrantsOf(stored: Stored, snapshot: Snapshot, rules: AccessRule[]): Grant[] {
-  const served = stored.instance.active && snapshot.providerLocation !== null && !snapshot.status.includes('deleting');
+  const leaving = snapshot.status === 'deleting' || snapshot.status === 'error_deleting';
+  const served = stored.instance.active && snapshot.providerLocation !== null && !leaving;
   return served ? applicable(stored, rules) : [];
 }
 

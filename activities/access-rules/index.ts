@@ -2,8 +2,9 @@ import type { SyncOutcome } from '../../commands/access-rules/sync.js';
 import { passiveReplicasOf } from '../../commands/replicas/load.js';
 import { isBackendUp } from '../../commands/services/services.js';
 import type { Job } from '../../domain/operations.js';
+import { readOnlyBy } from '../../domain/serving.js';
 import { ShareInstance } from '../../models/share-instance.js';
-import { holdForChange } from './clients.js';
+import { holdForChange, restrict } from './clients.js';
 import { convergeExport, convergeSnapshotExport, exportedSnapshots, serveSnapshots, unlessMissing } from './exports.js';
 import { step } from '../step.js';
 import { Storage, type Stored } from '../storage.js';
@@ -57,15 +58,14 @@ export function createAccessRuleActivities(storage: Storage) {
     shutOutClients: step((job: Job<'revertShare' | 'restoreBackup'>, instanceId: string) =>
       storage.forJob(job, instanceId, async (held) => {
         if ((await storage.requireLive(job)).committed) return;
-        await held.instance.update({ fence: job.id });
-        await ('backupId' in job.input ? convergeExport(held) : holdForChange(held));
+        await ('backupId' in job.input ? restrict(held, readOnlyBy(job.id)) : holdForChange(held, job.id));
       }),
     ),
 
     readmitClients: step((job: Job, instanceId: string) =>
       storage.exclusiveTo(job, () =>
         storage.ifPresent(instanceId, async (held) => {
-          if (held.instance.fence === job.id) await held.instance.update({ fence: null });
+          if (held.instance.restriction?.by === job.id) await held.instance.update({ restriction: null });
           await held.backend.driver.ensureMounted(held.volume).catch(unlessMissing);
           await convergeExport(held);
         }),

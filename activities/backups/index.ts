@@ -170,9 +170,9 @@ export function createBackupActivities(storage: Storage) {
         storage.ifPresent(input.instanceId, async (held) => {
           const { backend, volume, instance } = held;
           const snapshots =
-            instance.fence === job.id ? await backend.driver.snapshotsOf(volume).catch(unlessMissing) : [];
+            instance.restriction?.by === job.id ? await backend.driver.snapshotsOf(volume).catch(unlessMissing) : [];
           if (!snapshots?.includes(checkpointOf(input))) return;
-          await holdForChange(held);
+          await holdForChange(held, job.id);
           await backend.driver.ensureReverted(volume, checkpointOf(input));
         }),
       ),

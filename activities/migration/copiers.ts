@@ -21,7 +21,7 @@ export interface Copier {
   /** Tidies up after a pass. It can wait until clients are back. */
   prune(): Promise<void>;
   verify(signal: AbortSignal): Promise<void>;
-  /** The pass from a fenced source. Afterwards the destination has everything, durably. */
+  /** The pass from a source whose clients are held. Afterwards the destination has everything, durably. */
   lastPass(signal: AbortSignal): Promise<void>;
   exclusively<Result>(work: () => Promise<Result>): Promise<Result>;
 }

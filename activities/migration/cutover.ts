@@ -1,5 +1,21 @@
+// The switch of a migration. It is a small saga inside one activity, so that the pause does not depend on Temporal:
+//
+//   1. hold the sources' clients      undo: let them back in
+//   2. send the last writes           within the time budget
+//   3. mount the destinations
+//   4. switch the records             the point of no return
+//   5. serve the destinations         rolls forward
+//
+// After a crash the next attempt finds the `Cutover` on the operation, and goes on from there.
 import { randomUUID } from 'node:crypto';
-import { lowerFence, markDrained, raiseFence, recordCutover, switchInstances } from '../../commands/migration/steps.js';
+import {
+  abandonCutover,
+  beginCutover,
+  markDrained,
+  recordCutover,
+  switchInstances,
+} from '../../commands/migration/cutover.js';
+import type { Cutover } from '../../domain/migration.js';
 import type { Migration, MigrationMethod } from '../../domain/operations.js';
 import { allSettledOrThrow } from '../../domain/promises.js';
 import { VolumeInUse } from '../../drivers/share-driver.js';
@@ -15,50 +31,55 @@ export interface Moving {
   signal: AbortSignal;
 }
 
-/**
- * Fence, last pass, switch, serve. It is one activity so that the pause does not depend on Temporal. Returns false,
- * with the sources writable again, if the last passes ran out of time. Clients of a host-assisted migration are
- * read-only anyway, so that one has no deadline.
- */
+/** Clients of a host-assisted migration are read-only anyway, so that one has no budget. */
+function budgetOf({ site }: Storage, method: MigrationMethod, shareCount: number): AbortSignal | undefined {
+  const budgetMs = Math.ceil(site.lastPassSeconds * 1000) + BUDGET_PER_FURTHER_SHARE_MS * (shareCount - 1);
+  return method === 'driver' ? AbortSignal.timeout(budgetMs) : undefined;
+}
+
+/** Returns whether the shares have switched. If the last writes took too long, the sources are served as before. */
 export async function cutOver(
   storage: Storage,
   job: Migration,
   method: MigrationMethod,
   { pairs, signal }: Moving,
 ): Promise<boolean> {
-  const converge = (end: keyof Pair): Promise<unknown> =>
-    allSettledOrThrow(pairs.map((pair) => storage.ifPresent(pair[end].instance.id, convergeExport)));
-  const token = randomUUID();
-  const deadline =
-    method === 'driver'
-      ? AbortSignal.timeout(
-          Math.ceil(storage.site.lastPassSeconds * 1000) + BUDGET_PER_FURTHER_SHARE_MS * (pairs.length - 1),
-        )
-      : undefined;
-  const fence = await raiseFence(job, token);
-  if (!fence) return false;
+  const budget = budgetOf(storage, method, pairs.length);
 
-  let switched = false;
-  try {
-    if (!fence.drained) {
-      await converge('source');
-      for (const { copier } of pairs) await copier.lastPass(deadline ? AbortSignal.any([signal, deadline]) : signal);
-      await markDrained(job, token);
-    }
+  const serve = (end: keyof Pair): Promise<unknown> =>
+    allSettledOrThrow(pairs.map((pair) => storage.ifPresent(pair[end].instance.id, convergeExport)));
+
+  async function sendLastWrites(cutover: Cutover): Promise<void> {
+    await serve('source');
+    for (const { copier } of pairs) await copier.lastPass(budget ? AbortSignal.any([signal, budget]) : signal);
+    await markDrained(job, cutover);
+  }
+
+  async function mountDestinations(): Promise<string[]> {
     const locations: string[] = [];
     for (const { source, destination } of pairs)
       locations.push(await clientLocationOf(destination, source.instance.exportName));
-    switched = await switchInstances(job, locations);
-  } catch (error) {
-    if (!(deadline?.aborted || error instanceof VolumeInUse) || signal.aborted) throw error;
-  } finally {
-    // Whatever went wrong, clients should not have to wait for a retry. This does nothing once the shares have switched.
-    if (!switched) {
-      await lowerFence(job, { writable: false });
-      for (const { source } of pairs) await source.backend.driver.ensureMounted(source.volume).catch(() => undefined);
-    }
-    await converge(switched ? 'destination' : 'source');
+    return locations;
   }
-  await recordCutover(job, switched, deadline && Date.now() - fence.raisedAt.getTime());
+
+  async function letClientsBackIn(): Promise<void> {
+    await abandonCutover(job, { writable: false });
+    for (const { source } of pairs) await source.backend.driver.ensureMounted(source.volume).catch(() => undefined);
+    await serve('source');
+  }
+
+  const cutover = await beginCutover(job, randomUUID());
+  if (!cutover) return false;
+  let switched = false;
+  try {
+    if (!cutover.drained) await sendLastWrites(cutover);
+    switched = await switchInstances(job, await mountDestinations());
+  } catch (error) {
+    if (!(budget?.aborted || error instanceof VolumeInUse) || signal.aborted) throw error;
+  } finally {
+    // Whatever went wrong, clients should not have to wait for a retry.
+    await (switched ? serve('destination') : letClientsBackIn());
+  }
+  await recordCutover(job, switched, budget && Date.now() - cutover.heldSince);
   return switched;
 }

@@ -1,4 +1,5 @@
-import { countPass, lowerFence } from '../../commands/migration/steps.js';
+import { abandonCutover } from '../../commands/migration/cutover.js';
+import { countPass } from '../../commands/migration/steps.js';
 import { StepFailed } from '../../domain/failures.js';
 import { chooseMethod } from '../../domain/migration.js';
 import type { Job, Migration, MigrationMethod, Move } from '../../domain/operations.js';
@@ -17,7 +18,7 @@ import { type Held, Storage } from '../storage.js';
 import { copierFor, dismissMover, type Pair } from './copiers.js';
 import { cutOver, type Moving } from './cutover.js';
 
-/** Before the fence, passes are repeated until one is this quick for each share, or there have been this many. */
+/** Before clients are held, passes are repeated until one is this quick for each share, or there have been this many. */
 const CAUGHT_UP_MS = 400;
 const MAX_CATCH_UP_PASSES = 5;
 
@@ -112,15 +113,15 @@ export function createMigrationActivities(storage: Storage) {
     cutOver: step(async (job: Migration, method: MigrationMethod) => {
       const switched = await moving(job, method, async (ends) => {
         const [first] = ends.pairs;
-        // After a crash the fence may be up already, and then there is nothing to gain by catching up first.
-        if (method === 'driver' && first?.source.instance.fence === null) {
+        // After a crash clients may be held already, and then there is nothing to gain by catching up first.
+        const areHeld = first?.source.instance.serving.mode === 'held';
+        if (method === 'driver' && !areHeld) {
           // A delegation alone would keep the source from being unmounted.
           for (const { source } of ends.pairs) await onClientState(source, 'recall');
           await catchUp(job, ends);
         }
         // Once clients are held, they could no longer close the files that keep the source from being destroyed.
-        if (method === 'host' && first?.source.instance.fence === null)
-          await onClientState(first.source, 'requireEndable');
+        if (method === 'host' && first && !areHeld) await onClientState(first.source, 'requireEndable');
         return first?.copier.exclusively(() => cutOver(storage, job, method, ends));
       });
       return switched ?? true;
@@ -128,7 +129,7 @@ export function createMigrationActivities(storage: Storage) {
 
     reopenSource: step((job: Migration, { writable }: { writable: boolean }) =>
       storage.exclusiveTo(job, async () => {
-        await lowerFence(job, { writable });
+        await abandonCutover(job, { writable });
         await eachInstance(job, 'source', async (held) => {
           await dismissMover(storage, [held]);
           await convergeExport(held);

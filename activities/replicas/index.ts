@@ -7,7 +7,7 @@ import { Unavailable, Waiting } from '../../domain/errors.js';
 import { failedFor } from '../../domain/failures.js';
 import type { Job } from '../../domain/operations.js';
 import { Snapshot } from '../../models/snapshot.js';
-import { onClientState } from '../access-rules/clients.js';
+import { onClientState, restrict } from '../access-rules/clients.js';
 import { clientLocationOf, convergeExport } from '../access-rules/exports.js';
 import { withProgress } from '../progress.js';
 import { ensureServerOf } from '../servers/index.js';
@@ -17,38 +17,31 @@ import type { Storage, Stored } from '../storage.js';
 import {
   bringUpToDate,
   forgetSpentMirrors,
+  holdAndUnmount,
+  holdClients,
   mirrorBetween,
   passTo,
   trySync,
-  unmountFenced,
-  withdraw,
   withReplicationLock,
 } from './sync.js';
 
 type Promotion = Job<'promoteReplica'>;
 
 export function createReplicaActivities(storage: Storage) {
-  function reopen(instanceId: string): Promise<unknown> {
-    return storage.ifPresent(instanceId, async (held) => {
-      await held.instance.update({ fence: null });
-      await convergeExport(held);
-    });
-  }
-
   async function drain(job: Promotion, replica: Stored, signal: AbortSignal): Promise<void> {
     const { from, to } = job.input;
     const active = await storage.require(from.instanceId);
-    if (active.instance.fence === null) {
+    if (active.instance.restriction === null) {
       // Catching up first keeps the time without writes short.
       await passTo(storage, replica, { signal });
       await onClientState(active, 'requireEndable');
     }
-    await unmountFenced(storage, from.instanceId, job.id).catch(async (error: unknown) => {
+    await holdAndUnmount(storage, from.instanceId, job.id).catch(async (error: unknown) => {
       // A client that is held cannot close the file that is waited for.
-      if (error instanceof Waiting) await reopen(from.instanceId);
+      if (error instanceof Waiting) await storage.ifPresent(from.instanceId, (held) => restrict(held, null));
       throw error;
     });
-    await withdraw(storage, to.instanceId, job.id);
+    await holdClients(storage, to.instanceId, job.id);
     await passTo(storage, await storage.require(to.instanceId), { signal });
   }
 
@@ -73,7 +66,7 @@ export function createReplicaActivities(storage: Storage) {
           storage.require(job.resourceId),
           storage.activeOf(job.input.shareId),
         ]);
-        if (source.instance.fence !== null) throw new Unavailable('The share is busy.');
+        if (source.instance.restriction !== null) throw new Unavailable('The share is busy.');
         await storage.copying([source.backend, replica.backend], signal, (limits) =>
           withProgress(job, limits, (control) => bringUpToDate(storage, replica, control)),
         );
@@ -87,7 +80,7 @@ export function createReplicaActivities(storage: Storage) {
       withReplicationLock(storage, job.input.shareId, () =>
         storage.ifPresent(job.resourceId, async (held) => {
           if (held.instance.active || held.instance.operationId !== job.id) return;
-          await held.instance.update({ provisioned: false, fence: null });
+          await held.instance.update({ provisioned: false, restriction: null });
           await destroyStorage(held);
         }),
       ),
@@ -123,7 +116,7 @@ export function createReplicaActivities(storage: Storage) {
             () => true,
             async (error: unknown) => {
               if (signal.aborted || !(await isLost(job, error))) throw error;
-              await withdraw(storage, replica.instance.id, job.id);
+              await holdClients(storage, replica.instance.id, job.id);
               return false;
             },
           );
@@ -140,7 +133,7 @@ export function createReplicaActivities(storage: Storage) {
           backend: { driver },
           volume,
         } = held;
-        if (instance.fence !== job.id) return;
+        if (instance.restriction?.by !== job.id) return;
         await mirrorBetween(held, held).ensureWritable(volume, true);
         await driver.ensureSize(volume, { atLeastData: true });
         await driver.ensureOwner(volume);

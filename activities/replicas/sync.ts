@@ -1,11 +1,12 @@
-// One pass from the active replica to a passive one.
+// Takes a passive replica through its phases, which domain/replication.ts draws.
 import { passiveReplicasOf } from '../../commands/replicas/load.js';
 import { messageOf, NoCopySlot } from '../../domain/errors.js';
 import { StepFailed } from '../../domain/failures.js';
+import { phaseOf } from '../../domain/replication.js';
+import { heldBy } from '../../domain/serving.js';
 import type { CopyControl, Mirror } from '../../drivers/share-driver.js';
 import { isDatabaseOutage } from '../../models/database.js';
-import { DEMOTED, RECEIVING } from '../../models/share-instance.js';
-import { holdForChange, onClientState } from '../access-rules/clients.js';
+import { holdForChange, onClientState, restrict } from '../access-rules/clients.js';
 import { convergeExport, convergeSnapshotExport, exportedSnapshots, unlessMissing } from '../access-rules/exports.js';
 import { requireMayCopy } from '../encryption.js';
 import type { Storage, Stored } from '../storage.js';
@@ -28,50 +29,62 @@ export function withReplicationLock<Result>(
   return storage.holding(`replication of ${shareId}`, work);
 }
 
-/** Holds an instance's clients until its fence is lifted, so that it can change beneath them. */
-export function withdraw(storage: Storage, instanceId: string, fence: string): Promise<unknown> {
-  return storage.ifPresent(instanceId, async (held) => {
-    await held.instance.update({ fence });
-    await holdForChange(held);
-  });
+/** A job that holds the instance already keeps it. Else it is the replica's own. */
+const holderOf = ({ instance }: Stored): string | null => instance.restriction?.by ?? instance.operationId;
+
+/** Holds an instance's clients, so that it can change beneath them. */
+export function holdClients(storage: Storage, instanceId: string, by?: string): Promise<unknown> {
+  return storage.ifPresent(instanceId, (held) => holdForChange(held, by ?? holderOf(held)));
 }
 
 /** The same, and unmounts it, which proves that no writer is left. Clients lose their open files and locks. */
-export function unmountFenced(storage: Storage, instanceId: string, fence: string): Promise<unknown> {
+export function holdAndUnmount(storage: Storage, instanceId: string, by?: string): Promise<unknown> {
   return storage.ifPresent(instanceId, async (held) => {
-    await held.instance.update({ fence });
-    await convergeExport(held);
+    await restrict(held, heldBy(by ?? holderOf(held)));
     await onClientState(held, 'end');
     await held.backend.driver.ensureUnmounted(held.volume);
   });
 }
 
-/** Makes a replica read-only in ZFS too, and lets its clients go on. */
+/** To `following`. It makes the replica read-only in ZFS too, and lets its clients go on. */
 function serveReadOnly(storage: Storage, instanceId: string): Promise<unknown> {
   return storage.ifPresent(instanceId, async (held) => {
     await mirrorBetween(held, held).ensureWritable(held.volume, false);
     await held.backend.driver.ensureMounted(held.volume);
-    await held.instance.update({ fence: null });
+    await held.instance.update({ demotion: null, restriction: null });
     await convergeExport(held);
   });
 }
 
-/** The first thing that happens to a former active replica, as soon as its host answers. */
-async function demote(storage: Storage, replica: Stored): Promise<void> {
-  const { instance, volume } = replica;
-  await (instance.diverged ? unmountFenced : withdraw)(storage, instance.id, DEMOTED).catch(unlessMissing);
-  await storage.ifPresent(instance.id, async (held) => {
+/** Only the active replica serves snapshots. */
+function withdrawSnapshots(storage: Storage, instanceId: string): Promise<unknown> {
+  return storage.ifPresent(instanceId, async (held) => {
     for (const snapshot of await exportedSnapshots(held)) await convergeSnapshotExport(held, snapshot);
   });
-  if (!instance.diverged) await serveReadOnly(storage, instance.id);
-  const location = instance.diverged && (await mirrorBetween(replica, replica).ensureSetAside(volume));
+}
+
+/** From `demoted` to `following`. */
+async function makePassive(storage: Storage, { instance: { id } }: Stored): Promise<void> {
+  await holdClients(storage, id).catch(unlessMissing);
+  await withdrawSnapshots(storage, id);
+  await serveReadOnly(storage, id);
+}
+
+/** From `diverged` to `empty`. */
+async function setAside(storage: Storage, replica: Stored): Promise<void> {
+  const { instance, volume } = replica;
+  await holdAndUnmount(storage, instance.id).catch(unlessMissing);
+  await withdrawSnapshots(storage, instance.id);
+  const location = await mirrorBetween(replica, replica).ensureSetAside(volume);
   if (location)
     storage.log.warn(
       { shareId: instance.shareId, location },
       'A former active replica was set aside, with what it had not sent',
     );
+  await instance.update({ demotion: null, provisioned: false });
 }
 
+/** Returns whether it brought any change. A pass that must unmount the replica leaves it `changing`. */
 export async function passTo(storage: Storage, replica: Stored, control: CopyControl): Promise<boolean> {
   const { instance } = replica;
   const source = await storage.activeOf(instance.shareId);
@@ -86,8 +99,7 @@ export async function passTo(storage: Storage, replica: Stored, control: CopyCon
   await mirror.sync(source.volume, replica.volume, {
     ...control,
     onBytes,
-    beforeUnmount: (change) =>
-      (change === 'replaced' ? unmountFenced : withdraw)(storage, instance.id, instance.fence ?? RECEIVING),
+    beforeUnmount: (change) => (change === 'replaced' ? holdAndUnmount : holdClients)(storage, instance.id),
   });
   return bytes > EMPTY_STREAM_BYTES;
 }
@@ -96,12 +108,12 @@ export async function passTo(storage: Storage, replica: Stored, control: CopyCon
 export async function bringUpToDate(storage: Storage, replica: Stored, control: CopyControl): Promise<void> {
   const { instance } = replica;
   const startedAt = new Date();
-  if (instance.fence === DEMOTED) await demote(storage, replica);
-
-  if (instance.diverged) await instance.update({ diverged: false, fence: RECEIVING, provisioned: false });
+  if (phaseOf(instance) === 'diverged') await setAside(storage, replica);
+  if (phaseOf(instance) === 'demoted') await makePassive(storage, replica);
   const changed = await passTo(storage, replica, control);
-  if (changed || (await instance.reload()).fence !== null || instance.replicaState !== 'in_sync') {
-    await withdraw(storage, instance.id, RECEIVING);
+  // After a sync that failed, clients may have cached what an earlier pass replaced.
+  if (changed || phaseOf(await instance.reload()) !== 'following' || instance.replicaState !== 'in_sync') {
+    await holdClients(storage, instance.id);
     if (instance.status !== 'creating') await instance.update({ provisioned: true });
     await serveReadOnly(storage, instance.id);
   }
@@ -113,7 +125,7 @@ export async function bringUpToDate(storage: Storage, replica: Stored, control: 
 /** Removes the snapshots that served replicas which are gone, or the active one before it was promoted. */
 export async function forgetSpentMirrors(source: Stored): Promise<void> {
   const passive = await passiveReplicasOf(source.instance.shareId);
-  const behind = passive.some(({ replicaState, fence }) => replicaState !== 'in_sync' || fence !== null);
+  const behind = passive.some((replica) => replica.replicaState !== 'in_sync' || phaseOf(replica) !== 'following');
   const stale = passive.some(({ lastSyncedAt }) => !lastSyncedAt || lastSyncedAt < source.instance.updatedAt);
   const kept = [...passive.map(({ id }) => id), ...(behind || stale ? [source.instance.id] : [])];
   await source.backend.driver.ensureMirrorsForgotten(source.volume, (targetId) => !kept.includes(targetId));
@@ -133,10 +145,10 @@ export async function trySync(storage: Storage, instanceId: string): Promise<boo
       return true;
     const source = await storage.activeOf(shareId);
     // The active one is in the middle of a restore, a revert or a promotion.
-    if (source.instance.fence !== null) return false;
+    if (source.instance.restriction !== null) return false;
     try {
-      // Fencing a returned host must not wait for a copy slot.
-      if (replica.instance.diverged) await unmountFenced(storage, instanceId, DEMOTED).catch(unlessMissing);
+      // Shutting out a returned host's clients must not wait for a copy slot.
+      if (phaseOf(replica.instance) === 'diverged') await holdAndUnmount(storage, instanceId).catch(unlessMissing);
       await storage.copying([source.backend, replica.backend], signal, (control) =>
         bringUpToDate(storage, replica, control),
       );

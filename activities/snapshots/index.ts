@@ -40,7 +40,7 @@ export function createSnapshotActivities(storage: Storage) {
     rollBack: step((job: Job<'revertShare'>) =>
       storage.forJob(job, job.input.instanceId, async ({ instance, backend, volume }) => {
         // A late attempt, after the clients are back, would throw away what they have written since.
-        if (instance.fence === job.id) await backend.driver.ensureReverted(volume, job.input.snapshotName);
+        if (instance.restriction?.by === job.id) await backend.driver.ensureReverted(volume, job.input.snapshotName);
       }),
     ),
   };

@@ -32,7 +32,7 @@ const newReplica = Joi.object<NewReplica>({
   scheduler_hints: since(67, Joi.object({ only_host: reference }).empty(null)),
 });
 
-// A promotion fences the old replica itself, so there is nothing to wait for.
+// A promotion holds the old replica's clients itself, so there is nothing to wait for.
 const promoteBody = Joi.alternatives(
   Joi.valid(null),
   Joi.object({ quiesce_wait_time: since(75, count.min(1).empty(null)) }),

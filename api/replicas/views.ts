@@ -13,7 +13,7 @@ export function replicaView(replica: ShareInstance, { version, actor }: Viewer):
     created_at: timestamp(replica.createdAt),
     updated_at: timestamp(replica.updatedAt),
     ...when(actor.isAdmin, { host: replica.pool ?? '', share_server_id: replica.serverId }),
-    ...when(actor.isAdmin && version >= 30, { cast_rules_to_readonly: replica.readOnly }),
+    ...when(actor.isAdmin && version >= 30, { cast_rules_to_readonly: replica.rulesAreReadOnly }),
     ...when(version >= 95, { metadata: replica.metadata }),
   };
 }

@@ -19,7 +19,7 @@ export function instanceView(instance: ShareInstance, viewer: Viewer): object {
     progress: shownProgress(instance, viewer),
     ...when(version >= 11, { replica_state: instance.replicaState }),
     ...when(version >= 22, { share_type_id: instance.shareTypeId }),
-    ...when(version >= 30, { cast_rules_to_readonly: instance.readOnly }),
+    ...when(version >= 30, { cast_rules_to_readonly: instance.rulesAreReadOnly }),
     ...when(version >= 71, { updated_at: timestamp(instance.updatedAt) }),
   };
 }

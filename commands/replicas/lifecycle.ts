@@ -52,7 +52,7 @@ export function createReplica(actor: Actor, request: NewReplica): Promise<ShareI
         networkId,
         metadata: request.metadata,
       },
-      ...({ active: false, readOnly: true, status: 'creating', replicaState: 'out_of_sync' } as const),
+      ...({ active: false, status: 'creating', replicaState: 'out_of_sync' } as const),
     });
     replica.share = share;
     await startOwning(actor, 'createReplica', replica, { shareId: share.id, only });

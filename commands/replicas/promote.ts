@@ -1,10 +1,12 @@
 import type { Actor } from '../../domain/actor.js';
 import { Forbidden, Invalid, Unavailable } from '../../domain/errors.js';
 import type { Job } from '../../domain/operations.js';
+import { phaseOf } from '../../domain/replication.js';
+import { heldBy } from '../../domain/serving.js';
 import { requireShareAllows } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
 import { transaction } from '../../models/database.js';
-import { DEMOTED, ShareInstance } from '../../models/share-instance.js';
+import { ShareInstance } from '../../models/share-instance.js';
 import { redirectSync } from '../access-rules/sync.js';
 import { requesterOf } from '../operations/lifecycle.js';
 import { revokeOwner, startOwning } from '../operations/ownership.js';
@@ -19,9 +21,10 @@ export function promoteReplica(actor: Actor, id: string): Promise<{ replica: Sha
   return changeReplica(actor, id, async (replica) => {
     const { share } = replica;
     if (replica.active) return { replica, started: false };
-    if (replica.status !== 'available' || !replica.provisioned || replica.diverged) {
+    const phase = phaseOf(replica);
+    if (replica.status !== 'available' || phase === 'empty' || phase === 'diverged') {
       throw new Invalid(
-        `Replica ${id} is ${replica.diverged ? 'being rebuilt' : replica.status}, so it cannot be promoted.`,
+        `Replica ${id} is ${replica.status === 'available' ? 'being rebuilt' : replica.status}, so it cannot be promoted.`,
       );
     }
     if (replica.replicaState !== 'in_sync' && !actor.isAdmin)
@@ -37,28 +40,33 @@ export function promoteReplica(actor: Actor, id: string): Promise<{ replica: Sha
 }
 
 /**
- * The point of no return. In a planned promotion the old replica is fenced and has sent everything. Otherwise it may
- * hold writes that the new one lacks, and is marked as diverged.
+ * The point of no return. In a planned promotion the old replica is held and has sent everything. Otherwise it may
+ * hold writes that the new one lacks.
  */
 export function switchReplicas(site: Site, job: Job<'promoteReplica'>, planned: boolean): Promise<void> {
   return advanceShare(job, async (share, operation) => {
     const former = share.instance;
     if (operation.committed) return;
-    if (planned && former.fence !== job.id) throw new Unavailable('The fence was lifted before the switch.');
+    if (planned && former.restriction?.by !== job.id) throw new Unavailable('Clients were let in before the switch.');
     const promoted = await ShareInstance.findByPk(job.input.to.instanceId, { rejectOnEmpty: true });
     promoted.share = former.share = share;
-    const passive = { active: false, readOnly: true, fence: DEMOTED, status: 'available' } as const;
-    await former.update({ ...passive, replicaState: planned ? 'in_sync' : 'out_of_sync', diverged: !planned });
+    await former.update({
+      active: false,
+      status: 'available',
+      replicaState: planned ? 'in_sync' : 'out_of_sync',
+      demotion: planned ? 'planned' : 'forced',
+    });
     await revokeOwner(site, promoted);
     await promoted.update({
       active: true,
-      readOnly: false,
-      fence: job.id,
+      demotion: null,
+      restriction: heldBy(job.id),
       replicaState: 'active',
       claimedGb: share.size,
     });
     await operation.update({ committed: true });
     await startReplicating(requesterOf(operation, site), former);
+    await former.update({ restriction: heldBy(former.operationId) });
     await redirectSync(requesterOf(operation, site), share, promoted.ref);
   });
 }

@@ -58,7 +58,7 @@ export function advanceRun(site: Site, job: Run): Promise<boolean> {
     if (child) return child.finishedAt !== null;
     const schedule = await Schedule.findByPk(job.input.scheduleId);
     if (!share || !schedule || share.inRecycleBin) return true;
-    if (share.operationId !== null || share.instance.fence !== null) return false;
+    if (share.operationId !== null || share.restricted) return false;
 
     const requester = requesterOf(operation, site);
     const fields = { name: `scheduled ${new Date().toISOString().slice(0, 16)}`, scheduleId: schedule.id };

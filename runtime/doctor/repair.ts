@@ -21,10 +21,10 @@ import { findOrphans, type Orphan, OWNED } from './states.js';
 
 const PATIENCE_MS = 120_000;
 
-function restingStatus({ status, instance, fenced }: Share): ShareStatus {
+function restingStatus({ status, instance, restricted }: Share): ShareStatus {
   if (!isOneOf(TRANSITIONAL_STATUSES, status)) return status;
   if (status === 'deleting') return 'error_deleting';
-  return instance.provisioned && !fenced && !/restoring|reverting|manage/.test(status) ? 'available' : 'error';
+  return instance.provisioned && !restricted && !/restoring|reverting|manage/.test(status) ? 'available' : 'error';
 }
 
 /** A share whose hold in the recycle bin has no timer is taken out of the bin, not purged. */

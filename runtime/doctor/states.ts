@@ -30,7 +30,7 @@ const ORPHANS = `
   SELECT 'backups', id::text, format('backup %s is %s, but no operation is at work on it', id, status) FROM backups WHERE status = ANY($1) AND NOT ${OWNED}
   UNION ALL
   SELECT NULL, id::text, format('instance %s of share %s is left over', id, share_id) FROM share_instances
-   WHERE (NOT active OR fence IS NOT NULL OR read_only) AND NOT ${SHARE_IS_BUSY} AND NOT ${OWNED}
+   WHERE (NOT active OR restriction IS NOT NULL) AND NOT ${SHARE_IS_BUSY} AND NOT ${OWNED}
      AND NOT (replica_state = 'error' AND NOT active AND status LIKE 'error%') IS TRUE
   UNION ALL
   SELECT 'access_rules', id::text, format('access rule %s is %s, but no operation is at work on it', id, CASE WHEN for_mover THEN 'the data mover''s' ELSE state END)

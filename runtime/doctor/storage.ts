@@ -100,7 +100,7 @@ function* compareInstance(
   records: Records,
 ): Generator<string> {
   const what = `share ${instance.shareId}`;
-  if (!instance.active && instance.fence !== null) return;
+  if (!instance.active && instance.restriction !== null) return;
   if (!instance.provisioned) {
     if (volume) yield `${what} was never made, but ${volume.location} exists`;
     return;

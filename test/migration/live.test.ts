@@ -260,10 +260,10 @@ needing('storage')('a driver-assisted migration', () => {
       await admin.act(share.id, 'migration_complete');
       await until(
         () =>
-          stack.sql('SELECT FROM share_instances WHERE share_id = $1 AND (fence IS NOT NULL OR (active AND id = $2))', [
-            share.id,
-            id,
-          ]),
+          stack.sql(
+            'SELECT FROM share_instances WHERE share_id = $1 AND (restriction IS NOT NULL OR (active AND id = $2))',
+            [share.id, id],
+          ),
         (rows) => rows.length > 0,
       );
       await crash();

@@ -219,7 +219,9 @@ needing('storage')('with share servers', () => {
         .body;
       await until(
         () =>
-          stack.sql(`SELECT FROM share_instances WHERE server_id = $1 AND (fence IS NOT NULL OR NOT active)`, [server]),
+          stack.sql(`SELECT FROM share_instances WHERE server_id = $1 AND (restriction IS NOT NULL OR NOT active)`, [
+            server,
+          ]),
         (rows) => rows.length > 0,
       );
       await crash();

@@ -94,24 +94,26 @@ async function installation() {
   };
 }
 
+async function load(database: pg.Client, dump) {
+  await database.query(
+    [...dump.schema, 'CREATE TABLE migrations (name text PRIMARY KEY)', 'SET session_replication_role = replica'].join(
+      ';',
+    ),
+  );
+  for (const [table, rows] of Object.entries(dump.tables))
+    await database
+      .query(`DELETE FROM ${table}`)
+      .then(() =>
+        database.query(`INSERT INTO ${table} SELECT * FROM json_populate_recordset(NULL::${table}, $1)`, [rows]),
+      );
+}
+
 test('the database of every release migrates, and shows a tenant all that it did then', async () => {
   const dumps = recorded(/database\.json\.gz$/);
   expect(dumps).not.toEqual([]);
   for (const { content: dump } of dumps) {
     const { database, file, cli } = await installation();
-    await database.query(
-      [
-        ...dump.schema,
-        'CREATE TABLE migrations (name text PRIMARY KEY)',
-        'SET session_replication_role = replica',
-      ].join(';'),
-    );
-    for (const [table, rows] of Object.entries(dump.tables))
-      await database
-        .query(`DELETE FROM ${table}`)
-        .then(() =>
-          database.query(`INSERT INTO ${table} SELECT * FROM json_populate_recordset(NULL::${table}, $1)`, [rows]),
-        );
+    await load(database, dump);
     await database.end();
 
     expect((await cli('db', 'migrate')).exitCode).toBe(0);
@@ -127,6 +129,70 @@ test('the database of every release migrates, and shows a tenant all that it did
       await api.stop();
     }
   }
+});
+
+test('every meaning of a fence of 0.1.0 becomes a restriction by the right job', async () => {
+  const [{ content: dump }] = recorded(/^0\.1\.0\/database/);
+  const { database, cli } = await installation();
+  await load(database, dump);
+  const rows = async (sql: string, values?: unknown[]) => (await database.query(sql, values)).rows;
+  const [template] = await rows(`SELECT to_jsonb(share_instances) AS row FROM share_instances WHERE active LIMIT 1`);
+  const [migration] = await rows(`SELECT to_jsonb(operations) AS row FROM operations WHERE kind = 'migrateShare'`);
+  const insert = (table: string, row: object) =>
+    rows(`INSERT INTO ${table} SELECT * FROM jsonb_populate_record(NULL::${table}, $1)`, [row]);
+  const held = (by: string) => ({ mode: 'held', by });
+  const passive = { active: false, read_only: true, replica_state: 'in_sync', operation_id: 'replicate' };
+  const since = { fenced_at: '2026-01-01T00:00:00Z' };
+  const cutover = (attempt: string, drained: boolean) => ({ attempt, drained, heldSince: Date.parse(since.fenced_at) });
+  // The job is named as its case, and is a migration of the instance unless it has another kind.
+  const cases: Record<string, [before: object, after: object, kind?: string]> = {
+    open: [{}, { restriction: null, demotion: null, cutover: null }],
+    passive: [passive, { restriction: null, demotion: null }],
+    revert: [{ fence: 'revert' }, { restriction: held('revert') }, 'revertShare'],
+    restore: [{ fence: 'restore' }, { restriction: { mode: 'read-only', by: 'restore' } }, 'restoreBackup'],
+    receiving: [{ ...passive, fence: 'receiving' }, { restriction: held('replicate'), demotion: null }, 'replicate'],
+    demoted: [{ ...passive, fence: 'demoted' }, { restriction: held('replicate'), demotion: 'planned' }, 'replicate'],
+    diverged: [
+      { ...passive, fence: 'demoted', diverged: true },
+      { restriction: held('replicate'), demotion: 'forced' },
+      'replicate',
+    ],
+    copying: [{ read_only: true }, { restriction: { mode: 'read-only', by: 'copying' }, cutover: null }],
+    switching: [
+      { fence: 'token', ...since },
+      { restriction: held('switching'), cutover: cutover('token', false) },
+    ],
+    drained: [
+      { fence: 'drained', ...since },
+      { restriction: held('drained'), cutover: cutover('drained', true) },
+    ],
+  };
+  for (const [name, [before, , kind]] of Object.entries(cases)) {
+    const [id, share_id] = [crypto.randomUUID(), crypto.randomUUID()];
+    await insert('share_instances', {
+      ...template.row,
+      id,
+      share_id,
+      export_name: name,
+      replica_state: null,
+      ...before,
+    });
+    const input = kind ? {} : { moves: [{ source: { instanceId: id } }] };
+    await insert('operations', {
+      ...migration.row,
+      id: name,
+      resource_id: share_id,
+      kind: kind ?? 'migrateShare',
+      input,
+    });
+  }
+
+  expect((await cli('db', 'migrate')).exitCode).toBe(0);
+  for (const [name, [, after]] of Object.entries(cases)) {
+    const sql = `SELECT restriction, demotion, cutover FROM share_instances, operations WHERE export_name = $1 AND operations.id = $1`;
+    expect(await rows(sql, [name]), name).toMatchObject([after]);
+  }
+  await database.end();
 });
 
 test('a schema that is older or newer than the program is refused', async () => {

@@ -11,7 +11,7 @@ export function promoteReplica(job: Job<'promoteReplica'>): Promise<void> {
   return new Saga(job).run({
     steps: [
       {
-        name: 'Fence the active replica, send its last writes, and switch',
+        name: 'Hold the clients of the active replica, send its last writes, and switch',
         run: () => backend.switchReplicas(job),
         undo: async () => {
           await readmitTo(from);
