@@ -15,6 +15,10 @@ groups:
         expr: max by (kind) (shareflow_operation_oldest_seconds{kind!~"migrate.*|evacuatePool|.*Backup|createReplica|runSchedule"}) > 900
         annotations:
           summary: A {{ $labels.kind }} has run for 15 minutes. See `shareflow operations`.
+      - alert: ShareflowOperationStuck
+        expr: max by (kind, on) (shareflow_operation_waiting_seconds) > 300
+        annotations:
+          summary: A {{ $labels.kind }} has not been able to go on for 5 minutes. `shareflow operations` says why.
       - alert: ShareflowOperationsFailing
         expr: sum by (kind) (increase(shareflow_operation_seconds_count{outcome="failed"}[15m])) > 5
         annotations:

@@ -1,3 +1,5 @@
+import type { Wait } from './jobs/waits.js';
+
 /** A request that is refused, with the HTTP status that Manila gives it. Its message is shown to the caller. */
 export abstract class Refusal extends Error {
   abstract readonly status: number;
@@ -64,11 +66,22 @@ export class Unavailable extends Refusal {
   readonly status = 503;
 }
 
-/** As many copies are running as a backend allows. */
-export class NoCopySlot extends Unavailable {}
-
 /** A step needs something that only others can bring about. Its operation shows the message, also to tenants. */
-export class Waiting extends Unavailable {}
+export class Waiting extends Unavailable {
+  readonly wait: Wait;
+
+  constructor(what: string, how: Pick<Wait, 'remedy' | 'cause' | 'routine'>) {
+    super(`Waiting for ${what}.`);
+    this.wait = { on: 'outside', for: what, ...how };
+  }
+}
+
+export class NoCopySlot extends Waiting {
+  constructor(cause: string) {
+    const remedy = 'It starts when another copy ends. max_concurrent_copies sets how many run at once.';
+    super('a copy slot', { remedy, cause, routine: true });
+  }
+}
 
 /** A mistake in how Shareflow is set up or called. The command line prints its message without a stack. */
 export class SetupError extends Error {}

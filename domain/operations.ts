@@ -99,46 +99,78 @@ interface KindFacts {
   title: string;
   /** The `action_id` of the user message that a failure leaves. */
   actionId: string;
-  /** It takes a plain cancel request, up to its point of no return. */
-  cancellable?: boolean;
+  /** When it takes a cancel request, up to its point of no return. Else what to do instead. */
+  cancel: 'always' | 'while it waits' | { never: string };
 }
 
+const HALFWAY = { never: 'It cannot be undone halfway, so it goes on to its end.' };
+
 export const OPERATION_KINDS: Record<OperationKind, KindFacts> = {
-  createShare: { resource: 'share', title: 'create share', actionId: '002', cancellable: true },
-  revertShare: { resource: 'share', title: 'revert to snapshot', actionId: '006' },
-  createBackup: { resource: 'backup', title: 'create backup', actionId: '002', cancellable: true },
-  deleteBackup: { resource: 'backup', title: 'delete backup', actionId: '007' },
-  verifyBackup: { resource: 'backup', title: 'verify backup', actionId: '005', cancellable: true },
-  restoreBackup: { resource: 'share', title: 'restore backup', actionId: '028', cancellable: true },
-  runSchedule: { resource: 'share', title: 'run schedule', actionId: '002', cancellable: true },
-  createReplica: { resource: 'replica', title: 'create replica', actionId: '002' },
-  deleteReplica: { resource: 'replica', title: 'delete replica', actionId: '007' },
-  replicate: { resource: 'replica', title: 'replicate', actionId: '005' },
-  resyncReplica: { resource: 'replica', title: 'resync replica', actionId: '005' },
-  promoteReplica: { resource: 'share', title: 'promote replica', actionId: '004' },
-  manageShare: { resource: 'share', title: 'manage share', actionId: '002' },
-  unmanageShare: { resource: 'share', title: 'unmanage share', actionId: '007' },
-  manageSnapshot: { resource: 'snapshot', title: 'manage snapshot', actionId: '002' },
-  unmanageSnapshot: { resource: 'snapshot', title: 'unmanage snapshot', actionId: '007' },
-  ensureShares: { resource: 'backend', title: 'ensure shares', actionId: '005' },
-  deleteShare: { resource: 'share', title: 'delete share', actionId: '007' },
-  extendShare: { resource: 'share', title: 'extend share', actionId: '008' },
-  shrinkShare: { resource: 'share', title: 'shrink share', actionId: '009' },
-  createSnapshot: { resource: 'snapshot', title: 'create snapshot', actionId: '002' },
-  deleteSnapshot: { resource: 'snapshot', title: 'delete snapshot', actionId: '007' },
-  syncAccess: { resource: 'share', title: 'update access rules', actionId: '010' },
-  migrateShare: { resource: 'share', title: 'migrate share', actionId: '005' },
-  evacuatePool: { resource: 'pool', title: 'evacuate pool', actionId: '005' },
-  expireTransfer: { resource: 'share', title: 'expire transfer', actionId: '005' },
-  acceptTransfer: { resource: 'share', title: 'accept transfer', actionId: '026' },
-  purgeShare: { resource: 'share', title: 'purge share', actionId: '007' },
-  migrateServer: { resource: 'server', title: 'migrate server', actionId: '005' },
-  manageServer: { resource: 'server', title: 'manage server', actionId: '002' },
-  deleteServer: { resource: 'server', title: 'delete server', actionId: '007' },
-  createGroup: { resource: 'group', title: 'create group', actionId: '002' },
-  deleteGroup: { resource: 'group', title: 'delete group', actionId: '007' },
-  createGroupSnapshot: { resource: 'group_snapshot', title: 'create group snapshot', actionId: '002' },
-  deleteGroupSnapshot: { resource: 'group_snapshot', title: 'delete group snapshot', actionId: '007' },
+  createShare: { resource: 'share', title: 'create share', actionId: '002', cancel: 'always' },
+  revertShare: { resource: 'share', title: 'revert to snapshot', actionId: '006', cancel: 'while it waits' },
+  createBackup: { resource: 'backup', title: 'create backup', actionId: '002', cancel: 'always' },
+  deleteBackup: { resource: 'backup', title: 'delete backup', actionId: '007', cancel: 'while it waits' },
+  verifyBackup: { resource: 'backup', title: 'verify backup', actionId: '005', cancel: 'always' },
+  restoreBackup: { resource: 'share', title: 'restore backup', actionId: '028', cancel: 'always' },
+  runSchedule: { resource: 'share', title: 'run schedule', actionId: '002', cancel: 'always' },
+  createReplica: { resource: 'replica', title: 'create replica', actionId: '002', cancel: 'while it waits' },
+  deleteReplica: { resource: 'replica', title: 'delete replica', actionId: '007', cancel: 'while it waits' },
+  replicate: {
+    resource: 'replica',
+    title: 'replicate',
+    actionId: '005',
+    cancel: { never: 'Delete or promote the replica instead.' },
+  },
+  resyncReplica: { resource: 'replica', title: 'resync replica', actionId: '005', cancel: 'while it waits' },
+  promoteReplica: { resource: 'share', title: 'promote replica', actionId: '004', cancel: 'while it waits' },
+  manageShare: { resource: 'share', title: 'manage share', actionId: '002', cancel: 'while it waits' },
+  unmanageShare: { resource: 'share', title: 'unmanage share', actionId: '007', cancel: HALFWAY },
+  manageSnapshot: { resource: 'snapshot', title: 'manage snapshot', actionId: '002', cancel: 'while it waits' },
+  unmanageSnapshot: { resource: 'snapshot', title: 'unmanage snapshot', actionId: '007', cancel: HALFWAY },
+  ensureShares: { resource: 'backend', title: 'ensure shares', actionId: '005', cancel: 'while it waits' },
+  deleteShare: { resource: 'share', title: 'delete share', actionId: '007', cancel: 'while it waits' },
+  extendShare: { resource: 'share', title: 'extend share', actionId: '008', cancel: 'while it waits' },
+  shrinkShare: { resource: 'share', title: 'shrink share', actionId: '009', cancel: 'while it waits' },
+  createSnapshot: { resource: 'snapshot', title: 'create snapshot', actionId: '002', cancel: 'while it waits' },
+  deleteSnapshot: { resource: 'snapshot', title: 'delete snapshot', actionId: '007', cancel: 'while it waits' },
+  syncAccess: {
+    resource: 'share',
+    title: 'update access rules',
+    actionId: '010',
+    cancel: { never: 'Deny the rule, or allow it again, instead.' },
+  },
+  migrateShare: { resource: 'share', title: 'migrate share', actionId: '005', cancel: 'always' },
+  evacuatePool: { resource: 'pool', title: 'evacuate pool', actionId: '005', cancel: 'always' },
+  expireTransfer: {
+    resource: 'share',
+    title: 'expire transfer',
+    actionId: '005',
+    cancel: { never: 'Delete the transfer instead.' },
+  },
+  acceptTransfer: { resource: 'share', title: 'accept transfer', actionId: '026', cancel: 'while it waits' },
+  purgeShare: {
+    resource: 'share',
+    title: 'purge share',
+    actionId: '007',
+    cancel: { never: 'Restore the share instead.' },
+  },
+  migrateServer: { resource: 'server', title: 'migrate server', actionId: '005', cancel: 'always' },
+  manageServer: { resource: 'server', title: 'manage server', actionId: '002', cancel: 'while it waits' },
+  deleteServer: { resource: 'server', title: 'delete server', actionId: '007', cancel: HALFWAY },
+  createGroup: { resource: 'group', title: 'create group', actionId: '002', cancel: 'while it waits' },
+  deleteGroup: { resource: 'group', title: 'delete group', actionId: '007', cancel: 'while it waits' },
+  createGroupSnapshot: {
+    resource: 'group_snapshot',
+    title: 'create group snapshot',
+    actionId: '002',
+    cancel: 'while it waits',
+  },
+  deleteGroupSnapshot: {
+    resource: 'group_snapshot',
+    title: 'delete group snapshot',
+    actionId: '007',
+    cancel: 'while it waits',
+  },
 };
 
 export const OPERATION_STATES = ['pending', 'running', 'succeeded', 'failed', 'cancelled'] as const;
@@ -162,9 +194,7 @@ export interface Progress {
   pause_ms?: number;
   /** The longest pause of a cutover attempt that ran out of time and gave writes back. */
   abandoned_pause_ms?: number;
-  /** What must happen before it can go on. */
-  waiting_for?: string;
-  /** An evacuation's shares that could not start to move, with the reason. */
+  /** The shares and replicas that an evacuation leaves in its pool, with the reason. */
   skipped?: Record<string, string>;
 }
 
@@ -178,6 +208,8 @@ export interface Job<Kind extends OperationKind = OperationKind> {
   deadline: number | null;
   /** An earlier run may have done any of the steps. */
   resumed: boolean;
+  /** It was cancelled while it waited for another job, so there is nothing to undo. */
+  withdrawn?: boolean;
 }
 
 /** What the database says of an operation, which a workflow must follow. */

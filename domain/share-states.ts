@@ -1,5 +1,3 @@
-import { Busy, Conflict, Forbidden, Invalid, type Refusal } from './errors.js';
-
 /** Statuses in which the share's data is whole and served. A failed resize leaves the share as it was. */
 const USABLE = [
   'available',
@@ -42,6 +40,9 @@ export const SHARE_STATUSES = [
 ] as const;
 export type ShareStatus = (typeof SHARE_STATUSES)[number];
 
+/** It is being deleted or let go, or that has failed at some point of the way. */
+export const LEAVING_STATUSES = ['deleting', 'error_deleting', 'unmanage_starting', 'unmanage_error'] as const;
+
 export const SNAPSHOT_STATUSES = [
   'creating',
   'available',
@@ -57,9 +58,6 @@ export const SNAPSHOT_STATUSES = [
   'unmanage_error',
 ] as const;
 export type SnapshotStatus = (typeof SNAPSHOT_STATUSES)[number];
-
-/** The statuses in which a snapshot, a backup or a group can be deleted without force. */
-export const DELETABLE_STATUSES = ['available', 'error', 'error_deleting'] as const;
 
 export const GROUP_STATUSES = ['creating', 'available', 'deleting', 'error', 'error_deleting'] as const;
 export type GroupStatus = (typeof GROUP_STATUSES)[number];
@@ -109,64 +107,4 @@ export type TaskState = (typeof TASK_STATES)[number];
 
 export function isOneOf<Value extends string>(values: readonly Value[], value: unknown): value is Value {
   return values.some((candidate) => candidate === value);
-}
-
-interface Precondition {
-  from: readonly ShareStatus[];
-  refusal?: new (message: string) => Refusal;
-  /** How it is refused while the share has a task, if not with a 409. */
-  whenBusy?: new (message: string) => Refusal;
-}
-
-/** What can be asked of a share, from which statuses, and how it is refused otherwise (400 unless named). */
-export const SHARE_INTENTS = {
-  delete: { from: [...USABLE, 'error', 'error_deleting', 'inactive'], refusal: Forbidden },
-  extend: { from: USABLE },
-  shrink: { from: USABLE },
-  snapshot: { from: USABLE },
-  'change the access rules of': { from: [...USABLE, 'extending', 'shrinking', 'backup_creating'], whenBusy: Invalid },
-  'delete a snapshot of': {
-    from: SHARE_STATUSES.filter(
-      (status) => !/migrating|awaiting_transfer|reverting$|backup_restoring$|replication_change/.test(status),
-    ),
-  },
-  migrate: { from: USABLE },
-  replicate: { from: USABLE },
-  // A resize or a backup may be waiting for the very host that is down. The promotion cancels it.
-  'promote a replica of': { from: [...USABLE, 'error', 'extending', 'shrinking', 'backup_creating'] },
-  unmanage: {
-    from: [...USABLE, 'error', 'error_deleting', 'inactive', 'manage_error', 'unmanage_error'],
-    refusal: Forbidden,
-  },
-  revert: { from: USABLE, refusal: Conflict },
-  'back up': { from: USABLE },
-  'restore into': { from: USABLE },
-  transfer: { from: ['available'] },
-  'soft delete': { from: ['available', 'error', 'inactive'] },
-} satisfies Record<string, Precondition>;
-export type ShareIntent = keyof typeof SHARE_INTENTS;
-
-export interface ShareState {
-  id: string;
-  status: ShareStatus;
-  taskState: TaskState | null;
-  inRecycleBin: boolean;
-  restricted?: boolean;
-}
-
-export function requireOutsideRecycleBin({ id, inRecycleBin }: Pick<ShareState, 'id' | 'inRecycleBin'>): void {
-  if (inRecycleBin) throw new Forbidden(`Share ${id} is in the recycle bin. Restore it first.`);
-}
-
-export function requireShareAllows(share: ShareState, intent: ShareIntent): void {
-  const { from, refusal = Invalid, whenBusy = Conflict }: Precondition = SHARE_INTENTS[intent];
-  if (intent !== 'delete') requireOutsideRecycleBin(share);
-  if (!from.includes(share.status)) {
-    throw new refusal(`Cannot ${intent} share ${share.id} while its status is ${share.status}.`);
-  }
-  if (isOneOf(BUSY_TASK_STATES, share.taskState)) {
-    throw new whenBusy(`Share ${share.id} is busy with a task: ${share.taskState}.`);
-  }
-  // Its status may have been reset, while the operation that this cancelled has yet to put its data back.
-  if (share.restricted) throw new Busy(`An operation on share ${share.id} is still being rolled back.`);
 }

@@ -11,7 +11,7 @@ import {
 } from 'sequelize';
 import { isUuid } from '../domain/values.js';
 
-export const { BOOLEAN, DATE, INTEGER, JSONB, TEXT, UUID } = DataTypes;
+export const { ARRAY, BOOLEAN, DATE, INTEGER, JSONB, TEXT, UUID } = DataTypes;
 
 export const key = (type: Column['type'] = TEXT): Column => ({ type, primaryKey: true });
 export const defaulting = (type: Column['type'], defaultValue: unknown): Column => ({ type, defaultValue });

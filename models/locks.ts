@@ -47,7 +47,7 @@ export class Locks {
       const session = await this.take(`${name} ${slot}`);
       if (session) return this.whileHeld(`${name} ${slot}`, session, work);
     }
-    throw new NoCopySlot(`Waiting for a copy slot: all ${slots} ${name} are running.`);
+    throw new NoCopySlot(`All ${slots} ${name} are running.`);
   }
 
   async close(): Promise<void> {

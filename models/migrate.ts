@@ -9,6 +9,7 @@ import encryptedBackups from './migrations/0005-encrypted-backups.js';
 import wireIdentities from './migrations/0006-wire-identities.js';
 import foreignLocks from './migrations/0007-foreign-locks.js';
 import serving from './migrations/0008-serving.js';
+import claims from './migrations/0009-claims.js';
 
 export const MIGRATIONS = {
   '0001-initial': initial,
@@ -19,6 +20,7 @@ export const MIGRATIONS = {
   '0006-wire-identities': wireIdentities,
   '0007-foreign-locks': foreignLocks,
   '0008-serving': serving,
+  '0009-claims': claims,
 };
 
 /** Umzug's own storage would create its table even for a command that only reads. */

@@ -1,5 +1,7 @@
 import type { CreationOptional, NonAttribute, Sequelize } from 'sequelize';
 import type { Failure } from '../domain/failures.js';
+import type { Concern } from '../domain/jobs/claims.js';
+import type { RecordedWait } from '../domain/jobs/waits.js';
 import type { Cutover } from '../domain/migration.js';
 import type {
   OperationInputs,
@@ -11,7 +13,7 @@ import type {
   Verdict,
 } from '../domain/operations.js';
 import { Backup } from './backup.js';
-import { BOOLEAN, DATE, defaulting, JSONB, key, nullable, Resource, resourceColumns, TEXT } from './columns.js';
+import { ARRAY, BOOLEAN, DATE, defaulting, JSONB, key, nullable, Resource, resourceColumns, TEXT } from './columns.js';
 import { database, query } from './database.js';
 import { ShareInstance } from './share-instance.js';
 import { Share } from './share.js';
@@ -31,8 +33,13 @@ export class Operation extends Resource<Operation> {
   declare progress: CreationOptional<Progress>;
   declare request: OperationRequest | null;
   declare committed: CreationOptional<boolean>;
-  /** It holds other resources besides its own. */
-  declare borrows: CreationOptional<boolean>;
+  /** The resources that its claims apply to. */
+  declare concerns: Concern[];
+  /** It has not begun, and does when these operations have ended. If it is cancelled first, they stay listed. */
+  declare waitsFor: CreationOptional<string[]>;
+  declare waiting: RecordedWait | null;
+  /** It owns other resources besides its own. */
+  declare ownsOthers: CreationOptional<boolean>;
   declare failure: Failure | null;
   /** A migration's current attempt to switch. */
   declare cutover: Cutover | null;
@@ -45,6 +52,14 @@ export class Operation extends Resource<Operation> {
 
   get verdict(): NonAttribute<Verdict> {
     return { request: this.request, committed: this.committed, failure: this.failure };
+  }
+
+  get finishing(): NonAttribute<boolean> {
+    return this.committed || Boolean(this.failure);
+  }
+
+  get isStuck(): NonAttribute<boolean> {
+    return !this.finishedAt && !!this.waiting && !this.waiting.routine;
   }
 
   is<Kind extends OperationKind>(kind: Kind): this is OperationOf<Kind> {
@@ -68,7 +83,10 @@ export class Operation extends Resource<Operation> {
         progress: defaulting(JSONB, {}),
         request: nullable(TEXT),
         committed: defaulting(BOOLEAN, false),
-        borrows: defaulting(BOOLEAN, false),
+        concerns: ARRAY(TEXT),
+        waitsFor: defaulting(ARRAY(TEXT), []),
+        waiting: nullable(JSONB),
+        ownsOthers: defaulting(BOOLEAN, false),
         failure: nullable(JSONB),
         cutover: nullable(JSONB),
         deadline: nullable(DATE),
@@ -117,7 +135,8 @@ export async function recheckAllIfNew(namespaceId: string): Promise<void> {
  */
 export async function markRelayed({ id, request }: Operation, nextCheck: Date): Promise<void> {
   await query(
-    `UPDATE operations SET state = replace(state, 'pending', 'running'), signal_due = false,
+    `UPDATE operations SET signal_due = false,
+            state = CASE WHEN state = 'pending' AND waits_for = '{}' THEN 'running' ELSE state END,
             relay_at = CASE WHEN finished_at IS NULL THEN $3::timestamptz END
       WHERE id = $1 AND relay_at IS NOT NULL AND (request IS NOT DISTINCT FROM $2 OR NOT signal_due)
      RETURNING set_config('synchronous_commit', 'off', true)`,

@@ -112,3 +112,10 @@ export async function lockShare(id: string): Promise<Share | null> {
   const locked = await findByUuid(Share, id, { attributes: ['id'], lock: Transaction.LOCK.NO_KEY_UPDATE });
   return locked && findShare(id);
 }
+
+/** In the order given. Those that are gone are left out. */
+export async function lockShares(ids: string[]): Promise<Share[]> {
+  const shares: (Share | null)[] = [];
+  for (const id of ids) shares.push(await lockShare(id));
+  return shares.filter((share) => share !== null);
+}

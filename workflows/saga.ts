@@ -143,10 +143,11 @@ export class Saga {
   /** Returns whether the point of no return was passed. */
   private async attempt(plan: Plan): Promise<boolean> {
     // A resumed run cannot know how far an earlier one got, so it would undo every step.
-    let begun = this.job.resumed ? plan.steps.length : 0;
+    let begun = this.job.resumed && !this.job.withdrawn ? plan.steps.length : 0;
     try {
       this.forward = new CancellationScope();
       await this.forward.run(async () => {
+        if (this.job.withdrawn) throw new CancelledFailure('It was cancelled before it began.');
         if (this.job.resumed && (await this.retrying(() => records.readVerdict(this.job)).then(standing)).committed)
           return;
         for (const [index, step] of plan.steps.entries()) {

@@ -1,4 +1,5 @@
 import type { SyncOutcome } from '../../commands/access-rules/sync.js';
+import { markOutOfSync } from '../../commands/replicas/lifecycle.js';
 import { passiveReplicasOf } from '../../commands/replicas/load.js';
 import { isBackendUp } from '../../commands/services/services.js';
 import type { Job } from '../../domain/operations.js';
@@ -27,11 +28,7 @@ export function createAccessRuleActivities(storage: Storage) {
         () => true,
         () => false,
       ));
-    if (!done)
-      await ShareInstance.update(
-        { replicaState: 'out_of_sync' },
-        { where: { id: replica.id, replicaState: 'in_sync' } },
-      );
+    if (!done) await markOutOfSync(replica.id);
   }
 
   return {

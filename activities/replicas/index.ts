@@ -1,4 +1,6 @@
 import { Op } from 'sequelize';
+import { mayWorkOn } from '../../commands/operations/admission.js';
+import { markOutOfSync } from '../../commands/replicas/lifecycle.js';
 import { passiveReplicasOf } from '../../commands/replicas/load.js';
 import { switchReplicas } from '../../commands/replicas/promote.js';
 import { isBackendUp } from '../../commands/services/services.js';
@@ -66,7 +68,11 @@ export function createReplicaActivities(storage: Storage) {
           storage.require(job.resourceId),
           storage.activeOf(job.input.shareId),
         ]);
-        if (source.instance.restriction !== null) throw new Unavailable('The share is busy.');
+        if (source.instance.restriction !== null)
+          throw new Waiting("another job to finish with the share's files", {
+            remedy: "See the share's operations.",
+            routine: true,
+          });
         await storage.copying([source.backend, replica.backend], signal, (limits) =>
           withProgress(job, limits, (control) => bringUpToDate(storage, replica, control)),
         );
@@ -96,14 +102,18 @@ export function createReplicaActivities(storage: Storage) {
       }),
     ),
 
-    syncReplica: step((instanceId: string) => trySync(storage, instanceId)),
+    /** Returns whether it is in sync. */
+    syncReplica: step(async (instanceId: string) => {
+      const shareId = (await storage.find(instanceId))?.instance.shareId;
+      return shareId === undefined || ((await mayWorkOn(shareId, 'replicate')) && trySync(storage, instanceId));
+    }),
 
     /** After a change that the replicas should have at once. One that is down gets it when it is back. */
     syncReplicasOf: step(async (instanceId: string) => {
       const shareId = (await storage.find(instanceId))?.instance.shareId;
       for (const replica of shareId ? await passiveReplicasOf(shareId) : []) {
-        if (replica.pool && (await isBackendUp(storage.site, replica.ref.backend))) await trySync(storage, replica.id);
-        else if (replica.replicaState === 'in_sync') await replica.update({ replicaState: 'out_of_sync' });
+        const isUp = replica.pool !== null && (await isBackendUp(storage.site, replica.ref.backend));
+        if (!isUp || !(await trySync(storage, replica.id))) await markOutOfSync(replica.id);
       }
     }),
 

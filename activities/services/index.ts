@@ -1,6 +1,6 @@
 import PQueue from 'p-queue';
 import { failedFor } from '../../domain/failures.js';
-import { isOneOf, type ShareStatus } from '../../domain/share-states.js';
+import { isOneOf, LEAVING_STATUSES } from '../../domain/share-states.js';
 import { GIB, groupBy } from '../../domain/values.js';
 import type { StoredVolume } from '../../drivers/share-driver.js';
 import { AccessRule } from '../../models/access-rule.js';
@@ -20,7 +20,6 @@ import { step } from '../step.js';
 import { reach, type Storage } from '../storage.js';
 
 const AT_ONCE = 16;
-const LEAVING: ShareStatus[] = ['deleting', 'error_deleting', 'unmanage_starting', 'unmanage_error'];
 
 export function hasWrongSize({ active, share }: ShareInstance, volume: StoredVolume | undefined): boolean {
   return active && volume?.sizeBytes !== undefined && Math.floor(volume.sizeBytes / GIB) !== share.size;
@@ -30,7 +29,8 @@ export function createServiceActivities(storage: Storage) {
   function restore(instanceId: string, found: StoredVolume | undefined): Promise<unknown> {
     return storage.ifPresent(instanceId, async (held) => {
       const { instance, backend, volume } = held;
-      if (instance.serving.mode === 'held' || !instance.provisioned || isOneOf(LEAVING, instance.status)) return;
+      if (instance.serving.mode === 'held' || !instance.provisioned || isOneOf(LEAVING_STATUSES, instance.status))
+        return;
       // Ganesha may have started without the mount, and be serving the bare folder.
       if (found?.mounted === false) await backend.exporter.dropCache?.(instanceId);
       const location = await clientLocationOf(held).catch(unlessMissing);

@@ -62,8 +62,9 @@ export const SHAPES: Record<string, string> = {
   resource_lock: `id user_id project_id lock_context resource_type resource_id resource_action lock_reason? ${DATED} links:[link]`,
   message: `id project_id resource_type resource_id request_id action_id detail_id message_level user_message created_at
     expires_at links:[link]`,
-  operation: `id kind state resource_type resource_id project_id? request_id parent_id? progress:any error:error? deadline?
-    created_at finished_at? temporal_url?`,
+  operation: `id kind state resource_type resource_id project_id? request_id parent_id? progress:any waiting:wait?
+    error:error? deadline? created_at finished_at? temporal_url?`,
+  wait: 'on for since remedy cause?',
   error: 'reason message cause?',
   service: 'id:int host binary zone state status disabled:bool disabled_reason? ensuring:bool updated_at?',
   pool: 'name host backend pool capabilities:any',

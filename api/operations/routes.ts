@@ -9,7 +9,7 @@ import { action, route, type Route } from '../http/route.js';
 import { timestamp, type Viewer, when } from '../http/view.js';
 
 function operationView(operation: Operation, { actor, temporalUrl }: Viewer): object {
-  const { failure } = operation;
+  const { failure, waiting } = operation;
   return {
     id: operation.id,
     kind: operation.kind,
@@ -19,7 +19,14 @@ function operationView(operation: Operation, { actor, temporalUrl }: Viewer): ob
     project_id: operation.projectId,
     request_id: operation.requestId,
     parent_id: operation.parentId,
-    progress: { ...operation.progress, ...when(operation.finishedAt !== null, { waiting_for: undefined }) },
+    progress: operation.progress,
+    waiting: waiting && {
+      on: waiting.on,
+      for: waiting.for,
+      since: timestamp(new Date(waiting.since)),
+      remedy: waiting.remedy,
+      ...when(actor.isAdmin, { cause: waiting.cause ?? null }),
+    },
     error: failure && {
       reason: failure.reason,
       message: failure.message,

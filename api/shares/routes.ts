@@ -7,7 +7,7 @@ import { restoreShare, softDeleteShare } from '../../commands/shares/recycle-bin
 import { extendShare, shrinkShare } from '../../commands/shares/resize.js';
 import { revertShare } from '../../commands/shares/revert.js';
 import { resetShareStatus, updateShare } from '../../commands/shares/update.js';
-import { requireOutsideRecycleBin } from '../../domain/share-states.js';
+import { requireOutsideRecycleBin } from '../../domain/jobs/statuses.js';
 import type { Share } from '../../models/share.js';
 import { noArguments, reference, text, wrapped } from '../http/fields.js';
 import { listRoutes } from '../http/lists.js';

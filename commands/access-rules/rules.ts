@@ -70,7 +70,7 @@ export function allowAccess(
   request: NewRule,
   despiteFailedReplicas: boolean,
 ): Promise<AccessRule> {
-  return changeShare(actor, shareId, 'change the access rules of', async (share) => {
+  return changeShare(actor, shareId, 'syncAccess', async (share) => {
     if (
       !despiteFailedReplicas &&
       share.replicaCount > 0 &&
@@ -89,7 +89,7 @@ export function allowAccess(
 }
 
 export function denyAccess(actor: Actor, shareId: string, ruleId: string, unrestrict = false): Promise<void> {
-  return changeShare(actor, shareId, 'change the access rules of', async (share) => {
+  return changeShare(actor, shareId, 'syncAccess', async (share) => {
     await removeRule(actor, share, null, ruleId);
     await liftRuleLocks(actor, ruleId, unrestrict);
   });
@@ -97,7 +97,7 @@ export function denyAccess(actor: Actor, shareId: string, ruleId: string, unrest
 
 export async function changeRuleLevel(actor: Actor, id: string, accessLevel: AccessLevel): Promise<AccessRule> {
   const { shareId } = await getRule(actor, id);
-  return changeShare(actor, shareId, 'change the access rules of', async (share) => {
+  return changeShare(actor, shareId, 'syncAccess', async (share) => {
     const rule = await getRule(actor, id);
     if (rule.snapshotId !== null || rule.state !== 'active')
       throw new Invalid(`Access rule ${id} is not an active rule of a share.`);

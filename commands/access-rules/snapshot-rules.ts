@@ -1,7 +1,7 @@
 // A mountable snapshot has rules of its own. They are always read-only, and are applied with its share's.
 import type { Actor } from '../../domain/actor.js';
 import { Invalid } from '../../domain/errors.js';
-import { requireShareAllows } from '../../domain/share-states.js';
+import { requireShareAllows, requireStatusAllows } from '../../domain/jobs/statuses.js';
 import { AccessRule } from '../../models/access-rule.js';
 import { transaction } from '../../models/database.js';
 import type { Snapshot } from '../../models/snapshot.js';
@@ -11,8 +11,8 @@ import { addRule, type NewRule, removeRule } from './rules.js';
 async function lockMountable(actor: Actor, id: string): Promise<SnapshotOfShare> {
   const { snapshot, share } = await lockSnapshotFor(actor, id);
   if (!share.features.mountSnapshot) throw new Invalid(`Snapshot ${id} is of a share without mount_snapshot_support.`);
-  if (snapshot.status !== 'available') throw new Invalid(`Snapshot ${id} is ${snapshot.status}, not available.`);
-  requireShareAllows(share, 'change the access rules of');
+  requireStatusAllows(snapshot, 'change the access rules of snapshot');
+  requireShareAllows(share, 'syncAccess');
   return { snapshot, share };
 }
 

@@ -8,13 +8,22 @@ import { AccessRule } from '../../models/access-rule.js';
 import { transaction } from '../../models/database.js';
 import { Operation } from '../../models/operation.js';
 import { lockShare, type Share } from '../../models/share.js';
-import { endOperation, leaveMessage, requesterOf, signalOperation, startOperation } from '../operations/lifecycle.js';
+import {
+  endOperation,
+  leaveMessage,
+  requesterOf,
+  signalOperation,
+  startOperation,
+  type StartOptions,
+} from '../operations/lifecycle.js';
 import { lockOperation } from '../operations/ownership.js';
 
-export async function queueSync(requester: Requester, share: Share): Promise<void> {
+export async function queueSync(requester: Requester, share: Share, options?: StartOptions): Promise<void> {
   await share.update({ rulesStatus: 'syncing' });
   const running = await Operation.findOne({ where: { resourceId: share.id, kind: 'syncAccess', finishedAt: null } });
-  requester.operationId = (running ?? (await startOperation(requester, 'syncAccess', share, share.instance.ref))).id;
+  requester.operationId = (
+    running ?? (await startOperation(requester, 'syncAccess', share, share.instance.ref, options))
+  ).id;
 }
 
 /** A sync that was on its way to a former active replica would wait for that one's host, and change the wrong export. */
@@ -26,7 +35,7 @@ export async function redirectSync(requester: Requester, share: Share, active: I
   if (!running) return;
   await signalOperation(running, { request: 'cancel', failure: failure('cancelled') });
   await endOperation(requester.site, running);
-  await startOperation(requester, 'syncAccess', share, active);
+  await startOperation(requester, 'syncAccess', share, active, { admission: 'inherited' });
 }
 
 export async function refreshRulesStatus(share: Share): Promise<void> {
@@ -83,6 +92,6 @@ export function failSync(site: Site, job: Job): Promise<void> {
     if (!share) return;
     await refreshRulesStatus(share);
     const queued = await AccessRule.count({ where: { shareId: share.id, state: QUEUED_STATES } });
-    if (queued > 0) await queueSync(requesterOf(operation, site), share);
+    if (queued > 0) await queueSync(requesterOf(operation, site), share, { admission: 'inherited' });
   });
 }

@@ -3,9 +3,9 @@ import type { Actor, Requester } from '../../domain/actor.js';
 import type { BackupStatus, BackupType } from '../../domain/backups.js';
 import { Invalid } from '../../domain/errors.js';
 import type { Failure } from '../../domain/failures.js';
+import { requireStatusAllows } from '../../domain/jobs/statuses.js';
 import type { Job } from '../../domain/operations.js';
 import { backupEntries } from '../../domain/quota.js';
-import { DELETABLE_STATUSES, isOneOf } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
 import { Backup } from '../../models/backup.js';
 import { transaction } from '../../models/database.js';
@@ -61,14 +61,16 @@ export async function beginBackup(
     status: 'creating',
   });
   const operation = await startOwning(requester, 'createBackup', backup, { ...instance.ref, shareId }, options);
-  await alsoOwn(requester.site, operation, share);
+  await alsoOwn(operation, share);
   await instance.update({ status: 'backup_creating' });
   await charge(requester, { after: backupEntries(backup) });
   return backup;
 }
 
 export function createBackup(actor: Actor, shareId: string, fields: BackupFields): Promise<Backup> {
-  return changeShare(actor, shareId, 'back up', (share) => beginBackup(actor, share, takerOf(actor, share), fields));
+  return changeShare(actor, shareId, 'createBackup', (share) =>
+    beginBackup(actor, share, takerOf(actor, share), fields),
+  );
 }
 
 export function updateBackup(
@@ -80,9 +82,7 @@ export function updateBackup(
 }
 
 export async function beginBackupDeletion(requester: Requester, backup: Backup): Promise<void> {
-  if (!isOneOf(DELETABLE_STATUSES, backup.status)) {
-    throw new Invalid(`Cannot delete backup ${backup.id} while its status is ${backup.status}.`);
-  }
+  requireStatusAllows(backup, 'delete backup');
   await backup.update({ status: 'deleting' });
   await startOwning(requester, 'deleteBackup', backup, { shareId: backup.shareId });
 }

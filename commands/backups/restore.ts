@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { Actor } from '../../domain/actor.js';
 import { Invalid } from '../../domain/errors.js';
 import type { Failure } from '../../domain/failures.js';
+import { concernsOf } from '../../domain/jobs/answers.js';
 import type { Job, Restoration } from '../../domain/operations.js';
 import type { Site } from '../../domain/site.js';
 import { Backup } from '../../models/backup.js';
@@ -33,8 +34,8 @@ export function restorationOf(backup: Backup): Restoration {
   return { backupId: backup.id, scratchId: randomUUID() };
 }
 
-export async function ownBackup(site: Site, operation: Operation, backup: Backup): Promise<void> {
-  await alsoOwn(site, operation, backup);
+export async function ownBackup(operation: Operation, backup: Backup): Promise<void> {
+  await alsoOwn(operation, backup);
   await backup.update({ status: 'restoring', restoreProgress: 0 });
 }
 
@@ -43,7 +44,7 @@ export function restoreBackup(actor: Actor, id: string, targetId?: string): Prom
   return transaction(async () => {
     const shareId = targetId ?? (await getBackup(actor, id)).shareId;
     if (targetId) await getBackup(actor, id);
-    return changeShare(actor, shareId, 'restore into', async (share) => {
+    return changeShare(actor, shareId, 'restoreBackup', async (share) => {
       const backup = await getBackup(actor, id, true);
       // Not even for an administrator by default: the share's new owner must not be handed the old owner's files.
       if (!targetId && share.projectId !== backup.projectId) {
@@ -51,11 +52,17 @@ export function restoreBackup(actor: Actor, id: string, targetId?: string): Prom
       }
       requireRestorable(actor.site, backup, share);
       await share.instance.update({ status: 'backup_restoring' });
-      const operation = await startOwning(actor, 'restoreBackup', share, {
-        ...share.instance.ref,
-        ...restorationOf(backup),
-      });
-      await ownBackup(actor.site, operation, backup);
+      const operation = await startOwning(
+        actor,
+        'restoreBackup',
+        share,
+        {
+          ...share.instance.ref,
+          ...restorationOf(backup),
+        },
+        { concerns: concernsOf('backup', [backup]) },
+      );
+      await ownBackup(operation, backup);
       return share.id;
     });
   });

@@ -2,10 +2,11 @@
 import type { Actor } from '../../domain/actor.js';
 import { Busy, Conflict, Invalid, NotFound, Refusal } from '../../domain/errors.js';
 import { failure, StepFailed } from '../../domain/failures.js';
+import { CLAIMS } from '../../domain/jobs/claims.js';
+import { requireShareAllows } from '../../domain/jobs/statuses.js';
 import { PHASES } from '../../domain/migration.js';
 import type { Job, OperationInputs, OperationRequest } from '../../domain/operations.js';
 import { choosePool } from '../../domain/placement.js';
-import { isOneOf, requireShareAllows, TRANSITIONAL_STATUSES } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
 import { transaction } from '../../models/database.js';
 import { Operation } from '../../models/operation.js';
@@ -13,7 +14,8 @@ import { Pool, readPools } from '../../models/pool.js';
 import { ShareInstance } from '../../models/share-instance.js';
 import { lockShare, Share } from '../../models/share.js';
 import { signalMigration } from '../migration/requests.js';
-import { beginMigration } from '../migration/start.js';
+import { beginMigration, concernsOfMoving } from '../migration/start.js';
+import { type Rival, rivalsOf } from '../operations/admission.js';
 import { endOperation, requesterOf, signalOperation, startOperation } from '../operations/lifecycle.js';
 import { lockOperation } from '../operations/ownership.js';
 import { recordProgress } from '../operations/queries.js';
@@ -31,8 +33,6 @@ export function startEvacuation(
 ): Promise<Operation> {
   return transaction(async () => {
     const pool = await lockPool(poolName);
-    const running = await Operation.findOne({ where: { resourceId: pool.name, finishedAt: null } });
-    if (running) throw new Conflict(`Pool ${poolName} is being evacuated already, by operation ${running.id}.`);
     const operation = await startOperation(actor, 'evacuatePool', { id: pool.name, projectId: null }, input);
     await pool.update({ closedBy: operation.id });
     return operation;
@@ -86,16 +86,16 @@ export async function standingOf(evacuation: Operation): Promise<Standing> {
   };
 }
 
-/** Returns whether a migration was started. A share that is busy with something short gets its turn later. */
+/** Returns whether a migration was started. A share that is busy with something short is moved later. */
 function moveShare(site: Site, job: Evacuation, evacuation: Operation, shareId: string): Promise<boolean> {
   return transaction(async () => {
     const share = await lockShare(shareId);
     if (share?.instance.pool !== job.resourceId || (await lockOperation(job.id)).failure) return false;
-    const brief =
-      isOneOf(TRANSITIONAL_STATUSES, share.status) && !['migrating', 'awaiting_transfer'].includes(share.status);
-    if (share.operationId !== null && brief) return false;
+    const rivals = await rivalsOf({ kind: 'migrateShare', concerns: await concernsOfMoving([share]) });
+    const endsSoon = ({ operation }: Rival): boolean => operation.finishing || !CLAIMS[operation.kind].openEnded;
+    if (rivals.length > 0 && rivals.every(endsSoon)) return false;
     if (await Operation.count({ where: { parentId: job.id, resourceId: shareId } })) return false;
-    requireShareAllows(share, 'migrate');
+    requireShareAllows(share, 'migrateShare');
 
     const { shareType, zone } = share.instance;
     const pools = await readPools(site.serviceDownSeconds);

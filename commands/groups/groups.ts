@@ -3,10 +3,12 @@ import { asInvalid, Conflict, Invalid } from '../../domain/errors.js';
 import { requireZoneAllowed, unmetSpec, zonesOf } from '../../domain/extra-specs.js';
 import { StepFailed } from '../../domain/failures.js';
 import { backendOf } from '../../domain/hosts.js';
+import { concernsOf } from '../../domain/jobs/answers.js';
+import { requireStatusAllows } from '../../domain/jobs/statuses.js';
 import type { Job, ServerRef } from '../../domain/operations.js';
 import { type Candidate, choosePool } from '../../domain/placement.js';
 import { type Entry, untypedEntry } from '../../domain/quota.js';
-import { DELETABLE_STATUSES, type GroupStatus, isOneOf } from '../../domain/share-states.js';
+import { type GroupStatus } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
 import { lockUntilCommit, transaction } from '../../models/database.js';
 import { Operation } from '../../models/operation.js';
@@ -16,7 +18,7 @@ import { ShareServer } from '../../models/share-server.js';
 import { GroupType, ShareType } from '../../models/share-type.js';
 import { Share, withInstance } from '../../models/share.js';
 import type { Snapshot } from '../../models/snapshot.js';
-import { overrideStatus, ownerSteps, startOwning } from '../operations/ownership.js';
+import { forcedIf, overrideStatus, ownerSteps, startOwning } from '../operations/ownership.js';
 import { resolveZone } from '../pools/pools.js';
 import { accountOf, heldByShare } from '../quotas/holdings.js';
 import { charge, settle } from '../quotas/ledger.js';
@@ -66,8 +68,7 @@ export function createGroup(actor: Actor, request: NewGroup): Promise<ShareGroup
   return transaction(async () => {
     const { name, description, source_share_group_snapshot_id: sourceId } = request;
     const source = sourceId ? await getGroupSnapshot(actor, sourceId, true).catch(asInvalid) : undefined;
-    if (source && source.status !== 'available')
-      throw new Conflict(`Share group snapshot ${source.id} is ${source.status}, not available.`);
+    if (source) requireStatusAllows(source, 'create a group from share group snapshot');
     const parent = source && (await ShareGroup.findByPk(source.groupId, { rejectOnEmpty: true }));
     const { groupTypeId, shareTypeIds, networkId, zone, pool, serverId, consistentSnapshots } =
       parent ?? (await shapeOf(actor, request));
@@ -136,13 +137,12 @@ export function leaveGroupIn(site: Site, job: Job, status: GroupStatus): Promise
 
 export function deleteGroup(actor: Actor, id: string, { force = false } = {}): Promise<void> {
   return changeGroup(actor, id, async (group) => {
-    if (!force && !isOneOf(DELETABLE_STATUSES, group.status))
-      throw new Conflict(`Cannot delete share group ${id} while its status is ${group.status}.`);
+    if (!force) requireStatusAllows(group, 'delete share group');
     const where = { groupId: group.id };
     if (await GroupSnapshot.count({ where })) throw new Conflict(`Share group ${id} still has snapshots.`);
     if (await Share.count({ where })) throw new Conflict(`Share group ${id} still has shares.`);
     await group.update({ status: 'deleting' });
-    await startOwning(actor, 'deleteGroup', group, { backend: group.pool && backendOf(group.pool) });
+    await startOwning(actor, 'deleteGroup', group, { backend: group.pool && backendOf(group.pool) }, forcedIf(force));
   });
 }
 
@@ -177,7 +177,7 @@ async function createShareFromMember(
     'createShare',
     share,
     { instanceId: share.instance.id, snapshotId: member.id, only: group.pool },
-    { parentId },
+    { parentId, concerns: concernsOf('snapshot', [member]) },
   );
   await charge(actor, { after: heldByShare(share), share: accountOf(share) });
 }

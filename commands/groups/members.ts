@@ -1,8 +1,9 @@
 // What it means for a share to be in a group.
 import { Actor } from '../../domain/actor.js';
-import { Busy, Invalid } from '../../domain/errors.js';
-import { GroupSnapshot, ShareGroup } from '../../models/share-group.js';
-import { Share } from '../../models/share.js';
+import { Invalid } from '../../domain/errors.js';
+import { requireStatusAllows } from '../../domain/jobs/statuses.js';
+import { ShareGroup } from '../../models/share-group.js';
+import { lockShares, Share } from '../../models/share.js';
 import { getGroup } from './load.js';
 
 export function requireUngrouped({ id, groupId }: Share, intent: string): void {
@@ -13,9 +14,7 @@ export function requireUngrouped({ id, groupId }: Share, intent: string): void {
 export async function lockGroupToJoin(actor: Actor, id: string): Promise<ShareGroup> {
   const group = await getGroup(actor, id, true);
   if (group.projectId !== actor.projectId) throw new Invalid(`Share group ${id} belongs to another project.`);
-  if (group.status !== 'available') throw new Invalid(`Share group ${id} is ${group.status}, not available.`);
-  if (await GroupSnapshot.count({ where: { groupId: group.id, status: 'creating' } }))
-    throw new Busy(`A snapshot of share group ${id} is being taken.`);
+  requireStatusAllows(group, 'add a share to share group');
   return group;
 }
 
@@ -29,4 +28,9 @@ export function requireFitsGroup(
     throw new Invalid(`The share network must be that of share group ${group.id}.`);
   if ((share.zone ?? group.zone) !== group.zone)
     throw new Invalid(`The availability zone must be that of share group ${group.id}.`);
+}
+
+export async function lockMembers(groupId: string): Promise<Share[]> {
+  const members = await Share.findAll({ where: { groupId }, attributes: ['id'], order: ['id'] });
+  return lockShares(members.map(({ id }) => id));
 }

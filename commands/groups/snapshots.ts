@@ -1,18 +1,21 @@
 import { Actor } from '../../domain/actor.js';
 import { asInvalid, Conflict } from '../../domain/errors.js';
 import { backendOf } from '../../domain/hosts.js';
+import { concernsOf } from '../../domain/jobs/answers.js';
+import { requireShareAllows, requireStatusAllows } from '../../domain/jobs/statuses.js';
 import type { Job } from '../../domain/operations.js';
 import { type Entry, untypedEntry } from '../../domain/quota.js';
-import { DELETABLE_STATUSES, type GroupStatus, isOneOf } from '../../domain/share-states.js';
+import { type GroupStatus } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
 import { transaction } from '../../models/database.js';
 import { GroupSnapshot, ShareGroup } from '../../models/share-group.js';
-import { lockShare, Share } from '../../models/share.js';
+import { Share } from '../../models/share.js';
 import { Snapshot } from '../../models/snapshot.js';
-import { overrideStatus, ownerSteps, startOwning } from '../operations/ownership.js';
+import { forcedIf, overrideStatus, ownerSteps, startOwning } from '../operations/ownership.js';
 import { charge, settle } from '../quotas/ledger.js';
-import { requireNoCopyUnderWay, type SnapshotChanges } from '../snapshots/lifecycle.js';
+import { type SnapshotChanges } from '../snapshots/lifecycle.js';
 import { changeGroup, changeGroupSnapshot } from './load.js';
+import { lockMembers } from './members.js';
 
 const held = ({ projectId, userId }: GroupSnapshot): Entry[] => [
   untypedEntry({ projectId, userId }, 'share_group_snapshots'),
@@ -22,8 +25,10 @@ const { conclude } = ownerSteps((id) => GroupSnapshot.findByPk(id, { lock: true 
 
 export function createGroupSnapshot(actor: Actor, groupId: string, labels: SnapshotChanges): Promise<GroupSnapshot> {
   return changeGroup(actor, groupId, async (group) => {
-    if (group.status !== 'available' || group.pool === null)
-      throw new Conflict(`Share group ${groupId} is ${group.status}, not available.`);
+    requireStatusAllows(group, 'snapshot share group');
+    if (group.pool === null) throw new Conflict(`Share group ${groupId} was never placed in a pool.`);
+    const shares = await lockMembers(group.id);
+    for (const share of shares) requireShareAllows(share, 'createGroupSnapshot');
     const { projectId } = group;
     const userId = projectId === actor.projectId ? actor.userId : group.userId;
     const snapshot = await GroupSnapshot.create({
@@ -33,14 +38,16 @@ export function createGroupSnapshot(actor: Actor, groupId: string, labels: Snaps
       userId,
       status: 'creating',
     });
-    const operation = await startOwning(actor, 'createGroupSnapshot', snapshot, { backend: backendOf(group.pool) });
+    const operation = await startOwning(
+      actor,
+      'createGroupSnapshot',
+      snapshot,
+      { backend: backendOf(group.pool) },
+      { concerns: [...concernsOf('group', [group]), ...concernsOf('share', shares)] },
+    );
     snapshot.members = [];
-    for (const { id } of await Share.findAll({ where: { groupId: group.id }, attributes: ['id'], order: ['id'] })) {
-      const share = await lockShare(id);
-      if (!share) continue;
-      if (share.status !== 'available' || share.inRecycleBin)
-        throw new Conflict(`Share ${id} of the group is not available.`);
-      const fields = { shareId: id, projectId, userId, size: share.size, protocol: share.protocol, metadata: {} };
+    for (const { id: shareId, size, protocol } of shares) {
+      const fields = { shareId, projectId, userId, size, protocol, metadata: {} };
       snapshot.members.push(
         await Snapshot.create({
           ...fields,
@@ -67,13 +74,20 @@ export function endGroupSnapshot(site: Site, job: Job, status: GroupStatus, prov
 
 export function deleteGroupSnapshot(actor: Actor, id: string, { force = false } = {}): Promise<void> {
   return changeGroupSnapshot(actor, id, async (snapshot) => {
-    if (!force && !isOneOf(DELETABLE_STATUSES, snapshot.status)) {
-      throw new Conflict(`Cannot delete share group snapshot ${id} while its status is ${snapshot.status}.`);
-    }
-    await requireNoCopyUnderWay(snapshot.members?.map((member) => member.id) ?? []);
+    if (!force) requireStatusAllows(snapshot, 'delete share group snapshot');
+    const concerns = [
+      ...concernsOf('share', await lockMembers(snapshot.groupId)),
+      ...concernsOf('snapshot', snapshot.members ?? []),
+    ];
     const { pool } = await ShareGroup.findByPk(snapshot.groupId, { rejectOnEmpty: true });
     await snapshot.update({ status: 'deleting' });
-    const operation = await startOwning(actor, 'deleteGroupSnapshot', snapshot, { backend: backendOf(pool ?? '') });
+    const operation = await startOwning(
+      actor,
+      'deleteGroupSnapshot',
+      snapshot,
+      { backend: backendOf(pool ?? '') },
+      { concerns, ...forcedIf(force) },
+    );
     await Snapshot.update(
       { status: 'deleting', operationId: operation.id },
       { where: { groupSnapshotId: snapshot.id } },

@@ -2,6 +2,7 @@ import { Op } from 'sequelize';
 import type { Actor } from '../../domain/actor.js';
 import { asInvalid, Conflict, Forbidden, Invalid } from '../../domain/errors.js';
 import type { PolicyRule } from '../../domain/policy/defaults.js';
+import { isOneOf, LEAVING_STATUSES } from '../../domain/share-states.js';
 import { isUuid } from '../../domain/values.js';
 import { findByUuid } from '../../models/columns.js';
 import { transaction } from '../../models/database.js';
@@ -67,7 +68,7 @@ export function createLock(
   return transaction(async () => {
     const rule = type === 'access_rule' ? await getRule(actor, id) : undefined;
     const share = await getShare(actor, rule?.shareId ?? id, true);
-    if (share.inRecycleBin || /deleting|unmanage|awaiting_transfer/.test(share.status))
+    if (share.inRecycleBin || isOneOf([...LEAVING_STATUSES, 'awaiting_transfer'], share.status))
       throw new Invalid(`Share ${share.id} is on its way out, and cannot be locked.`);
     return placeLock(actor, share, rule?.id ?? null, action, lock_reason);
   }).catch(asInvalid);

@@ -2,6 +2,7 @@ import type { Actor } from '../../domain/actor.js';
 import { asInvalid, Conflict, Forbidden, Invalid, NotFound } from '../../domain/errors.js';
 import { unmetSpec } from '../../domain/extra-specs.js';
 import { backendOf } from '../../domain/hosts.js';
+import { requireStatusAllows } from '../../domain/jobs/statuses.js';
 import type { Job } from '../../domain/operations.js';
 import { lockUntilCommit, transaction } from '../../models/database.js';
 import { ExportLocation } from '../../models/export-location.js';
@@ -48,7 +49,7 @@ async function serverToManageOn(actor: Actor, pool: Pool, id: string | undefined
   if (!id) return undefined;
   await lockUntilCommit('placement');
   const server = await getServer(actor, id).catch(asInvalid);
-  if (server.status !== 'active') throw new Conflict(`Share server ${id} is ${server.status}, not active.`);
+  requireStatusAllows(server, 'manage a share on share server');
   if (server.backend !== pool.backend) throw new Invalid(`Share server ${id} is on another backend.`);
   if (server.projectId !== actor.projectId) throw new Invalid(`Share server ${id} serves another project.`);
   return server;
@@ -101,7 +102,7 @@ export function markManaged(job: Job<'manageShare'>, foundSize: number): Promise
 }
 
 export function unmanageShare(actor: Actor, id: string, knowsServers: boolean): Promise<void> {
-  return changeShare(actor, id, 'unmanage', async (share) => {
+  return changeShare(actor, id, 'unmanageShare', async (share) => {
     requireServerless(share, knowsServers);
     await requireAttachmentsAllow(share, 'unmanage');
     await requireManageSupport(share.instance.pool);

@@ -1,7 +1,7 @@
 import { Op } from 'sequelize';
 import { Actor } from '../../domain/actor.js';
-import { Conflict, Forbidden, Invalid } from '../../domain/errors.js';
-import { requireShareAllows } from '../../domain/share-states.js';
+import { Conflict, Invalid } from '../../domain/errors.js';
+import { requireShareAllows, requireStatusAllows } from '../../domain/jobs/statuses.js';
 import { transaction } from '../../models/database.js';
 import { Snapshot } from '../../models/snapshot.js';
 import { startOwning } from '../operations/ownership.js';
@@ -9,7 +9,6 @@ import { heldBySnapshot } from '../quotas/holdings.js';
 import { settle } from '../quotas/ledger.js';
 import { changeShare, takerOf } from '../shares/load.js';
 import { requireManageSupport, requireServerless } from './shares.js';
-import { requireNoCopyUnderWay } from '../snapshots/lifecycle.js';
 import { lockSnapshotFor } from '../snapshots/load.js';
 
 export interface ManageSnapshotRequest {
@@ -23,7 +22,7 @@ export function manageSnapshot(
   actor: Actor,
   { share_id, provider_location: location, name, description }: ManageSnapshotRequest,
 ): Promise<Snapshot> {
-  return changeShare(actor, share_id, 'snapshot', async (share) => {
+  return changeShare(actor, share_id, 'manageSnapshot', async (share) => {
     const { id: shareId, projectId, size, protocol } = share;
     if (!share.features.snapshots) throw new Invalid(`Share ${shareId} is of a type without snapshot_support.`);
     if (share.replicaCount > 0) throw new Conflict(`Share ${shareId} has replicas.`);
@@ -54,11 +53,10 @@ export function unmanageSnapshot(actor: Actor, id: string, knowsServers: boolean
     const { snapshot, share } = await lockSnapshotFor(actor, id);
     requireServerless(share, knowsServers);
     if (share.replicaCount > 0) throw new Conflict(`Share ${share.id} has replicas.`);
-    if (snapshot.operationId !== null)
-      throw new Forbidden(`Cannot unmanage snapshot ${id} while its status is ${snapshot.status}.`);
-    requireShareAllows(share, 'delete a snapshot of');
+    // A status that was only reset does not keep it from being let go.
+    if (snapshot.operationId !== null) requireStatusAllows(snapshot, 'unmanage snapshot');
+    requireShareAllows(share, 'unmanageSnapshot');
     await requireManageSupport(share.instance.pool);
-    await requireNoCopyUnderWay([id]);
     await snapshot.update({ status: 'unmanage_starting' });
     await startOwning(actor, 'unmanageSnapshot', snapshot, share.instance.ref);
   });

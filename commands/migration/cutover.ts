@@ -15,7 +15,7 @@ import { recordProgress } from '../operations/queries.js';
 import { effectOf } from '../quotas/holdings.js';
 import { settle } from '../quotas/ledger.js';
 import { publishInstance } from '../shares/create.js';
-import { advanceMigration, destinationOf, lockShares, setTaskState } from './steps.js';
+import { advanceMigration, destinationOf, lockMoving, setTaskState } from './steps.js';
 
 /** Holds the sources' clients for one attempt, if a cutover is still wanted. One that died drained is taken as it is. */
 export function beginCutover(job: Migration, attempt: string): Promise<Cutover | undefined> {
@@ -51,7 +51,7 @@ export async function markDrained(job: Migration, cutover: Cutover): Promise<voi
 /** Lets clients back in, unless the shares have switched. A host-assisted copy that goes on keeps them from writing. */
 export function abandonCutover(job: Migration, { writable }: { writable: boolean }): Promise<void> {
   return transaction(async () => {
-    const [shares, operation] = [await lockShares(job), await lockOperation(job.id)];
+    const [shares, operation] = [await lockMoving(job), await lockOperation(job.id)];
     if (operation.committed) return;
     await operation.update({ cutover: null });
     const restriction = !writable && operation.progress.method === 'host' ? readOnlyBy(job.id) : null;

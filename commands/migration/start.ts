@@ -1,8 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import type { CreationAttributes } from 'sequelize';
 import type { Actor, Requester } from '../../domain/actor.js';
-import { asInvalid, Busy, Conflict, Invalid, NotFound } from '../../domain/errors.js';
+import { asInvalid, Conflict, Invalid, NotFound } from '../../domain/errors.js';
 import { featuresOf, requireSizeAllowed, requireZoneAllowed } from '../../domain/extra-specs.js';
+import { concernsOf } from '../../domain/jobs/answers.js';
+import type { Concern } from '../../domain/jobs/claims.js';
 import { MIGRATION_FLAGS, type MigrationFlags } from '../../domain/operations.js';
 import type { Operation } from '../../models/operation.js';
 import { Pool } from '../../models/pool.js';
@@ -17,7 +19,6 @@ import { reserve } from '../quotas/ledger.js';
 import { networkFor, requireZoneReached } from '../servers/attach.js';
 import { requireAttachmentsAllow } from '../shares/attachments.js';
 import { changeShare } from '../shares/load.js';
-import { requireNoCopyUnderWay } from '../snapshots/lifecycle.js';
 import { shareTypes } from '../types/share-types.js';
 
 export interface MigrationRequest extends MigrationFlags {
@@ -37,17 +38,10 @@ export interface Target {
   parentId?: string;
 }
 
-/** Refuses while other work on the share, which needs it to stay where it is, has yet to end. */
-export async function requireSettled(share: Share): Promise<void> {
-  await requireAttachmentsAllow(share, 'migration');
-  const snapshots = await Snapshot.findAll({ where: { shareId: share.id } });
-  if (share.rulesStatus === 'syncing' || snapshots.some(({ operationId }) => operationId !== null)) {
-    throw new Busy(`Share ${share.id} has access rules or snapshots that are changing.`);
-  }
-  if ((await ShareInstance.count({ where: { shareId: share.id } })) > 1) {
-    throw new Busy(`An earlier migration of share ${share.id} is still being cleaned up.`);
-  }
-  await requireNoCopyUnderWay(snapshots.map(({ id }) => id));
+/** A migration carries its shares' snapshots along. */
+export async function concernsOfMoving(shares: Share[]): Promise<Concern[]> {
+  const snapshots = await Snapshot.findAll({ where: { shareId: shares.map(({ id }) => id) }, attributes: ['id'] });
+  return [...concernsOf('share', shares), ...concernsOf('snapshot', snapshots)];
 }
 
 type Place = Pick<CreationAttributes<ShareInstance>, 'pool' | 'zone' | 'claimedGb' | 'networkId' | 'serverId'>;
@@ -75,7 +69,7 @@ export async function insertDestination(
 
 export async function beginMigration(requester: Requester, share: Share, target: Target): Promise<Operation> {
   const { pool, shareType, networkId, flags, forceHostAssisted = false, autoComplete = false, parentId } = target;
-  await requireSettled(share);
+  await requireAttachmentsAllow(share, 'migration');
   const { id: shareTypeId } = shareType;
   const { id: instanceId } = await insertDestination(share, shareTypeId, 'migrating', { networkId });
   const moves = [{ shareId: share.id, source: share.instance.ref, destination: { instanceId, backend: pool.backend } }];
@@ -88,7 +82,10 @@ export async function beginMigration(requester: Requester, share: Share, target:
     syncSeconds: requester.site.migrationSyncSeconds,
   };
   await share.update({ taskState: 'migration_starting' });
-  const operation = await startOwning(requester, 'migrateShare', share, input, { parentId });
+  const operation = await startOwning(requester, 'migrateShare', share, input, {
+    parentId,
+    concerns: await concernsOfMoving([share]),
+  });
   if (shareTypeId !== share.instance.shareTypeId) {
     await reserve(
       requester,
@@ -118,7 +115,7 @@ export function startMigration(actor: Actor, id: string, request: MigrationReque
     new_share_network_id,
     ...flags
   } = request;
-  return changeShare(actor, id, 'migrate', async (share) => {
+  return changeShare(actor, id, 'migrateShare', async (share) => {
     const demanded = MIGRATION_FLAGS.filter((flag) => flags[flag]);
     if (forceHostAssisted && demanded.length > 0) {
       throw new Invalid(`A host-assisted migration cannot honour ${demanded.join(', ')}. Set them to false.`);

@@ -9,7 +9,7 @@ import { transaction } from '../../models/database.js';
 import type { Operation } from '../../models/operation.js';
 import { ShareInstance } from '../../models/share-instance.js';
 import { lockServer, ShareServer } from '../../models/share-server.js';
-import { lockShare, Share } from '../../models/share.js';
+import { lockShare, lockShares, Share } from '../../models/share.js';
 import { Snapshot } from '../../models/snapshot.js';
 import { endOperation } from '../operations/lifecycle.js';
 import { lockOperation } from '../operations/ownership.js';
@@ -36,11 +36,8 @@ const isOfServer = (job: Migration): job is Job<'migrateServer'> => 'servers' in
 const subjectOf = (job: Migration): Promise<MigrationSubject | null> =>
   (isOfServer(job) ? lockServer : lockShare)(job.resourceId);
 
-export async function lockShares({ input }: Migration): Promise<Share[]> {
-  const shares: Share[] = [];
-  for (const { shareId } of input.moves) shares.push(...[await lockShare(shareId)].filter((share) => share !== null));
-  return shares;
-}
+export const lockMoving = ({ input }: Migration): Promise<Share[]> =>
+  lockShares(input.moves.map(({ shareId }) => shareId));
 
 interface Locked {
   subject: MigrationSubject;
@@ -51,7 +48,7 @@ interface Locked {
 /** Taking any share, or the server, from a migration gives it a failure, so that alone needs checking. */
 export function advanceMigration<Result>(job: Migration, change: (locked: Locked) => Promise<Result>): Promise<Result> {
   return transaction(async () => {
-    const [subject, shares, operation] = [await subjectOf(job), await lockShares(job), await lockOperation(job.id)];
+    const [subject, shares, operation] = [await subjectOf(job), await lockMoving(job), await lockOperation(job.id)];
     if (!subject || operation.failure || operation.finishedAt) throw new StepFailed('cancelled');
     return change({ subject, shares, operation });
   });
@@ -113,7 +110,7 @@ async function endServers({ id, input }: Job<'migrateServer'>, taskState: TaskSt
 /** Forgets the instances that are not the shares', whichever those are, and ends the migration. */
 export function endMigration(site: Site, job: Migration): Promise<void> {
   return transaction(async () => {
-    const [subject, shares, operation] = [await subjectOf(job), await lockShares(job), await lockOperation(job.id)];
+    const [subject, shares, operation] = [await subjectOf(job), await lockMoving(job), await lockOperation(job.id)];
     if (operation.finishedAt) return;
     const { input } = job;
     const { failure: why } = operation;

@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { EventEmitter } from 'node:events';
 import type { Requester } from '../../domain/actor.js';
 import { type Failure, failure, FAILURE_REASONS } from '../../domain/failures.js';
+import { CLAIMS, type Concern } from '../../domain/jobs/claims.js';
 import {
   type Job,
   NEVER,
@@ -17,6 +18,7 @@ import { recordEvent } from '../../models/events.js';
 import { Message } from '../../models/message.js';
 import { Operation, releaseOwned } from '../../models/operation.js';
 import { dropReservation } from '../../models/quota.js';
+import { type Applicant, requireAdmissible } from './admission.js';
 
 /** Lets this process's relay act at once. Whatever it misses, a sweep finds after SWEEP_GRACE_SECONDS. */
 export const operationChanges = new EventEmitter<{ changed: [Operation]; ended: [Operation] }>();
@@ -34,6 +36,8 @@ function tellRelay(operation: Operation): void {
 export interface Subject {
   id: string;
   projectId: string | null;
+  /** The share that it is a part of, which the job then concerns too. */
+  shareId?: string;
 }
 
 export interface StartOptions {
@@ -41,6 +45,13 @@ export interface StartOptions {
   id?: string;
   deadline?: Date;
   parentId?: string;
+  /** What it concerns besides its subject. */
+  concerns?: Concern[];
+  /**
+   * A `forced` job goes ahead of most that would refuse it. An `inherited` one carries on from a job that the table has
+   * admitted, and is not asked about again.
+   */
+  admission?: 'forced' | 'inherited';
 }
 
 function announce(operation: Operation, happening: string): Promise<void> {
@@ -57,15 +68,33 @@ function announce(operation: Operation, happening: string): Promise<void> {
   });
 }
 
-/** Records an operation in the current transaction. Its workflow is started after the commit. */
+/** Cancels the rivals that the table says to, and returns the ids of all that the job must wait for. */
+async function admit(site: Site, applicant: Applicant): Promise<string[]> {
+  const rivals = await requireAdmissible(applicant);
+  for (const { operation, answer } of rivals) if (answer === 'cancels') await revokeOperation(site, operation.id);
+  if (CLAIMS[applicant.kind].inRounds) return [];
+  return rivals
+    .filter(({ operation, answer }) => answer === 'waits' || !operation.deadline)
+    .map(({ operation }) => operation.id);
+}
+
+/**
+ * Records an operation in the current transaction, if the table of jobs admits it. Its workflow is started after the
+ * commit, or when the jobs that it waits for have ended.
+ */
 export async function startOperation<Kind extends OperationKind>(
   requester: Requester,
   kind: Kind,
   subject: Subject,
   input: OperationInputs[Kind],
-  options: StartOptions = {},
+  { concerns = [], admission, ...options }: StartOptions = {},
 ): Promise<Operation> {
   const { title, resource } = OPERATION_KINDS[kind];
+  const own: Concern = `${resource}:${subject.id}`;
+  const others: Concern[] = subject.shareId === undefined ? concerns : [`share:${subject.shareId}`, ...concerns];
+  const contestable = CLAIMS[kind].creates ? others : [own, ...others];
+  const applicant = { kind, concerns: contestable, parentId: options.parentId, forced: admission === 'forced' };
+  const waitsFor = admission === 'inherited' ? [] : await admit(requester.site, applicant);
   const operation = await Operation.create({
     id: `${title} ${subject.id} ${randomBytes(4).toString('hex')}`.replace(/[^a-z0-9]+/gi, '-'),
     kind,
@@ -75,6 +104,8 @@ export async function startOperation<Kind extends OperationKind>(
     userId: requester.userId,
     requestId: requester.requestId,
     input,
+    concerns: [...new Set([own, ...others])],
+    waitsFor,
     relayAt: relayTime(options.deadline),
     ...options,
   });
@@ -84,8 +115,9 @@ export async function startOperation<Kind extends OperationKind>(
   return operation;
 }
 
-export function jobOf({ id, resourceId, requestId, input, deadline }: Operation, resumed: boolean): Job {
-  return { id, resourceId, requestId, input, deadline: deadline?.getTime() ?? null, resumed };
+export function jobOf({ id, resourceId, requestId, input, deadline, waitsFor }: Operation, resumed: boolean): Job {
+  const job = { id, resourceId, requestId, input, deadline: deadline?.getTime() ?? null, resumed };
+  return waitsFor.length > 0 ? { ...job, withdrawn: true } : job;
 }
 
 /** For an operation that another one starts. */
@@ -122,9 +154,15 @@ export async function leaveMessage(site: Site, operation: Operation, { reason, m
 export async function endOperation(site: Site, operation: Operation): Promise<void> {
   const { failure, signalDue, relayAt } = operation;
   const state = !failure ? 'succeeded' : failure.reason === 'cancelled' ? 'cancelled' : 'failed';
-  await operation.update({ state, committed: !failure, finishedAt: new Date(), relayAt: signalDue ? relayAt : null });
+  await operation.update({
+    state,
+    waiting: null,
+    committed: !failure,
+    finishedAt: new Date(),
+    relayAt: signalDue ? relayAt : null,
+  });
   await dropReservation(operation.id);
-  if (operation.borrows) await releaseOwned(operation.id);
+  if (operation.ownsOthers) await releaseOwned(operation.id);
   await announce(operation, state);
   afterCommit(() => operationChanges.emit('ended', operation));
   if (failure && state === 'failed') await leaveMessage(site, operation, failure);

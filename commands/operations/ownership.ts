@@ -12,7 +12,7 @@ export interface Ownable extends Subject {
   update(values: { operationId: string | null }): Promise<unknown>;
 }
 
-/** Starts an operation as the owner of a locked resource, in place of any earlier owner. */
+/** Starts an operation as the owner of a locked resource, in place of an earlier owner that the table has dealt with. */
 export async function startOwning<Kind extends OperationKind>(
   requester: Requester,
   kind: Kind,
@@ -20,17 +20,16 @@ export async function startOwning<Kind extends OperationKind>(
   input: OperationInputs[Kind],
   options?: StartOptions,
 ): Promise<Operation> {
-  await revokeOperation(requester.site, resource.operationId);
+  if (options?.admission) await revokeOperation(requester.site, resource.operationId);
   const operation = await startOperation(requester, kind, resource, input, options);
   await resource.update({ operationId: operation.id });
   return operation;
 }
 
-/** Holds a second locked resource for an operation. It is made available again when the operation ends. */
-export async function alsoOwn(site: Site, operation: Operation, resource: Ownable): Promise<void> {
-  await revokeOperation(site, resource.operationId);
+/** Gives an operation a second locked resource, which it concerns. It is made available again when the operation ends. */
+export async function alsoOwn(operation: Operation, resource: Ownable): Promise<void> {
   await resource.update({ operationId: operation.id });
-  await operation.update({ borrows: true });
+  await operation.update({ ownsOthers: true });
 }
 
 export async function revokeOwner(site: Site, resource: Ownable): Promise<void> {
@@ -102,3 +101,5 @@ export function ownerSteps<Resource extends Ownable>(
       }),
   };
 }
+
+export const forcedIf = (force: boolean): StartOptions => (force ? { admission: 'forced' } : {});

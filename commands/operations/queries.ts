@@ -54,9 +54,3 @@ export async function recordProgress(operationId: string, progress: Progress): P
     JSON.stringify(progress),
   ]);
 }
-
-export async function endWaiting(operationId: string): Promise<void> {
-  await query(`UPDATE operations SET progress = progress - 'waiting_for' WHERE id = $1 AND progress ? 'waiting_for'`, [
-    operationId,
-  ]);
-}

@@ -25,15 +25,21 @@ const REQUEST_HANDLERS: Partial<Record<OperationKind, RequestHandler>> = {
   evacuatePool: signalEvacuation,
 };
 
-async function cancelOperation({ id }: Operation): Promise<void> {
+async function cancelOperation({ id, kind }: Operation): Promise<void> {
+  const { cancel } = OPERATION_KINDS[kind];
+  if (typeof cancel !== 'string')
+    throw new Invalid(`Operation ${id} is of a kind that takes no cancel request. ${cancel.never}`);
   const operation = await lockOperation(id);
-  if (operation.finishedAt ?? operation.committed) throw new Invalid(`It is too late to cancel operation ${id}.`);
+  if (operation.finishedAt) throw new Invalid(`It is too late to cancel operation ${id}: it has ended.`);
+  if (operation.committed)
+    throw new Invalid(`It is too late to cancel operation ${id}: it is past its point of no return.`);
+  if (cancel === 'while it waits' && !operation.waiting && operation.waitsFor.length === 0)
+    throw new Invalid(`Operation ${id} is of a kind that takes no cancel request unless it waits for something.`);
   await signalOperation(operation, { request: 'cancel', failure: operation.failure ?? failure('cancelled') });
 }
 
 async function applyRequest(operation: Operation, request: OperationRequest): Promise<void> {
-  const plainCancel = request === 'cancel' && OPERATION_KINDS[operation.kind].cancellable;
-  const handler = REQUEST_HANDLERS[operation.kind] ?? (plainCancel ? cancelOperation : undefined);
+  const handler = REQUEST_HANDLERS[operation.kind] ?? (request === 'cancel' ? cancelOperation : undefined);
   if (!handler) throw new Invalid(`Operation ${operation.id} is of a kind that takes no ${request} request.`);
   await transaction(() => handler(operation, request));
 }

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Actor, Requester } from '../../domain/actor.js';
-import { asInvalid, Busy, Invalid } from '../../domain/errors.js';
+import { asInvalid, Invalid } from '../../domain/errors.js';
 import { requireZoneAllowed } from '../../domain/extra-specs.js';
 import { type InstanceRef, type Job, NEVER } from '../../domain/operations.js';
 import type { ReplicaState, ShareStatus } from '../../domain/share-states.js';
@@ -30,7 +30,7 @@ export interface NewReplica {
 }
 
 export function createReplica(actor: Actor, request: NewReplica): Promise<ShareInstance> {
-  return changeShare(actor, request.share_id, 'replicate', async (share) => {
+  return changeShare(actor, request.share_id, 'createReplica', async (share) => {
     const { shareType } = share.instance;
     if (share.features.replicationType === null)
       throw new Invalid(`Share ${share.id} is of a type without a replication_type.`);
@@ -89,7 +89,7 @@ export async function startReplicating(requester: Requester, replica: ShareInsta
     'replicate',
     replica,
     { ...replica.ref, everySeconds: requester.site.replicaSyncSeconds },
-    { deadline: NEVER },
+    { deadline: NEVER, admission: 'inherited' },
   );
   requester.operationId = operationId;
 }
@@ -112,8 +112,6 @@ export function deleteReplica(actor: Actor, id: string): Promise<void> {
   return changeReplica(actor, id, async (replica) => {
     if (replica.active)
       throw new Invalid(`Replica ${id} is the active one. Promote another first, or delete the share.`);
-    if (replica.share.status === 'replication_change')
-      throw new Busy(`A replica of share ${replica.shareId} is being promoted.`);
     await replica.update({ status: 'deleting' });
     await startOwning(actor, 'deleteReplica', replica, { shareId: replica.shareId });
   });
@@ -157,4 +155,9 @@ export function resetReplicaState(actor: Actor, id: string, replicaState: Replic
       throw new Invalid('A replica becomes, and stops being, the active one only by a promotion.');
     await replica.update({ replicaState });
   });
+}
+
+/** For a replica that a change could not be passed on to. Its next sync makes up for it. */
+export async function markOutOfSync(id: string): Promise<void> {
+  await ShareInstance.update({ replicaState: 'out_of_sync' }, { where: { id, replicaState: 'in_sync' } });
 }

@@ -1,9 +1,10 @@
 import type { Actor } from '../../domain/actor.js';
 import { Forbidden, Invalid, Unavailable } from '../../domain/errors.js';
+import { concernsOf } from '../../domain/jobs/answers.js';
+import { requireShareAllows } from '../../domain/jobs/statuses.js';
 import type { Job } from '../../domain/operations.js';
 import { phaseOf } from '../../domain/replication.js';
 import { heldBy } from '../../domain/serving.js';
-import { requireShareAllows } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
 import { transaction } from '../../models/database.js';
 import { ShareInstance } from '../../models/share-instance.js';
@@ -29,12 +30,18 @@ export function promoteReplica(actor: Actor, id: string): Promise<{ replica: Sha
     }
     if (replica.replicaState !== 'in_sync' && !actor.isAdmin)
       throw new Forbidden('Only an administrator can promote a replica that is not in sync.');
-    requireShareAllows(share, 'promote a replica of');
+    requireShareAllows(share, 'promoteReplica');
     await requireAttachmentsAllow(share, 'promotion');
 
     await share.instance.update({ status: 'replication_change', lastSyncedAt: null });
     await replica.update({ status: 'replication_change' });
-    await startOwning(actor, 'promoteReplica', share, { from: share.instance.ref, to: replica.ref });
+    await startOwning(
+      actor,
+      'promoteReplica',
+      share,
+      { from: share.instance.ref, to: replica.ref },
+      { concerns: concernsOf('replica', [replica]) },
+    );
     return { replica, started: true };
   });
 }

@@ -1,11 +1,11 @@
 // One run of a schedule: wait until the share is free, take a snapshot or a backup, and prune.
-import { Op } from 'sequelize';
-import { systemRequester } from '../../domain/actor.js';
-import { Refusal } from '../../domain/errors.js';
+import { type Requester, systemRequester } from '../../domain/actor.js';
+import { Busy, Refusal } from '../../domain/errors.js';
 import { StepFailed } from '../../domain/failures.js';
+import { concernsOf } from '../../domain/jobs/answers.js';
+import { requireShareAllows } from '../../domain/jobs/statuses.js';
 import type { Job } from '../../domain/operations.js';
 import { surplus } from '../../domain/retention.js';
-import { requireShareAllows } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
 import { Backup } from '../../models/backup.js';
 import { lockUntilCommit, transaction } from '../../models/database.js';
@@ -14,18 +14,23 @@ import { Schedule } from '../../models/schedule.js';
 import { lockShare } from '../../models/share.js';
 import { Snapshot } from '../../models/snapshot.js';
 import { beginBackup, beginBackupDeletion } from '../backups/lifecycle.js';
-import { endOperation, jobOf, requesterOf, startOperation } from '../operations/lifecycle.js';
+import { mayWorkOn } from '../operations/admission.js';
+import { endOperation, jobOf, requesterOf, startOperation, type StartOptions } from '../operations/lifecycle.js';
 import { lockOperation } from '../operations/ownership.js';
 import { beginSnapshot, beginSnapshotDeletion } from '../snapshots/lifecycle.js';
 
 type Run = Job<'runSchedule'>;
 
-/** Holds a lock that keeps a second run from starting until the transaction ends. */
-export async function runningOf({ id, shareId }: Schedule): Promise<Operation | null> {
-  await lockUntilCommit(`schedule ${id}`);
-  return Operation.findOne({
-    where: { resourceId: shareId, kind: 'runSchedule', finishedAt: null, input: { [Op.contains]: { scheduleId: id } } },
-  });
+export async function startRun(requester: Requester, schedule: Schedule, options?: StartOptions): Promise<Operation> {
+  await lockUntilCommit(`schedule ${schedule.id}`);
+  const concerns = concernsOf('schedule', [schedule]);
+  return startOperation(
+    requester,
+    'runSchedule',
+    schedule.share,
+    { scheduleId: schedule.id },
+    { ...options, concerns },
+  );
 }
 
 /** Records a run that Temporal has started, under its workflow's id. Returns nothing if there is nothing to run. */
@@ -36,15 +41,14 @@ export function openRun(site: Site, scheduleId: string, workflowId: string): Pro
   });
   return transaction(async () => {
     const schedule = await Schedule.findByPk(scheduleId, { include: ['share'] });
-    const running = schedule && (await runningOf(schedule));
+    await lockUntilCommit(`schedule ${scheduleId}`);
     const opened = await Operation.findByPk(workflowId);
     if (opened) return opened.finishedAt ? null : runOf(opened, true);
-    if (!schedule?.enabled || running) return null;
-    const requester = systemRequester(site, schedule.share.userId);
-    return runOf(
-      await startOperation(requester, 'runSchedule', schedule.share, { scheduleId }, { id: workflowId }),
-      false,
-    );
+    if (!schedule?.enabled) return null;
+    return runOf(await startRun(systemRequester(site, schedule.share.userId), schedule, { id: workflowId }), false);
+  }).catch((error: unknown) => {
+    if (error instanceof Busy) return null;
+    throw error;
   });
 }
 
@@ -58,12 +62,12 @@ export function advanceRun(site: Site, job: Run): Promise<boolean> {
     if (child) return child.finishedAt !== null;
     const schedule = await Schedule.findByPk(job.input.scheduleId);
     if (!share || !schedule || share.inRecycleBin) return true;
-    if (share.operationId !== null || share.restricted) return false;
+    if (!(await mayWorkOn(share.id, 'runSchedule'))) return false;
 
     const requester = requesterOf(operation, site);
     const fields = { name: `scheduled ${new Date().toISOString().slice(0, 16)}`, scheduleId: schedule.id };
     try {
-      requireShareAllows(share, schedule.kind === 'snapshot' ? 'snapshot' : 'back up');
+      requireShareAllows(share, schedule.kind === 'snapshot' ? 'createSnapshot' : 'createBackup');
       if (schedule.kind === 'snapshot')
         await beginSnapshot(requester, share, share.userId, fields, { parentId: job.id });
       else

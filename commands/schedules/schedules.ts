@@ -1,17 +1,16 @@
 import type { Actor } from '../../domain/actor.js';
-import { Conflict, Invalid, NotFound, OverLimit } from '../../domain/errors.js';
+import { Invalid, NotFound, OverLimit } from '../../domain/errors.js';
+import { requireOutsideRecycleBin } from '../../domain/jobs/statuses.js';
 import type { Keep } from '../../domain/retention.js';
-import { requireOutsideRecycleBin } from '../../domain/share-states.js';
 import { findByUuid } from '../../models/columns.js';
 import { transaction } from '../../models/database.js';
 import { equals, equalsUuid, findPage, type Page, type PageRequest } from '../../models/listing.js';
 import { Schedule } from '../../models/schedule.js';
 import { chooseBackupType } from '../backups/lifecycle.js';
-import { startOperation } from '../operations/lifecycle.js';
 import { projectScope, type ScopeQuery } from '../scope.js';
 import { changeShare } from '../shares/load.js';
 import { parseCron } from './cron.js';
-import { runningOf } from './run.js';
+import { startRun } from './run.js';
 
 const MAX_SCHEDULES_PER_SHARE = 10;
 
@@ -81,7 +80,6 @@ export async function deleteSchedule(actor: Actor, id: string): Promise<void> {
 export function runScheduleNow(actor: Actor, id: string): Promise<void> {
   return transaction(async () => {
     const schedule = await getSchedule(actor, id);
-    if (await runningOf(schedule)) throw new Conflict(`Schedule ${id} is running already.`);
-    await startOperation(actor, 'runSchedule', schedule.share, { scheduleId: schedule.id });
+    await startRun(actor, schedule);
   });
 }

@@ -1,5 +1,6 @@
 import { type Actor, type Requester, systemRequester } from '../../domain/actor.js';
-import { asInvalid, Conflict, Forbidden, Invalid, type Refusal } from '../../domain/errors.js';
+import { asInvalid, Conflict, Invalid, type Refusal } from '../../domain/errors.js';
+import { requireStatusAllows } from '../../domain/jobs/statuses.js';
 import type { Job } from '../../domain/operations.js';
 import type { ServerStatus, TaskState } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
@@ -31,17 +32,14 @@ export async function beginServerDeletion(requester: Requester, server: ShareSer
 
 export function deleteServer(actor: Actor, id: string): Promise<void> {
   return changeServer(actor, id, async (server) => {
-    if (!['active', 'error', 'inactive'].includes(server.status))
-      throw new Forbidden(`Cannot delete share server ${id} while its status is ${server.status}.`);
+    requireStatusAllows(server, 'delete share server');
     await beginServerDeletion(actor, server);
   });
 }
 
 export function unmanageServer(actor: Actor, id: string): Promise<void> {
   return changeServer(actor, id, async (server) => {
-    if (!['active', 'error', 'inactive', 'manage_error', 'unmanage_error'].includes(server.status)) {
-      throw new Invalid(`Cannot unmanage share server ${id} while its status is ${server.status}.`);
-    }
+    requireStatusAllows(server, 'unmanage share server');
     await requireUnused(server, Invalid);
     await server.update({ status: 'unmanage_starting' });
     await startOwning(actor, 'deleteServer', server, { ...server.ref, keepStorage: true });

@@ -3,6 +3,8 @@ import type { Actor } from '../../domain/actor.js';
 import { asInvalid, Conflict, Invalid } from '../../domain/errors.js';
 import { StepFailed } from '../../domain/failures.js';
 import { backendOf } from '../../domain/hosts.js';
+import { concernsOf } from '../../domain/jobs/answers.js';
+import { requireShareAllows, requireStatusAllows } from '../../domain/jobs/statuses.js';
 import type { Move, OperationRequest } from '../../domain/operations.js';
 import { type Candidate, choosePool } from '../../domain/placement.js';
 import { Operation } from '../../models/operation.js';
@@ -12,12 +14,14 @@ import { ShareGroup } from '../../models/share-group.js';
 import { ShareInstance } from '../../models/share-instance.js';
 import type { Subnet } from '../../models/share-network.js';
 import type { ShareServer } from '../../models/share-server.js';
-import { lockShare, type Share } from '../../models/share.js';
+import { lockShares, type Share } from '../../models/share.js';
 import { latestOperation, type MigrationProgress, progressOf, signalMigration } from '../migration/requests.js';
-import { insertDestination, requireSettled } from '../migration/start.js';
+import { concernsOfMoving, insertDestination } from '../migration/start.js';
 import { getNetwork } from '../networks/load.js';
+import { requireAdmissible } from '../operations/admission.js';
 import { alsoOwn, startOwning } from '../operations/ownership.js';
 import { findService } from '../services/services.js';
+import { requireAttachmentsAllow } from '../shares/attachments.js';
 import { insertServer, subnetFor, zonesReachedBy } from './attach.js';
 import { changeServer, getServer } from './load.js';
 
@@ -45,14 +49,13 @@ async function sharesToMove(server: ShareServer): Promise<Share[]> {
   if (await ShareGroup.count({ where: { serverId: server.id } }))
     throw new Conflict(`Share server ${server.id} has share groups.`);
   if (instances.length === 0) throw new Conflict(`Share server ${server.id} has no shares.`);
-  const shares: Share[] = [];
-  for (const { shareId } of instances) {
-    const share = await lockShare(shareId);
-    if (share?.status !== 'available' || share.operationId !== null)
-      throw new Conflict(`Share ${shareId} is not available, or is in the recycle bin.`);
-    await requireSettled(share);
-    shares.push(share);
+  const shares = await lockShares(instances.map(({ shareId }) => shareId));
+  for (const share of shares) {
+    if (share.inRecycleBin) throw new Conflict(`Share ${share.id} is in the recycle bin.`);
+    requireShareAllows(share, 'migrateServer');
+    await requireAttachmentsAllow(share, 'migration');
   }
+  await requireAdmissible({ kind: 'migrateServer', concerns: await concernsOfMoving(shares) });
   return shares;
 }
 
@@ -61,7 +64,7 @@ async function plan(actor: Actor, server: ShareServer, request: ServerMigrationR
   const network = asked ? await getNetwork(actor, asked, true).catch(asInvalid) : undefined;
   const service = await findService(request.host);
   const networkId = network?.id ?? server.networkId;
-  if (server.status !== 'active') throw new Conflict(`Share server ${server.id} is ${server.status}, not active.`);
+  requireStatusAllows(server, 'migrate share server');
   if (service.backend === server.backend && networkId === server.networkId)
     throw new Conflict('The destination has the same backend and the same network.');
   if (network && network.projectId !== server.projectId)
@@ -126,10 +129,12 @@ export function startServerMigration(actor: Actor, id: string, request: ServerMi
       servers: { source: server.ref, destination: target.ref },
       syncSeconds: actor.site.migrationSyncSeconds,
     };
-    const operation = await startOwning(actor, 'migrateServer', server, input);
+    const operation = await startOwning(actor, 'migrateServer', server, input, {
+      concerns: [...concernsOf('server', [target]), ...(await concernsOfMoving(shares))],
+    });
     await server.update({ status: 'server_migrating', taskState: 'migration_starting' });
     await target.update({ operationId: operation.id, taskState: 'migration_in_progress' });
-    for (const share of shares) await alsoOwn(actor.site, operation, share);
+    for (const share of shares) await alsoOwn(operation, share);
   });
 }
 

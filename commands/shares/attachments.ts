@@ -3,9 +3,11 @@ import { Op } from 'sequelize';
 import { type Attachment, ATTACHMENTS, type ShareChange } from '../../domain/attachments.js';
 import { Conflict, Forbidden, Invalid } from '../../domain/errors.js';
 import type { ShareFeatures } from '../../domain/extra-specs.js';
+import { concernsOf } from '../../domain/jobs/answers.js';
 import { keysOf } from '../../domain/values.js';
 import { AccessRule } from '../../models/access-rule.js';
 import { Backup } from '../../models/backup.js';
+import { Operation } from '../../models/operation.js';
 import { type LockAction, ResourceLock } from '../../models/resource-lock.js';
 import { Schedule } from '../../models/schedule.js';
 import type { Share } from '../../models/share.js';
@@ -122,4 +124,10 @@ export async function requireAttachmentsAllow(
 
 export async function transferAttachments(share: Share): Promise<void> {
   for (const { afterTransfer } of Object.values(HANDLING)) await afterTransfer?.(share);
+  // Its schedules' runs and its replicas' syncs go on, and the former project must no longer see or cancel them.
+  const underWay = { finishedAt: null, concerns: { [Op.contains]: concernsOf('share', [share]) } };
+  await Operation.update(
+    { projectId: share.projectId },
+    { where: { ...underWay, resourceType: ['share', 'replica'], projectId: { [Op.not]: null } } },
+  );
 }

@@ -3,6 +3,8 @@ import type { Actor } from '../../domain/actor.js';
 import { Invalid, NotFound } from '../../domain/errors.js';
 import { featuresOf, requireSizeAllowed, requireZoneAllowed } from '../../domain/extra-specs.js';
 import { type Failure, StepFailed } from '../../domain/failures.js';
+import { concernsOf } from '../../domain/jobs/answers.js';
+import { requireStatusAllows } from '../../domain/jobs/statuses.js';
 import type { InstanceRef, Job } from '../../domain/operations.js';
 import type { ShareStatus } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
@@ -60,8 +62,7 @@ async function chooseType(actor: Actor, { share_type }: NewShare, parent?: Share
 
 async function lockOrigin(actor: Actor, snapshotId: string, size: number | undefined): Promise<SnapshotOfShare> {
   const { snapshot, share } = await lockSnapshotFor(actor, snapshotId);
-  if (snapshot.status !== 'available')
-    throw new Invalid(`Snapshot ${snapshotId} is ${snapshot.status}, not available.`);
+  requireStatusAllows(snapshot, 'create a share from snapshot');
   if (!share.features.createFromSnapshot)
     throw new Invalid(`Share ${share.id} does not support shares from its snapshots.`);
   if (size !== undefined && size < snapshot.size) {
@@ -158,14 +159,26 @@ export function createShare(actor: Actor, request: NewShare, inAnyZone: boolean)
       mountPointName: request.mount_point_name,
     });
     await recordAffinity(actor, share, hints);
-    const operation = await startOwning(actor, 'createShare', share, {
-      instanceId: share.instance.id,
-      inAnyZone,
-      snapshotId: origin?.snapshot.id,
-      restoration: backup && restorationOf(backup),
-      only: group?.pool ?? hints.only_host,
-    });
-    if (backup) await ownBackup(actor.site, operation, backup);
+    const operation = await startOwning(
+      actor,
+      'createShare',
+      share,
+      {
+        instanceId: share.instance.id,
+        inAnyZone,
+        snapshotId: origin?.snapshot.id,
+        restoration: backup && restorationOf(backup),
+        only: group?.pool ?? hints.only_host,
+      },
+      {
+        concerns: [
+          ...concernsOf('snapshot', [origin?.snapshot]),
+          ...concernsOf('backup', [backup]),
+          ...concernsOf('group', [group]),
+        ],
+      },
+    );
+    if (backup) await ownBackup(operation, backup);
     // Last, so that the project's quota stays locked as briefly as it can.
     await charge(actor, { after: heldByShare(share), share: accountOf(share) });
     return share;

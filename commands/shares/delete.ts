@@ -6,16 +6,17 @@ import type { Operation } from '../../models/operation.js';
 import { ShareInstance } from '../../models/share-instance.js';
 import type { Share } from '../../models/share.js';
 import { Transfer } from '../../models/transfer.js';
-import { startOwning } from '../operations/ownership.js';
+import type { StartOptions } from '../operations/lifecycle.js';
+import { forcedIf, startOwning } from '../operations/ownership.js';
 import { awaitOperation } from '../operations/queries.js';
 import { heldByShare } from '../quotas/holdings.js';
 import { settle } from '../quotas/ledger.js';
 import { requireAttachmentsAllow } from './attachments.js';
 import { changeShare, concludeShare } from './load.js';
 
-export async function beginDeletion(requester: Requester, share: Share): Promise<Operation> {
+export async function beginDeletion(requester: Requester, share: Share, options: StartOptions): Promise<Operation> {
   await share.instance.update({ status: 'deleting' });
-  return startOwning(requester, 'deleteShare', share, {});
+  return startOwning(requester, 'deleteShare', share, {}, options);
 }
 
 const PATIENCE_MS = 2000;
@@ -25,13 +26,18 @@ export async function deleteShare(
   id: string,
   { force = false, groupId }: { force?: boolean; groupId?: string } = {},
 ): Promise<void> {
-  const { operation, wasPlaced } = await changeShare(actor, id, force ? 'in any state' : 'delete', async (share) => {
-    if (!force && share.groupId !== null && share.groupId !== groupId)
-      throw new Invalid(`Share ${id} is a member of a share group. Name it in share_group_id.`);
-    await requireAttachmentsAllow(share, 'delete');
-    if (force) await Transfer.destroy({ where: { shareId: id } });
-    return { operation: await beginDeletion(actor, share), wasPlaced: share.instance.pool !== null };
-  });
+  const { operation, wasPlaced } = await changeShare(
+    actor,
+    id,
+    force ? 'in any state' : 'deleteShare',
+    async (share) => {
+      if (!force && share.groupId !== null && share.groupId !== groupId)
+        throw new Invalid(`Share ${id} is a member of a share group. Name it in share_group_id.`);
+      await requireAttachmentsAllow(share, 'delete');
+      if (force) await Transfer.destroy({ where: { shareId: id } });
+      return { operation: await beginDeletion(actor, share, forcedIf(force)), wasPlaced: share.instance.pool !== null };
+    },
+  );
   // In Manila, a share without storage is gone when the call returns, and scripts go on to delete its type.
   if (!wasPlaced) await awaitOperation(operation, PATIENCE_MS);
 }

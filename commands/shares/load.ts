@@ -1,5 +1,6 @@
 import type { Actor } from '../../domain/actor.js';
-import { requireShareAllows, type ShareIntent } from '../../domain/share-states.js';
+import { requireShareAllows } from '../../domain/jobs/statuses.js';
+import type { OperationKind } from '../../domain/operations.js';
 import { transaction } from '../../models/database.js';
 import { findShare, lockShare, type Share } from '../../models/share.js';
 import { ownerSteps } from '../operations/ownership.js';
@@ -8,16 +9,16 @@ export async function getShare(actor: Actor, id: string, forUpdate = false): Pro
   return actor.authorize(await (forUpdate ? lockShare(id) : findShare(id)), 'Share', id);
 }
 
-/** How a command on a share begins: in a transaction, it locks, authorizes, and checks the state against the intent. */
+/** How a command on a share begins: in a transaction, it locks, authorizes, and checks its status for that kind of job. */
 export function changeShare<Result>(
   actor: Actor,
   id: string,
-  intent: ShareIntent | 'in any state',
+  kind: OperationKind | 'in any state',
   change: (share: Share) => Promise<Result>,
 ): Promise<Result> {
   return transaction(async () => {
     const share = await getShare(actor, id, true);
-    if (intent !== 'in any state') requireShareAllows(share, intent);
+    if (kind !== 'in any state') requireShareAllows(share, kind);
     return change(share);
   });
 }

@@ -1,7 +1,7 @@
 import type { Actor } from '../../domain/actor.js';
 import { Conflict } from '../../domain/errors.js';
+import { requireShareAllows } from '../../domain/jobs/statuses.js';
 import type { Job } from '../../domain/operations.js';
-import { requireShareAllows } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
 import { secondsFromNow } from '../../domain/values.js';
 import { requesterOf } from '../operations/lifecycle.js';
@@ -13,7 +13,7 @@ import { changeShare, concludeShare } from './load.js';
 export function softDeleteShare(actor: Actor, id: string): Promise<void> {
   return changeShare(actor, id, 'in any state', async (share) => {
     if (share.inRecycleBin) throw new Conflict(`Share ${id} is in the recycle bin already.`);
-    requireShareAllows(share, 'soft delete');
+    requireShareAllows(share, 'purgeShare');
     await requireAttachmentsAllow(share, 'soft delete');
     const deadline = secondsFromNow(actor.site.recycleBinSeconds);
     await share.update({ purgeAt: deadline });
@@ -32,5 +32,7 @@ export function restoreShare(actor: Actor, id: string): Promise<void> {
 
 /** Hands the share to an ordinary delete. A timer from before a restore owns nothing, and so does nothing. */
 export function purgeShare(site: Site, job: Job): Promise<void> {
-  return concludeShare(site, job, (share, operation) => beginDeletion(requesterOf(operation, site), share));
+  return concludeShare(site, job, (share, operation) =>
+    beginDeletion(requesterOf(operation, site), share, { admission: 'inherited' }),
+  );
 }

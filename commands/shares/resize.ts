@@ -11,7 +11,7 @@ import { reserve, settle } from '../quotas/ledger.js';
 import { advanceShare, changeShare, concludeShare } from './load.js';
 
 export function extendShare(actor: Actor, id: string, size: number, force: boolean): Promise<void> {
-  return changeShare(actor, id, 'extend', async (share) => {
+  return changeShare(actor, id, 'extendShare', async (share) => {
     const { instance } = share;
     if (force) actor.require('share:force_extend', share);
     if (size <= share.size) throw new Invalid(`The new size must be greater than the current ${share.size} GiB.`);
@@ -32,7 +32,7 @@ export function extendShare(actor: Actor, id: string, size: number, force: boole
 }
 
 export function shrinkShare(actor: Actor, id: string, size: number): Promise<void> {
-  return changeShare(actor, id, 'shrink', async (share) => {
+  return changeShare(actor, id, 'shrinkShare', async (share) => {
     if (size >= share.size) throw new Invalid(`The new size must be less than the current ${share.size} GiB.`);
     requireSizeAllowed(share.instance.shareType.extraSpecs, size);
     await share.instance.update({ status: 'shrinking' });

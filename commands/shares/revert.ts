@@ -1,7 +1,8 @@
 import type { Actor } from '../../domain/actor.js';
-import { Busy, Conflict, Invalid } from '../../domain/errors.js';
+import { Conflict, Invalid } from '../../domain/errors.js';
+import { concernsOf } from '../../domain/jobs/answers.js';
+import { requireShareAllows, requireStatusAllows } from '../../domain/jobs/statuses.js';
 import type { Job } from '../../domain/operations.js';
-import { requireShareAllows } from '../../domain/share-states.js';
 import { Snapshot } from '../../models/snapshot.js';
 import { alsoOwn, startOwning } from '../operations/ownership.js';
 import { accountOf, heldByShare } from '../quotas/holdings.js';
@@ -15,19 +16,21 @@ export function revertShare(actor: Actor, id: string, snapshotId: string): Promi
     if (!snapshot) throw new Invalid(`Snapshot ${snapshotId} could not be found among those of share ${id}.`);
     if (!share.features.revertToSnapshot)
       throw new Invalid(`Share ${id} is of a type without revert_to_snapshot_support.`);
-    requireShareAllows(share, 'revert');
-    if (snapshot.status !== 'available' || snapshot.providerLocation === null) {
-      throw new Conflict(`Snapshot ${snapshotId} is ${snapshot.status}, not available.`);
-    }
+    requireShareAllows(share, 'revertShare');
+    requireStatusAllows(snapshot, 'revert to snapshot');
+    if (snapshot.providerLocation === null) throw new Conflict(`Snapshot ${snapshotId} was never taken.`);
     if (snapshot !== snapshots[0])
       throw new Conflict(`A share can be reverted only to its latest snapshot. Delete the later ones first.`);
-    if (snapshots.some(({ operationId }) => operationId !== null))
-      throw new Busy(`A snapshot of share ${id} is changing.`);
-
     const { size, providerLocation: snapshotName } = snapshot;
     await share.instance.update({ status: 'reverting' });
-    const operation = await startOwning(actor, 'revertShare', share, { ...share.ref, snapshotName, size });
-    await alsoOwn(actor.site, operation, snapshot);
+    const operation = await startOwning(
+      actor,
+      'revertShare',
+      share,
+      { ...share.ref, snapshotName, size },
+      { concerns: concernsOf('snapshot', [snapshot]) },
+    );
+    await alsoOwn(operation, snapshot);
     await snapshot.update({ status: 'restoring' });
     const growing = size > share.size ? accountOf(share, { size }) : undefined;
     await reserve(actor, operation, {

@@ -1,7 +1,8 @@
 import type { Actor, Requester } from '../../domain/actor.js';
-import { Busy, Invalid } from '../../domain/errors.js';
+import { Invalid } from '../../domain/errors.js';
+import { requireShareAllows, requireStatusAllows } from '../../domain/jobs/statuses.js';
 import type { Job } from '../../domain/operations.js';
-import { DELETABLE_STATUSES, isOneOf, requireShareAllows, type SnapshotStatus } from '../../domain/share-states.js';
+import { type SnapshotStatus } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
 import type { Metadata } from '../../domain/values.js';
 import { transaction } from '../../models/database.js';
@@ -10,7 +11,7 @@ import { Snapshot } from '../../models/snapshot.js';
 import { refreshRulesStatus } from '../access-rules/sync.js';
 import { requireMetadataAllowed } from '../metadata.js';
 import type { StartOptions } from '../operations/lifecycle.js';
-import { overrideStatus, ownerSteps, startOwning } from '../operations/ownership.js';
+import { forcedIf, overrideStatus, ownerSteps, startOwning } from '../operations/ownership.js';
 import { heldBySnapshot } from '../quotas/holdings.js';
 import { charge, settle } from '../quotas/ledger.js';
 import { changeShare, takerOf } from '../shares/load.js';
@@ -56,7 +57,7 @@ export async function beginSnapshot(
 
 export function createSnapshot(actor: Actor, { share_id, ...fields }: NewSnapshot): Promise<Snapshot> {
   requireMetadataAllowed(actor, {}, fields.metadata ?? {});
-  return changeShare(actor, share_id, 'snapshot', (share) =>
+  return changeShare(actor, share_id, 'createSnapshot', (share) =>
     beginSnapshot(actor, share, takerOf(actor, share), fields),
   );
 }
@@ -65,29 +66,18 @@ export function updateSnapshot(actor: Actor, id: string, changes: SnapshotChange
   return transaction(async () => (await lockSnapshotFor(actor, id)).snapshot.update(changes));
 }
 
-/** Refuses while a new share is still being filled from one of these snapshots. */
-export async function requireNoCopyUnderWay(snapshotIds: string[]): Promise<void> {
-  const child = await Share.findOne({
-    where: { snapshotId: snapshotIds },
-    include: { association: 'instance', where: { status: 'creating' } },
-  });
-  if (child) throw new Busy(`A share is still being created from snapshot ${child.snapshotId ?? ''}.`);
-}
-
 export async function beginSnapshotDeletion(
   requester: Requester,
   share: Share,
   snapshot: Snapshot,
   force: boolean,
 ): Promise<void> {
-  if (!force && !isOneOf(DELETABLE_STATUSES, snapshot.status)) {
-    throw new Invalid(`Cannot delete snapshot ${snapshot.id} while its status is ${snapshot.status}.`);
+  if (!force) {
+    requireStatusAllows(snapshot, 'delete snapshot');
+    requireShareAllows(share, 'deleteSnapshot');
   }
-  // Not even by force: a migration would carry the snapshot to a place where nothing deletes it.
-  if (!force || share.status.includes('migrating')) requireShareAllows(share, 'delete a snapshot of');
-  await requireNoCopyUnderWay([snapshot.id]);
   await snapshot.update({ status: 'deleting' });
-  await startOwning(requester, 'deleteSnapshot', snapshot, share.ref);
+  await startOwning(requester, 'deleteSnapshot', snapshot, share.ref, forcedIf(force));
 }
 
 export function deleteSnapshot(actor: Actor, id: string, { force = false } = {}): Promise<void> {

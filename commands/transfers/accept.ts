@@ -78,6 +78,6 @@ export function failAccept(site: Site, job: Job): Promise<void> {
   return concludeShare(site, job, async (share, operation) => {
     const transfer = await Transfer.findOne({ where: { shareId: share.id }, rejectOnEmpty: true });
     await transfer.update({ destinationProjectId: null });
-    await startExpiryTimer(requesterOf(operation, site), share, transfer);
+    await startExpiryTimer(requesterOf(operation, site), share, transfer, { admission: 'inherited' });
   });
 }

@@ -6,6 +6,7 @@ import { transaction } from '../../models/database.js';
 import { recordEvent } from '../../models/events.js';
 import type { Share } from '../../models/share.js';
 import { Transfer } from '../../models/transfer.js';
+import type { StartOptions } from '../operations/lifecycle.js';
 import { revokeOwner, startOwning } from '../operations/ownership.js';
 import { hashSecret, randomSecret } from '../secrets.js';
 import { requireAttachmentsAllow } from '../shares/attachments.js';
@@ -21,8 +22,19 @@ export function announceTransfer(transfer: Transfer, happening: string): Promise
   });
 }
 
-export async function startExpiryTimer(requester: Requester, share: Share, transfer: Transfer): Promise<void> {
-  await startOwning(requester, 'expireTransfer', share, { transferId: transfer.id }, { deadline: transfer.expiresAt });
+export async function startExpiryTimer(
+  requester: Requester,
+  share: Share,
+  transfer: Transfer,
+  options?: StartOptions,
+): Promise<void> {
+  await startOwning(
+    requester,
+    'expireTransfer',
+    share,
+    { transferId: transfer.id },
+    { ...options, deadline: transfer.expiresAt },
+  );
 }
 
 /** The key is returned here once. Only its hash is kept. */
@@ -31,7 +43,7 @@ export function createTransfer(
   shareId: string,
   name?: string | null,
 ): Promise<{ transfer: Transfer; key: string }> {
-  return changeShare(actor, shareId, 'transfer', async (share) => {
+  return changeShare(actor, shareId, 'expireTransfer', async (share) => {
     await requireAttachmentsAllow(share, 'transfer');
     const key = randomSecret(16);
     const transfer = await Transfer.create({

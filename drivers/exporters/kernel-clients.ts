@@ -77,7 +77,9 @@ export class KernelClientState implements ClientState {
     if (entangled.length === 0) return clients;
     await this.recallFrom(entangled, directory);
     const addresses = [...new Set(entangled.map(({ address }) => address))].sort().join(', ');
-    throw new Waiting(`the NFS 4 client ${addresses} to close its files here, or those on this server's other shares`);
+    throw new Waiting(`the NFS 4 client ${addresses} to close its files here, or those on this server's other shares`, {
+      remedy: 'Close the files or unmount on that client. From Linux 6.9 the server need not wait.',
+    });
   }
 
   private async clientsOn(directory: string): Promise<Client[]> {

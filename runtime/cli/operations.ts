@@ -13,27 +13,29 @@ function span(seconds: number): string {
   return seconds < 7200 ? `${Math.round(seconds / 60)} min` : `${Math.round(seconds / 3600)} h`;
 }
 
-function progressLine({ state, progress }: Operation): string {
+function progressLine({ state, progress, waiting }: Operation): string {
   const percent = state === 'succeeded' ? 100 : (progress.percent ?? 0);
   const { bytes_copied: copied, bytes_per_second: rate, seconds_left: left } = progress;
   const facts = [
     state,
     copied && `${Math.round(copied / MIB)} MiB`,
     left && rate && `${Math.round(rate / MIB)} MiB/s, ${span(left)} left`,
-    state === 'running' && progress.waiting_for && `waiting for ${progress.waiting_for}`,
+    waiting && `waiting for ${waiting.for} since ${waiting.since.replace(/\.\d+/, '')}`,
   ];
   const bar = '#'.repeat(Math.round((percent * BAR_WIDTH) / 100)).padEnd(BAR_WIDTH, '-');
   return `[${bar}] ${String(percent).padStart(3)}% ${facts.filter(Boolean).join(', ')}`;
 }
 
 async function list(): Promise<void> {
-  const running = await Operation.findAll({ where: { finishedAt: null, deadline: null }, order: ['createdAt'] });
+  const where = { finishedAt: null, [Op.or]: [{ deadline: null }, { waiting: { [Op.not]: null } }] };
+  const running = await Operation.findAll({ where, order: ['createdAt'] });
   for (const operation of running) {
     console.log(
       `${operation.id}  ${span((Date.now() - operation.createdAt.getTime()) / 1000)}  ${progressLine(operation)}`,
     );
+    for (const line of [operation.waiting?.cause, operation.waiting?.remedy]) if (line) console.log(`  ${line}`);
   }
-  const timers = await Operation.count({ where: { finishedAt: null, deadline: { [Op.not]: null } } });
+  const timers = await Operation.count({ where: { finishedAt: null, deadline: { [Op.not]: null }, waiting: null } });
   console.log(`${running.length} running, besides ${timers} timers and replicas.`);
 }
 

@@ -6,6 +6,8 @@ import { ensureShares, isBackendUp } from '../../commands/services/services.js';
 import { systemRequester } from '../../domain/actor.js';
 import { Unavailable } from '../../domain/errors.js';
 import { StepFailed } from '../../domain/failures.js';
+import { jobShownBy } from '../../domain/jobs/statuses.js';
+import type { OperationKind } from '../../domain/operations.js';
 import { BUSY_TASK_STATES, isOneOf, type ShareStatus, TRANSITIONAL_STATUSES } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
 import { isUuid } from '../../domain/values.js';
@@ -21,10 +23,13 @@ import { findOrphans, type Orphan, OWNED } from './states.js';
 
 const PATIENCE_MS = 120_000;
 
+/** Jobs after which, if they are lost halfway, nothing certain can be said of the share's storage. */
+const UNSETTLING: OperationKind[] = ['restoreBackup', 'revertShare', 'manageShare', 'unmanageShare'];
+
 function restingStatus({ status, instance, restricted }: Share): ShareStatus {
   if (!isOneOf(TRANSITIONAL_STATUSES, status)) return status;
   if (status === 'deleting') return 'error_deleting';
-  return instance.provisioned && !restricted && !/restoring|reverting|manage/.test(status) ? 'available' : 'error';
+  return instance.provisioned && !restricted && !isOneOf(UNSETTLING, jobShownBy(status)) ? 'available' : 'error';
 }
 
 /** A share whose hold in the recycle bin has no timer is taken out of the bin, not purged. */
@@ -45,7 +50,7 @@ function mendRule(site: Site, id: string): Promise<void> {
     const share = rule && (await lockShare(rule.shareId));
     if (!share) return;
     if (rule.forMover) await rule.update({ state: 'queued_to_deny' });
-    await queueSync(systemRequester(site), share);
+    await queueSync(systemRequester(site), share, { admission: 'inherited' });
   });
 }
 

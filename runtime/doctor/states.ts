@@ -1,5 +1,6 @@
 // Promise 1, nothing sticks: whatever is under way has an operation, and every operation has a running workflow.
 import { type Client, WorkflowNotFoundError } from '@temporalio/client';
+import { Op } from 'sequelize';
 import { BUSY_TASK_STATES, TRANSITIONAL_STATUSES } from '../../domain/share-states.js';
 import { query } from '../../models/database.js';
 import { Operation } from '../../models/operation.js';
@@ -8,7 +9,9 @@ const live = (condition: string): string =>
   `EXISTS (SELECT FROM operations WHERE finished_at IS NULL AND ${condition})`;
 export const OWNED = live('operations.id = operation_id');
 
-const SHARE_IS_BUSY = live(`(resource_id = share_id::text OR strpos(input->>'moves', share_id::text) > 0)`);
+const SHARE_IS_BUSY = live(
+  `(resource_id = share_id::text OR (kind = 'migrateServer' AND 'share:' || share_id = ANY(concerns)))`,
+);
 
 const ORPHANS = `
   SELECT 'shares' AS table, shares.id::text, format('share %s is %s, but no operation is at work on it', shares.id,
@@ -51,14 +54,27 @@ export function findOrphans(): Promise<Orphan[]> {
   return query<Orphan>(ORPHANS, [TRANSITIONAL_STATUSES, BUSY_TASK_STATES]);
 }
 
+function stuckFinding({ id, isStuck, waiting }: Operation): string[] {
+  if (!isStuck || !waiting) return [];
+  return [
+    [`operation ${id} has waited since ${waiting.since} for ${waiting.for}.`, waiting.cause, waiting.remedy]
+      .filter(Boolean)
+      .join(' '),
+  ];
+}
+
 export async function checkStates(): Promise<string[]> {
-  return (await findOrphans()).map(({ text }) => text);
+  const waiting = await Operation.findAll({ where: { finishedAt: null, waiting: { [Op.not]: null } } });
+  return [...(await findOrphans()).map(({ text }) => text), ...waiting.flatMap(stuckFinding)];
 }
 
 export async function checkWorkflows(client: Client): Promise<string[]> {
   await client.withDeadline(Date.now() + 10_000, () => client.connection.ensureConnected());
   const differences: string[] = [];
-  for (const { id } of await Operation.findAll({ where: { finishedAt: null }, attributes: ['id'] })) {
+  for (const { id } of await Operation.findAll({
+    where: { finishedAt: null, waitsFor: { [Op.eq]: [] } },
+    attributes: ['id'],
+  })) {
     const status = await client.workflow
       .getHandle(id)
       .describe()

@@ -17,6 +17,12 @@ const STANDINGS: Record<string, [help: string, labels: string[], sql: string]> =
     `SELECT kind, max(extract(epoch FROM now() - coalesce(deadline, created_at))) AS value FROM operations
      WHERE finished_at IS NULL AND coalesce(deadline, created_at) < now() GROUP BY 1`,
   ],
+  operation_waiting_seconds: [
+    'How long the operation that has waited longest has. Waits that are part of ordinary work do not count.',
+    ['kind', 'on'],
+    `SELECT kind, waiting->>'on' AS on, max(extract(epoch FROM now() - (waiting->>'since')::timestamptz)) AS value
+     FROM operations WHERE finished_at IS NULL AND waiting IS NOT NULL AND NOT waiting @> '{"routine": true}' GROUP BY 1, 2`,
+  ],
   replica_lag_seconds: [
     'The time since the last good sync of the replica that is furthest behind.',
     ['pool'],

@@ -1,20 +1,27 @@
-// Carries the operations table over to Temporal: starts workflows, revives lost ones, and delivers requests.
+// Carries the operations table over to Temporal: starts workflows, revives lost ones, delivers requests, and
+// notes what each waits for.
 import { type Client, WorkflowExecutionAlreadyStartedError, WorkflowNotFoundError } from '@temporalio/client';
 import PQueue from 'p-queue';
+import { blockersOf, release, waitersFor } from '../../commands/operations/admission.js';
 import { jobOf } from '../../commands/operations/lifecycle.js';
+import { recordWait } from '../../commands/operations/waits.js';
 import { messageOf } from '../../domain/errors.js';
+import { waitForJob } from '../../domain/jobs/waits.js';
 import type { Log } from '../../domain/log.js';
 import { CONTROL_QUEUE, NEVER, OPERATION_KINDS } from '../../domain/operations.js';
+import type { Site } from '../../domain/site.js';
 import { claimDueOperations, markRelayed, Operation, recheckAllIfNew } from '../../models/operation.js';
 import { PROJECT_ID, RESOURCE_ID } from './temporal.js';
+import { waitOf } from './workflow-waits.js';
 
 const RECHECK_SECONDS = 3;
 const SWEEP_SIZE = 500;
 const CALL_TIMEOUT_MS = 5000;
 
 /** A timer is looked at less often as it ages, so that thousands cost nothing, and always just after its deadline. */
-function nextCheck({ deadline, createdAt }: Operation): Date {
+function nextCheck({ deadline, createdAt, waitsFor }: Operation): Date {
   const now = Date.now();
+  if (waitsFor.length > 0) return new Date(now);
   const soon = now + RECHECK_SECONDS * 1000;
   if (!deadline) return new Date(soon);
   const byAge = Math.max(soon, now + Math.min(now - createdAt.getTime(), deadline < NEVER ? 3_600_000 : 30_000));
@@ -26,13 +33,24 @@ export class Relay {
 
   constructor(
     private readonly client: Client,
+    private readonly site: Site,
     private readonly log: Log,
   ) {}
 
   /** For a row that this process has just committed. If it fails, a sweep makes up for it. */
   readonly onChange = (operation: Operation): void => {
     const isNew = !operation.signalDue;
-    void this.inOrder(operation, () => (isNew ? this.start(operation, 'new') : this.reconcile(operation)));
+    void this.inOrder(operation, () =>
+      isNew && operation.waitsFor.length === 0 ? this.start(operation, 'new') : this.reconcile(operation),
+    );
+  };
+
+  /** Spares those that waited for it the time until the next sweep. */
+  readonly onEnd = (ended: Operation): void => {
+    waitersFor(ended).then(
+      (waiters) => waiters.forEach((waiter) => void this.inOrder(waiter, () => this.reconcile(waiter))),
+      () => undefined,
+    );
   };
 
   async sweep(): Promise<void> {
@@ -69,12 +87,23 @@ export class Relay {
     return queued;
   }
 
+  /** Starts an operation that was told to wait, if it need not any more. One that was cancelled only has to end. */
+  private async admit(operation: Operation): Promise<void> {
+    const [blocker] = operation.failure ? [] : await blockersOf(operation);
+    if (blocker) return recordWait(this.site, operation, waitForJob(blocker.kind, blocker.id));
+    await ((await release(operation)) ? this.start(operation, 'new') : this.revive(operation));
+  }
+
   private async reconcile(operation: Operation): Promise<void> {
+    if (operation.waitsFor.length > 0) return this.admit(operation);
     const workflow = this.client.workflow.getHandle(operation.id);
-    const { signalDue, request } = operation;
+    const { signalDue, request, deadline } = operation;
     try {
-      if (signalDue && request) await workflow.signal(request);
-      else if ((await workflow.describe()).status.name !== 'RUNNING') await this.revive(operation);
+      if (signalDue && request) return await workflow.signal(request);
+      const description = await workflow.describe();
+      if (description.status.name !== 'RUNNING') await this.revive(operation);
+      // A replica's state tells how its syncs fare.
+      else if (!deadline || deadline < NEVER) await recordWait(this.site, operation, waitOf(description));
     } catch (error) {
       if (!(error instanceof WorkflowNotFoundError)) throw error;
       await this.revive(operation);

@@ -131,11 +131,11 @@ export async function startService(config: Config, roles: Roles, log: Log): Prom
   const connected = new Promise<void>((onRunning) => {
     background.repeat('work with Temporal', 250, async () => {
       const temporal = await connectTemporal(config);
-      const current = new Relay(temporal.client, log);
+      const current = new Relay(temporal.client, siteOf(config), log);
       const begin = (): void => {
         relay = current;
         schedules = new ScheduleKeeper(temporal.client);
-        operationChanges.on('changed', current.onChange);
+        operationChanges.on('changed', current.onChange).on('ended', current.onEnd);
         onRunning();
       };
       try {
@@ -149,7 +149,7 @@ export async function startService(config: Config, roles: Roles, log: Log): Prom
         await (worker ? worker.run(temporal, begin) : aborted(background.signal));
       } finally {
         relay = schedules = undefined;
-        operationChanges.off('changed', current.onChange);
+        operationChanges.off('changed', current.onChange).off('ended', current.onEnd);
         await current.idle();
         await temporal.connection.close();
       }

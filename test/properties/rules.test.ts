@@ -3,16 +3,13 @@ import { describe, expect, test } from 'vitest';
 import { OverQuota, Refusal } from '../../domain/errors.js';
 import { unmetSpec } from '../../domain/extra-specs.js';
 import { StepFailed } from '../../domain/failures.js';
+import { isAskedOfShares, requireShareAllows } from '../../domain/jobs/statuses.js';
 import { comesBefore } from '../../domain/migration.js';
+import { OPERATION_KINDS } from '../../domain/operations.js';
+import { keysOf } from '../../domain/values.js';
 import { choosePool, headroom } from '../../domain/placement.js';
 import { difference, QUOTA_RESOURCES, requireRoom, shareEntries, standingOf } from '../../domain/quota.js';
-import {
-  BUSY_TASK_STATES,
-  requireShareAllows,
-  SHARE_INTENTS,
-  SHARE_STATUSES,
-  TASK_STATES,
-} from '../../domain/share-states.js';
+import { BUSY_TASK_STATES, SHARE_STATUSES, TASK_STATES } from '../../domain/share-states.js';
 import { surplus } from '../../domain/retention.js';
 
 fc.configureGlobal({ seed: 1, numRuns: 500 });
@@ -88,13 +85,14 @@ describe('states', () => {
       status: fc.constantFrom(...SHARE_STATUSES),
       taskState: fc.constantFrom(null, ...TASK_STATES),
       inRecycleBin: fc.boolean(),
+      operationId: fc.constant('o'),
     });
     fc.assert(
-      fc.property(share, fc.constantFrom<any>(...Object.keys(SHARE_INTENTS)), (state, intent) => {
+      fc.property(share, fc.constantFrom<any>(...keysOf(OPERATION_KINDS).filter(isAskedOfShares)), (state, intent) => {
         fc.pre(
           BUSY_TASK_STATES.some((busy) => busy === state.taskState) ||
             state.status === 'migrating' ||
-            (state.inRecycleBin && intent !== 'delete'),
+            (state.inRecycleBin && intent !== 'deleteShare'),
         );
         expect(() => requireShareAllows(state, intent)).toThrow(Refusal);
       }),

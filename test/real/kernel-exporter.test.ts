@@ -50,18 +50,18 @@ describe("the kernel's NFS server, with the worker outside", () => {
     const [v3, v4] = await Mount.both(other.path);
     const lock = await v4.holdLock('locked');
     const deletion = await admin.ok('DELETE', `shares/${doomed.id}`);
-    const { progress } = await until(
+    const { waiting } = await until(
       () => operation(deletion),
-      (now) => now.progress.waiting_for ?? now.finished_at,
+      (now) => now.waiting ?? now.finished_at,
     );
     // From Linux 6.9, the server can end the state of one file system alone.
     const [major, minor] = (await server.sh('uname -r')).split('.').map(Number);
     if (major === 6 && minor < 9) {
-      expect(progress.waiting_for).toContain(`NFS 4 client ${client.ip}`);
-      expect((await stack.cli(['operations'])).stdout).toContain(`waiting for ${progress.waiting_for}`);
+      expect(waiting.for).toContain(`NFS 4 client ${client.ip}`);
+      expect((await stack.cli(['operations'])).stdout).toContain(`waiting for ${waiting.for}`);
       await open.kill();
     }
-    expect((await admin.succeed(deletion)).progress).toEqual({});
+    expect((await admin.succeed(deletion)).waiting).toBeNull();
     await lock.advance();
     expect(await v3.canLock('locked')).toBe(false);
   });

@@ -8,8 +8,8 @@ import { terminate } from '../support/terminate.js';
 import { failAt, type Fault, HarnessStack, loseEveryReply, runTwice } from './harness.js';
 import { SCENARIO_CONFIG, SCENARIOS } from './scenarios.js';
 
-/** A step that is called in a loop is tried in its first few turns. */
-const TURNS = 4;
+/** A step that is called in a loop is tried in its first few rounds. */
+const ROUNDS = 4;
 
 /** Puts every `of`-th scenario through the harness, so that several files can share the work. */
 export function sagaSuite(part: number, of: number) {
@@ -82,7 +82,7 @@ export function sagaSuite(part: number, of: number) {
       // Up to its rollback, a cancelled run takes the same steps as one that is left alone.
       for (const step of clean.steps
         .slice(shared)
-        .filter((label) => Number(label.split('#')[1]) <= (label.startsWith('enter') ? TURNS : 1))) {
+        .filter((label) => Number(label.split('#')[1]) <= (label.startsWith('enter') ? ROUNDS : 1))) {
         await run(`${step} fails`, failAt(step, 'before'));
         await run(`${step} takes effect and fails`, failAt(step, 'after'));
         expect((await run(`terminated after ${step}`, terminateAt(step))).state, step).toBe(clean.state);
