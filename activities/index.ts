@@ -1,5 +1,6 @@
 import { ApplicationFailure } from '@temporalio/common';
 import { createAccessRuleActivities } from './access-rules/index.js';
+import { createCleanUpActivities } from './clean-up/index.js';
 import { createManageActivities } from './manage/index.js';
 import { createBackupActivities } from './backups/index.js';
 import { createServiceActivities } from './services/index.js';
@@ -24,6 +25,7 @@ export function createBackendActivities(storage: Storage) {
     ...createServerActivities(storage),
     ...createGroupActivities(storage),
     ...createMigrationActivities(storage),
+    ...createCleanUpActivities(storage),
   };
 }
 

@@ -2,6 +2,7 @@
 import { failSync, recordSync, rejectQueuedRules } from '../commands/access-rules/sync.js';
 import { endVerification, forgetBackup, leaveBackupIn, markBackupComplete } from '../commands/backups/lifecycle.js';
 import { failRestore, markRestored } from '../commands/backups/restore.js';
+import { leaveBehind } from '../commands/clean-up/leftovers.js';
 import { areMembersMade, forgetGroup, leaveGroupIn, placeGroup } from '../commands/groups/groups.js';
 import { endGroupSnapshot, forgetGroupSnapshot } from '../commands/groups/snapshots.js';
 import { advanceEvacuation, endEvacuation, recallEvacuation } from '../commands/evacuations/evacuation.js';
@@ -33,6 +34,7 @@ export function createRecordActivities(site: Site) {
     readVerdict: step(readVerdict),
     beginRollback: step(beginRollback),
 
+    leaveBehind: sited(leaveBehind),
     placeShare: sited(placeShare),
     placedInstances: step(placedInstances),
     finishShareCreation: sited(finishShareCreation),

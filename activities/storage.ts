@@ -1,3 +1,4 @@
+import { foldersOf } from '../commands/shares/folders.js';
 import { Unavailable } from '../domain/errors.js';
 import { StepFailed } from '../domain/failures.js';
 import { parsePoolName } from '../domain/hosts.js';
@@ -7,7 +8,7 @@ import type { Site } from '../domain/site.js';
 import type { BackupDriver } from '../drivers/backup/backup-driver.js';
 import { withLockCheck } from '../drivers/lock-check.js';
 import type { MoverOptions } from '../drivers/mover/mounts.js';
-import type { Backend, CopyControl, Folder, Volume } from '../drivers/share-driver.js';
+import type { Backend, CopyControl, Volume } from '../drivers/share-driver.js';
 import type { Locks } from '../models/locks.js';
 import { Operation } from '../models/operation.js';
 import { ShareInstance } from '../models/share-instance.js';
@@ -27,20 +28,26 @@ export interface Held extends Stored {
   signal: AbortSignal;
 }
 
-export const serverFolder = ({ identifier }: ShareServer): Folder => ({ kind: 'server', id: identifier });
+/** The backend, with a share server's exporter in place of its own. */
+export function throughServer(backend: Backend, server: ShareServer | null | undefined): Backend {
+  const exporter = server?.provisioned ? backend.servers?.exporterOf(server) : undefined;
+  return exporter ? { ...backend, exporter } : backend;
+}
 
 export function reach(instance: ShareInstance, backend: Backend): Stored {
   const { id, share, shareType, server } = instance;
-  const folders: Folder[] = [
-    ...(server ? [serverFolder(server)] : []),
-    ...(share.groupId ? [{ kind: 'group', id: share.groupId } as const] : []),
-  ];
-  const exporter = server?.provisioned ? backend.servers?.exporterOf(server) : undefined;
   const { pool } = parsePoolName(instance.pool ?? '');
   return {
     instance,
-    backend: exporter ? { ...backend, exporter } : backend,
-    volume: { id, projectId: share.projectId, pool, folders, sizeGb: share.size, specs: shareType.extraSpecs },
+    backend: throughServer(backend, server),
+    volume: {
+      id,
+      projectId: share.projectId,
+      pool,
+      folders: foldersOf(instance),
+      sizeGb: share.size,
+      specs: shareType.extraSpecs,
+    },
   };
 }
 

@@ -19,6 +19,12 @@ export const BACKUP_STORE = '.backups';
 export const INTERNAL_SNAPSHOT = 'shareflow_';
 const BACKUP_SNAPSHOT = `${INTERNAL_SNAPSHOT}backup_`;
 
+const CHECKPOINT = `${INTERNAL_SNAPSHOT}checkpoint_`;
+
+/** The snapshot that a restore returns to if it fails. */
+export const checkpointOf = ({ scratchId }: { scratchId: string }): string => CHECKPOINT + scratchId;
+export const isCheckpoint = (snapshotName: string): boolean => snapshotName.startsWith(CHECKPOINT);
+
 export function isInternalSnapshot(snapshotName: string): boolean {
   return /shareflow_(sync|backup|checkpoint)_/.test(snapshotName);
 }

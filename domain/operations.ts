@@ -1,4 +1,5 @@
 import type { Failure } from './failures.js';
+import type { Leftover } from './jobs/leftovers.js';
 
 export type MigrationMethod = 'driver' | 'host';
 
@@ -88,6 +89,7 @@ export interface OperationInputs {
   deleteGroup: { backend: string | null };
   createGroupSnapshot: { backend: string };
   deleteGroupSnapshot: { backend: string };
+  cleanUp: Leftover;
 }
 export type OperationKind = keyof OperationInputs;
 
@@ -171,6 +173,7 @@ export const OPERATION_KINDS: Record<OperationKind, KindFacts> = {
     actionId: '007',
     cancel: 'while it waits',
   },
+  cleanUp: { resource: 'share', title: 'clean up', actionId: '007', cancel: 'always' },
 };
 
 export const OPERATION_STATES = ['pending', 'running', 'succeeded', 'failed', 'cancelled'] as const;

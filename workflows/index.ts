@@ -34,3 +34,4 @@ export { createGroup } from './groups/create-group.js';
 export { deleteGroup } from './groups/delete-group.js';
 export { createGroupSnapshot } from './groups/create-group-snapshot.js';
 export { deleteGroupSnapshot } from './groups/delete-group-snapshot.js';
+export { cleanUp } from './clean-up/clean-up.js';

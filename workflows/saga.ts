@@ -12,11 +12,15 @@ import {
   setCurrentDetails,
   setHandler,
   sleep,
+  upsertMemo,
   TemporalFailure,
   workflowInfo,
 } from '@temporalio/workflow';
 import { type Failure, failure, isFailure } from '../domain/failures.js';
+import type { LeftoverRef } from '../domain/jobs/leftovers.js';
+import { WAIT_MEMO, waitForRepair } from '../domain/jobs/waits.js';
 import type { Job, OperationRequest, Progress, Verdict } from '../domain/operations.js';
+import { cleanUpLetsGo, memoTellsWaits } from './patches.js';
 import { records } from './proxies.js';
 
 const completeSignal = defineSignal('complete');
@@ -25,6 +29,11 @@ const progressSignal = defineSignal<[Progress]>('reportProgress');
 const progressQuery = defineQuery<Progress & { step: string }>('progress');
 
 const MAX_HISTORY_EVENTS = 2000;
+const MAX_RETRY_PAUSE_MS = 10_000;
+/** A step that succeeds before its pauses have grown beyond this had a passing error. */
+const PASSING_PAUSE_MS = 100;
+/** How long a job keeps its resource for the sake of tidying up. */
+const CLEAN_UP_PATIENCE = '10s';
 
 export interface Step {
   /** What an operator sees in Temporal's UI. */
@@ -35,8 +44,10 @@ export interface Step {
 }
 
 export interface Plan {
-  /** The last of these is the point of no return. If any fails, they are undone in reverse. */
-  steps: Step[];
+  /** If one of these fails, or the job is cancelled, those that were begun are undone in reverse. */
+  steps?: Step[];
+  /** The last step that can fail the job. Once it has succeeded nothing is undone, and a cancel comes too late. */
+  pointOfNoReturn: Step | 'at the start' | 'never';
   /** Ends the operation once it has been rolled back. */
   failed: (why: Failure) => Promise<unknown>;
   /** These only roll forward: each is repeated until it succeeds. */
@@ -64,6 +75,8 @@ export class Saga {
   private step = '';
   private progress: Progress = {};
   private signalled = false;
+  /** While the job rolls back: the clean-ups that its undos have asked for. */
+  private postponed?: Omit<Step, 'undo'>[];
 
   constructor(private readonly job: Job) {
     const options = { unfinishedPolicy: 'ABANDON' } as const;
@@ -87,7 +100,27 @@ export class Saga {
   /** Waits for the job's deadline, and then acts. A timer that is cancelled has been ended by whoever cancelled it. */
   runTimer(waiting: string, action: Omit<Step, 'undo'>): Promise<void> {
     const wait = (): Promise<void> => sleep(Math.max(1, (this.job.deadline ?? 0) - Date.now()), { summary: waiting });
-    return this.run({ steps: [{ name: waiting, run: wait }], failed: () => Promise.resolve(), afterwards: [action] });
+    return this.run({
+      pointOfNoReturn: { name: waiting, run: wait },
+      failed: () => Promise.resolve(),
+      afterwards: [action],
+    });
+  }
+
+  /**
+   * For work that the resource is whole without. If it fails or is slow, a job of its own is left to deal with the
+   * leftovers, and this one goes on. In an undo it comes after all other undos, which give clients their share back.
+   */
+  async cleanUp(work: () => Promise<unknown>, ...leftovers: LeftoverRef[]): Promise<void> {
+    const run = (): Promise<unknown> =>
+      CancellationScope.withTimeout(CLEAN_UP_PATIENCE, work).catch((error: unknown) => {
+        if (!(error instanceof TemporalFailure)) throw error;
+        log.warn('A clean-up is left to a job of its own', { step: this.step, ...failureOf(error) });
+        return records.leaveBehind(this.job, leftovers);
+      });
+    if (!cleanUpLetsGo()) await work();
+    else if (this.postponed) this.postponed.push({ name: this.step, run });
+    else await run();
   }
 
   report(progress: Progress): void {
@@ -142,15 +175,16 @@ export class Saga {
 
   /** Returns whether the point of no return was passed. */
   private async attempt(plan: Plan): Promise<boolean> {
+    const steps = [...(plan.steps ?? []), ...(typeof plan.pointOfNoReturn === 'string' ? [] : [plan.pointOfNoReturn])];
     // A resumed run cannot know how far an earlier one got, so it would undo every step.
-    let begun = this.job.resumed && !this.job.withdrawn ? plan.steps.length : 0;
+    let begun = this.job.resumed && !this.job.withdrawn ? steps.length : 0;
     try {
       this.forward = new CancellationScope();
       await this.forward.run(async () => {
         if (this.job.withdrawn) throw new CancelledFailure('It was cancelled before it began.');
         if (this.job.resumed && (await this.retrying(() => records.readVerdict(this.job)).then(standing)).committed)
           return;
-        for (const [index, step] of plan.steps.entries()) {
+        for (const [index, step] of steps.entries()) {
           begun = Math.max(begun, index + 1);
           this.enter(step.name);
           await step.run();
@@ -162,12 +196,17 @@ export class Saga {
       if (!(error instanceof TemporalFailure)) throw error;
       const { failure: why } = await this.retrying(() => records.beginRollback(this.job, failureOf(error)));
       if (!why) return true;
-      for (const { name, undo } of plan.steps.slice(0, begun).reverse())
-        if (undo) await this.insist(`Undo: ${name}`, undo);
+      await this.rollBack(steps.slice(0, begun));
       await this.insist('Record the outcome', () => plan.failed(why));
       if (why.reason === 'cancelled') return false;
       throw ApplicationFailure.nonRetryable(why.cause ?? why.message, why.reason);
     }
+  }
+
+  private async rollBack(begun: Step[]): Promise<void> {
+    this.postponed = [];
+    for (const { name, undo } of begun.toReversed()) if (undo) await this.insist(`Undo: ${name}`, undo);
+    for (const { name, run } of this.postponed) await this.insist(name, run);
   }
 
   private enter(step: string): void {
@@ -180,16 +219,24 @@ export class Saga {
     return this.retrying(work);
   }
 
-  private async retrying<Result>(work: () => Promise<Result>): Promise<Result> {
-    for (let pause = 50; ; pause = Math.min(pause * 2, 60_000)) {
+  /** Repeats `work` until it succeeds. Meanwhile the workflow's memo tells the relay why it does not. */
+  async retrying<Result>(work: () => Promise<Result>): Promise<Result> {
+    let isTold = false;
+    for (let pause = 50; ; pause = Math.min(pause * 2, MAX_RETRY_PAUSE_MS)) {
       try {
-        return await work();
+        const result = await work();
+        if (isTold) upsertMemo({ [WAIT_MEMO]: null });
+        return result;
       } catch (error) {
         if (!(error instanceof TemporalFailure) || CancellationScope.current().consideredCancelled) throw error;
         log.warn('A step that cannot be skipped has failed, and will be tried again', {
           step: this.step,
           ...failureOf(error),
         });
+        if (!isTold && pause > PASSING_PAUSE_MS && memoTellsWaits()) {
+          upsertMemo({ [WAIT_MEMO]: waitForRepair(this.step, failureOf(error)) });
+          isTold = true;
+        }
         await this.checkpoint();
         await sleep(pause, { summary: `Try again: ${this.step}` });
       }

@@ -1,5 +1,6 @@
 // Getting mounted clients out of the way of a change to their volume. The caller holds the instance's lock.
 import { heldBy, type Restriction } from '../../domain/serving.js';
+import type { Place } from '../../drivers/backup/backup-driver.js';
 import type { Snapshot } from '../../models/snapshot.js';
 import { convergeExport, snapshotExportId, unlessMissing } from './exports.js';
 import type { Stored } from '../storage.js';
@@ -34,20 +35,28 @@ export async function serveAfresh(stored: Stored): Promise<void> {
 }
 
 /** Afterwards the NFS server keeps nothing at the directory busy. Until that is possible, the export stays. */
-async function retire({ backend: { exporter } }: Stored, id: string, find: () => Promise<string>): Promise<void> {
+async function retire({ backend: { exporter } }: Place, id: string, find: () => Promise<string>): Promise<void> {
   const directory = exporter.clientState && (await find().catch(unlessMissing));
   if (directory) await exporter.clientState.requireEndable(directory);
   await exporter.ensureRetired(id);
   if (directory) await exporter.clientState.end(directory);
 }
 
-export function retireExport(stored: Stored): Promise<void> {
+export function retireExport(stored: Place): Promise<void> {
   return retire(stored, stored.volume.id, () => stored.backend.driver.directoryOf(stored.volume));
 }
 
-export async function retireSnapshotExport(stored: Stored, snapshot: Snapshot): Promise<void> {
-  const { instance, backend, volume } = stored;
-  const name = snapshot.providerLocation;
-  if (name === null || (snapshot.exportPath === null && !instance.share.features.mountSnapshot)) return;
-  await retire(stored, snapshotExportId(volume.id, snapshot.id), () => backend.driver.viewDirectoryOf(volume, name));
+export function retireView(place: Place, snapshot: { id: string; name: string }): Promise<void> {
+  const { backend, volume } = place;
+  return retire(place, snapshotExportId(volume.id, snapshot.id), () =>
+    backend.driver.viewDirectoryOf(volume, snapshot.name),
+  );
+}
+
+export async function retireSnapshotExport(
+  stored: Stored,
+  { id, providerLocation: name, exportPath }: Snapshot,
+): Promise<void> {
+  if (name !== null && (exportPath !== null || stored.instance.share.features.mountSnapshot))
+    await retireView(stored, { id, name });
 }

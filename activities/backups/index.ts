@@ -1,41 +1,24 @@
 import { newestBackup } from '../../commands/backups/lifecycle.js';
-import { backupOfSnapshot, backupSnapshotName, INTERNAL_SNAPSHOT } from '../../domain/backups.js';
+import { backupSnapshotName, checkpointOf } from '../../domain/backups.js';
 import { failedFor, StepFailed } from '../../domain/failures.js';
 import type { Job, Restoration } from '../../domain/operations.js';
 import type { BackupDriver, Place } from '../../drivers/backup/backup-driver.js';
 import { copyTree } from '../../drivers/mover/rsync.js';
 import type { CopyControl } from '../../drivers/share-driver.js';
 import { Backup } from '../../models/backup.js';
-import { holdForChange, serveAfresh } from '../access-rules/clients.js';
+import { serveAfresh } from '../access-rules/clients.js';
 import { isEncrypted, requireTakesEncrypted } from '../encryption.js';
 import { unlessMissing } from '../access-rules/exports.js';
 import { withProgress } from '../progress.js';
 import { step } from '../step.js';
 import type { Storage, Stored } from '../storage.js';
+import { pruneBackupBases } from './bases.js';
+import { copyBackFrom, revertTo } from './checkpoint.js';
 
 type Restoring = Restoration & { instanceId: string };
 
-const checkpointOf = ({ scratchId }: Restoration): string => `${INTERNAL_SNAPSHOT}checkpoint_${scratchId}`;
-
 function scratchBeside({ backend, volume }: Stored, { scratchId }: Restoration): Place {
   return { backend, volume: { ...volume, id: scratchId, sizeGb: Infinity, specs: {} } };
-}
-
-export async function pruneBackupBases(
-  storage: Storage,
-  { instance, backend, volume }: Stored,
-  except?: string,
-): Promise<void> {
-  const underWay = await Backup.findAll({
-    where: { shareId: instance.shareId, status: 'creating', completedAt: null },
-  });
-  const types = [...storage.backupDrivers.values()].filter(({ needsBase }) => needsBase);
-  const bases = await Promise.all(types.map(({ type }) => newestBackup(instance.share, type)));
-  const kept = [...underWay.filter(({ id }) => id !== except), ...bases].map((backup) => backup?.id);
-  await backend.driver.ensureSnapshotsGone(volume, (name) => {
-    const backupId = backupOfSnapshot(name);
-    return backupId !== undefined && !kept.includes(backupId);
-  });
 }
 
 export function createBackupActivities(storage: Storage) {
@@ -164,7 +147,7 @@ export function createBackupActivities(storage: Storage) {
       }),
     ),
 
-    /** Does nothing once the checkpoint is gone, which is before any client is let back in. */
+    /** Does nothing once clients have been let back in. Whatever fails, they can go on reading. */
     returnToCheckpoint: step((job: Job, input: Restoring) =>
       storage.exclusiveTo(job, () =>
         storage.ifPresent(input.instanceId, async (held) => {
@@ -172,8 +155,7 @@ export function createBackupActivities(storage: Storage) {
           const snapshots =
             instance.restriction?.by === job.id ? await backend.driver.snapshotsOf(volume).catch(unlessMissing) : [];
           if (!snapshots?.includes(checkpointOf(input))) return;
-          await holdForChange(held, job.id);
-          await backend.driver.ensureReverted(volume, checkpointOf(input));
+          if (!(await revertTo(held, job, checkpointOf(input)))) await copyBackFrom(held, checkpointOf(input));
         }),
       ),
     ),

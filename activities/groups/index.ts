@@ -1,9 +1,10 @@
 import { membersOf } from '../../commands/groups/load.js';
+import { serverFolder } from '../../commands/shares/folders.js';
 import type { Job } from '../../domain/operations.js';
 import { ShareGroup } from '../../models/share-group.js';
 import { ShareServer } from '../../models/share-server.js';
 import { step } from '../step.js';
-import { serverFolder, Storage, type Stored } from '../storage.js';
+import { Storage, type Stored } from '../storage.js';
 
 export function createGroupActivities(storage: Storage) {
   async function membersWithVolumes(groupSnapshotId: string): Promise<Stored[]> {

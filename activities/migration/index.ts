@@ -1,3 +1,4 @@
+import { revokeMover } from '../../commands/access-rules/mover.js';
 import { abandonCutover } from '../../commands/migration/cutover.js';
 import { countPass } from '../../commands/migration/steps.js';
 import { StepFailed } from '../../domain/failures.js';
@@ -6,8 +7,8 @@ import type { Job, Migration, MigrationMethod, Move } from '../../domain/operati
 import { sum } from '../../domain/values.js';
 import type { CopyControl } from '../../drivers/share-driver.js';
 import { Snapshot } from '../../models/snapshot.js';
-import { pruneBackupBases } from '../backups/index.js';
 import { onClientState } from '../access-rules/clients.js';
+import { pruneBackupBases } from '../backups/bases.js';
 import { requireMayCopy } from '../encryption.js';
 import { convergeExport, serveSnapshots, unlessMissing } from '../access-rules/exports.js';
 import { withProgress } from '../progress.js';
@@ -131,10 +132,14 @@ export function createMigrationActivities(storage: Storage) {
       storage.exclusiveTo(job, async () => {
         await abandonCutover(job, { writable });
         await eachInstance(job, 'source', async (held) => {
-          await dismissMover(storage, [held]);
           await convergeExport(held);
           if (held.instance.active) await held.backend.driver.ensureMounted(held.volume).catch(unlessMissing);
+          if (held.backend.mover.direct) return;
+          // A mount that will not go is for `tidySource` to insist on.
+          await dismissMover(storage, [held]).catch(() => undefined);
         });
+        for (const { shareId } of job.input.moves) await revokeMover(shareId);
+        await eachInstance(job, 'source', convergeExport);
       }),
     ),
 
@@ -150,9 +155,16 @@ export function createMigrationActivities(storage: Storage) {
       ),
     ),
 
-    tidySource: step((job: Migration) => eachInstance(job, 'source', forgetMirror)),
+    tidySource: step((job: Migration) =>
+      eachInstance(job, 'source', async (held, move) => {
+        await dismissMover(storage, [held]);
+        await forgetMirror(held, move);
+      }),
+    ),
 
-    /** Serving comes first for all: after a crash, clients are waiting for it. */
+    serveMovedShares: step((job: Migration) => eachInstance(job, 'destination', convergeExport)),
+
+    /** It serves them too, because a workflow of 0.1.0 has no step of its own for that. */
     settleDestination: step(async (job: Migration) => {
       await eachInstance(job, 'destination', convergeExport);
       await eachInstance(job, 'destination', async (held, move) => {

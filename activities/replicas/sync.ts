@@ -1,11 +1,12 @@
 // Takes a passive replica through its phases, which domain/replication.ts draws.
-import { passiveReplicasOf } from '../../commands/replicas/load.js';
 import { messageOf, NoCopySlot } from '../../domain/errors.js';
 import { StepFailed } from '../../domain/failures.js';
 import { phaseOf } from '../../domain/replication.js';
 import { heldBy } from '../../domain/serving.js';
 import type { CopyControl, Mirror } from '../../drivers/share-driver.js';
+import { mirrorTargetOf } from '../../drivers/zfs/mirror.js';
 import { isDatabaseOutage } from '../../models/database.js';
+import { ShareInstance } from '../../models/share-instance.js';
 import { holdForChange, onClientState, restrict } from '../access-rules/clients.js';
 import { convergeExport, convergeSnapshotExport, exportedSnapshots, unlessMissing } from '../access-rules/exports.js';
 import { requireMayCopy } from '../encryption.js';
@@ -122,13 +123,22 @@ export async function bringUpToDate(storage: Storage, replica: Stored, control: 
   await instance.update({ replicaState: 'in_sync', lastSyncedAt: startedAt });
 }
 
-/** Removes the snapshots that served replicas which are gone, or the active one before it was promoted. */
-export async function forgetSpentMirrors(source: Stored): Promise<void> {
-  const passive = await passiveReplicasOf(source.instance.shareId);
-  const behind = passive.some((replica) => replica.replicaState !== 'in_sync' || phaseOf(replica) !== 'following');
-  const stale = passive.some(({ lastSyncedAt }) => !lastSyncedAt || lastSyncedAt < source.instance.updatedAt);
-  const kept = [...passive.map(({ id }) => id), ...(behind || stale ? [source.instance.id] : [])];
-  await source.backend.driver.ensureMirrorsForgotten(source.volume, (targetId) => !kept.includes(targetId));
+/** Removes the snapshots that served instances which are gone, or the active one before it was promoted. */
+export async function forgetSpentMirrors({ instance: active, backend: { driver }, volume }: Stored): Promise<void> {
+  // Listed first, so that the snapshot of a copy that starts meanwhile is never taken for spent.
+  const targets = ((await driver.snapshotsOf(volume).catch(unlessMissing)) ?? []).map(mirrorTargetOf);
+  const others = await ShareInstance.findAll({ where: { shareId: active.shareId, active: false } });
+  const follows = (replica: ShareInstance): boolean =>
+    replica.replicaState === 'in_sync' &&
+    phaseOf(replica) === 'following' &&
+    replica.lastSyncedAt !== null &&
+    replica.lastSyncedAt >= active.updatedAt;
+  const kept = [
+    ...others,
+    ...(others.filter(({ isPassiveReplica }) => isPassiveReplica).every(follows) ? [] : [active]),
+  ];
+  const spent = targets.filter((target) => target !== undefined && !kept.some(({ id }) => id === target));
+  if (spent.length > 0) await driver.ensureMirrorsForgotten(volume, (targetId) => spent.includes(targetId));
 }
 
 /** Never fails for the replica's sake: it records what happened, and returns whether the replica is in sync. */

@@ -1,10 +1,11 @@
+import { serverFolder } from '../../commands/shares/folders.js';
 import { StepFailed } from '../../domain/failures.js';
 import type { Job } from '../../domain/operations.js';
 import type { Backend, ShareServers } from '../../drivers/share-driver.js';
 import { ShareInstance } from '../../models/share-instance.js';
 import { ShareServer } from '../../models/share-server.js';
 import { step } from '../step.js';
-import { serverFolder, type Storage } from '../storage.js';
+import { type Storage } from '../storage.js';
 
 function serversOn({ servers, name }: Backend): ShareServers {
   if (!servers)

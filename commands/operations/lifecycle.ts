@@ -41,10 +41,12 @@ export interface Subject {
 }
 
 export interface StartOptions {
-  /** The id of a workflow that is running already. */
+  /** The id of a workflow that is running already, or one that keeps the job from being recorded twice. */
   id?: string;
   deadline?: Date;
   parentId?: string;
+  /** Operations that must end before it begins, whatever the table says. */
+  after?: string[];
   /** What it concerns besides its subject. */
   concerns?: Concern[];
   /**
@@ -87,7 +89,7 @@ export async function startOperation<Kind extends OperationKind>(
   kind: Kind,
   subject: Subject,
   input: OperationInputs[Kind],
-  { concerns = [], admission, ...options }: StartOptions = {},
+  { concerns = [], after = [], admission, ...options }: StartOptions = {},
 ): Promise<Operation> {
   const { title, resource } = OPERATION_KINDS[kind];
   const own: Concern = `${resource}:${subject.id}`;
@@ -105,7 +107,7 @@ export async function startOperation<Kind extends OperationKind>(
     requestId: requester.requestId,
     input,
     concerns: [...new Set([own, ...others])],
-    waitsFor,
+    waitsFor: [...after, ...waitsFor],
     relayAt: relayTime(options.deadline),
     ...options,
   });

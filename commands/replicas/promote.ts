@@ -82,6 +82,10 @@ export function failPromotion(site: Site, job: Job<'promoteReplica'>): Promise<v
   return transaction(async () => {
     await leaveShareIn(site, job, 'available');
     await ShareInstance.update(
+      { restriction: null },
+      { where: { shareId: job.resourceId, restriction: { by: job.id } } },
+    );
+    await ShareInstance.update(
       { status: 'available' },
       { where: { id: job.input.to.instanceId, status: 'replication_change' } },
     );

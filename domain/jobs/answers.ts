@@ -70,9 +70,15 @@ export function widestCommon(first: OperationKind, second: OperationKind): Claim
 
 export function commonScopes(ours: Concern[], theirs: Concern[]): ClaimScope[] {
   const both = ours.filter((concern) => theirs.includes(concern));
-  return SCOPES.filter((scope) => both.some((concern) => concern.startsWith(`${scope}:`)));
+  return SCOPES.filter((scope) => idsOf(scope, both).length > 0);
 }
 
 export function concernsOf(scope: ClaimScope, resources: ({ id: string } | undefined)[]): Concern[] {
   return resources.flatMap((resource): Concern[] => (resource ? [`${scope}:${resource.id}`] : []));
+}
+
+export function idsOf(scope: ClaimScope, concerns: Concern[]): string[] {
+  return concerns
+    .filter((concern) => concern.startsWith(`${scope}:`))
+    .map((concern) => concern.slice(scope.length + 1));
 }

@@ -181,4 +181,6 @@ export const CLAIMS: Record<OperationKind, Claims> = {
 
   // It only makes storage equal to the database, under each instance's lock.
   ensureShares: { alone: [] },
+  // It claims nothing, so that it never keeps anyone from a share.
+  cleanUp: { alone: [], needs: ['share.place', 'share.data', 'share.settings'], inRounds: true },
 };

@@ -105,6 +105,7 @@ const SHARE_REQUESTS: Record<OperationKind, ShareRequest | null> = {
   deleteGroup: null,
   deleteGroupSnapshot: null,
   ensureShares: null,
+  cleanUp: null,
 };
 
 export const isAskedOfShares = (kind: OperationKind): boolean => SHARE_REQUESTS[kind] !== null;

@@ -201,10 +201,22 @@ export class Zfs {
   /** Never `destroy -R`, which would take an operator's own clones too. */
   private async destroyWithViews(snapshots: SnapshotInfo[], ...args: string[]): Promise<void> {
     await this.change('destroy', ...args).catch(async (error: unknown) => {
+      if (isZfsError(error, 'busy')) await this.requireNoForeignHold(snapshots);
       tolerate('cloned')(error);
       for (const { name } of snapshots) await this.ensureViewGone(name);
       if (snapshots[0]) await this.dropPartialReceive(await this.find(snapshots[0].name.dataset));
       await this.change('destroy', ...args);
+    });
+  }
+
+  /** Ours have been released by now. */
+  private async requireNoForeignHold(doomed: SnapshotInfo[]): Promise<void> {
+    const dataset = doomed[0] && (await this.find(doomed[0].name.dataset));
+    const held = dataset?.snapshots.find(({ name, held }) => held && doomed.some((one) => one.name.text === name.text));
+    if (!held) return;
+    throw new StepFailed('refused', {
+      message: 'Another program on the storage host holds a snapshot. An administrator must release it.',
+      cause: `${held.name.text} has a hold that is not Shareflow's. See zfs holds, and zfs release.`,
     });
   }
 

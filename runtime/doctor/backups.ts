@@ -1,3 +1,4 @@
+import { leftoverIds } from '../../commands/clean-up/leftovers.js';
 import type { BackupDriver } from '../../drivers/backup/backup-driver.js';
 import { Backup } from '../../models/backup.js';
 import { unchecked } from './findings.js';
@@ -6,7 +7,10 @@ async function compare(driver: BackupDriver): Promise<string[]> {
   const [stored, backups] = await Promise.all([driver.inventory(), Backup.findAll({ where: { type: driver.type } })]);
   const changing = backups.some(({ operationId, status }) => operationId !== null || status === 'restoring');
   const expected = backups.filter(({ completedAt, operationId }) => completedAt ?? operationId);
-  const strays = changing ? [] : stored.filter((id) => !expected.some((backup) => backup.id === id));
+  const leftovers = await leftoverIds();
+  const strays = changing
+    ? []
+    : stored.filter((id) => !leftovers.includes(id) && !expected.some((backup) => backup.id === id));
   const missing = backups.filter(
     ({ id, status, operationId }) => status === 'available' && !operationId && !stored.includes(id),
   );

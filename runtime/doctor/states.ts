@@ -6,7 +6,7 @@ import { query } from '../../models/database.js';
 import { Operation } from '../../models/operation.js';
 
 const live = (condition: string): string =>
-  `EXISTS (SELECT FROM operations WHERE finished_at IS NULL AND ${condition})`;
+  `EXISTS (SELECT FROM operations WHERE finished_at IS NULL AND kind <> 'cleanUp' AND ${condition})`;
 export const OWNED = live('operations.id = operation_id');
 
 const SHARE_IS_BUSY = live(

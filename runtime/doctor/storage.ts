@@ -4,6 +4,7 @@ import { hasWrongSize } from '../../activities/services/index.js';
 import { snapshotExportId, snapshotGrantsOf, wantedExport } from '../../activities/access-rules/exports.js';
 import { exportsOf } from '../../activities/servers/index.js';
 import { reach, type Stored } from '../../activities/storage.js';
+import { leftoverIds } from '../../commands/clean-up/leftovers.js';
 import { backupOfSnapshot, isInternalSnapshot } from '../../domain/backups.js';
 import { backendOf } from '../../domain/hosts.js';
 import type { MoverOptions } from '../../drivers/mover/mounts.js';
@@ -25,6 +26,8 @@ interface Records {
   rules: AccessRule[];
   /** Shares that an operation is changing, of which nothing certain can be said. */
   changing: Set<string>;
+  /** What a clean-up is yet to deal with. */
+  leftovers: string[];
   backups: Backup[];
   folders: string[];
 }
@@ -32,12 +35,15 @@ interface Records {
 async function readRecords(): Promise<Records> {
   const changing = await query<{ id: string }>(
     `SELECT unnest(ARRAY[resource_id, share_id::text, input->>'shareId', input->>'scratchId', input#>>'{restoration,scratchId}']) AS id
-       FROM operations LEFT JOIN snapshots ON snapshots.id::text = resource_id WHERE finished_at IS NULL AND deadline IS NULL
+       FROM operations LEFT JOIN snapshots ON snapshots.id::text = resource_id 
+      WHERE finished_at IS NULL AND deadline IS NULL AND kind <> 'cleanUp'
 
      UNION ALL SELECT share_id::text FROM share_instances WHERE status = 'server_migrating'
      UNION ALL SELECT share_id::text FROM snapshots WHERE operation_id IS NOT NULL`,
   );
+  const leftovers = await leftoverIds();
   return {
+    leftovers,
     instances: await ShareInstance.findAll({ include: ['share', 'shareType', 'server'] }),
     folders: [
       ...(await ShareServer.findAll()).map(({ identifier }) => identifier),
@@ -46,7 +52,7 @@ async function readRecords(): Promise<Records> {
     snapshots: await Snapshot.findAll(),
     rules: await AccessRule.findAll(),
     backups: await Backup.findAll(),
-    changing: new Set(changing.map(({ id }) => id)),
+    changing: new Set([...changing.map(({ id }) => id), ...leftovers]),
   };
 }
 
@@ -151,10 +157,13 @@ async function checkBackend(backend: Backend): Promise<string[]> {
       .map(({ location }) => `${location} belongs to no share`),
     // Backends may share an NFS server, so an export need not be this backend's.
     ...[...exports.keys()]
-      .filter((id) => !id.split('.').every((part) => known.has(part)))
+      .filter(
+        (id) =>
+          !id.split('.').every((part) => known.has(part)) && !records.leftovers.some((left) => id.startsWith(left)),
+      )
       .map((id) => `the export ${id} belongs to no share`),
     ...here
-      .filter(({ shareId }) => !records.changing.has(shareId))
+      .filter(({ id, shareId }) => !records.changing.has(shareId) && !records.changing.has(id))
       .flatMap((instance) => [...compareInstance(instance, backend, byId.get(instance.id), exports, records)]),
   ];
 }
@@ -166,7 +175,7 @@ async function checkMoverMounts({ executor, mountLocation }: MoverOptions): Prom
   );
   const { instances, changing } = await readRecords();
   const inUse = (id: string): boolean =>
-    instances.some((instance) => instance.id === id && changing.has(instance.shareId));
+    changing.has(id) || instances.some((instance) => instance.id === id && changing.has(instance.shareId));
   return ids.filter((id) => !inUse(id)).map((id) => `the data mover left ${join(mountLocation, id)} mounted`);
 }
 

@@ -4,20 +4,21 @@ import { on, records } from '../proxies.js';
 import { Saga } from '../saga.js';
 
 export function createBackup(job: Job<'createBackup'>): Promise<void> {
+  const saga = new Saga(job);
   const backend = on(job.input);
-  const pruneBases = () => backend.pruneBackupBases(job, job.input.instanceId);
-  return new Saga(job).run({
+  const pruneBases = () => saga.cleanUp(() => backend.pruneBackupBases(job, job.input.instanceId), 'shares');
+  return saga.run({
     steps: [
       {
         name: 'Take a snapshot and store it',
         run: () => backend.storeBackup(job),
         undo: async () => {
-          await on({ backend: BACKUP_STORE }).unstoreBackup(job);
+          await saga.cleanUp(() => on({ backend: BACKUP_STORE }).unstoreBackup(job), 'backup');
           await pruneBases();
         },
       },
-      { name: 'Record the backup', run: () => records.markBackupComplete(job) },
     ],
+    pointOfNoReturn: { name: 'Record the backup', run: () => records.markBackupComplete(job) },
     failed: () => records.leaveBackupIn(job, 'error'),
     afterwards: [
       { name: 'Remove the snapshots that no backup builds on', run: pruneBases },

@@ -3,14 +3,16 @@ import { on, records } from '../proxies.js';
 import { Saga } from '../saga.js';
 
 export function restoreBackup(job: Job<'restoreBackup'>): Promise<void> {
+  const saga = new Saga(job);
   const { input } = job;
+  const { instanceId, scratchId } = input;
   const backend = on(input);
-  const discardStaged = () => backend.discardStaged(job, input);
-  const dropCheckpoint = () => backend.dropCheckpoint(input);
-  const readmitClients = () => backend.readmitClients(job, input.instanceId);
-  return new Saga(job).run({
+  const discardStaged = () => saga.cleanUp(() => backend.discardStaged(job, input), { instanceId, scratchId });
+  const dropCheckpoint = () => saga.cleanUp(() => backend.dropCheckpoint(input), 'shares');
+  const readmitClients = () => backend.readmitClients(job, instanceId);
+  return saga.run({
     steps: [
-      { name: 'Shut out the clients', run: () => backend.shutOutClients(job, input.instanceId), undo: readmitClients },
+      { name: 'Shut out the clients', run: () => backend.shutOutClients(job, instanceId), undo: readmitClients },
       { name: 'Fetch and check the backup', run: () => backend.stageBackup(job, input), undo: discardStaged },
       {
         name: "Write the backup's files over the share's",
@@ -18,11 +20,11 @@ export function restoreBackup(job: Job<'restoreBackup'>): Promise<void> {
         undo: async () => {
           await backend.returnToCheckpoint(job, input);
           await dropCheckpoint();
-          await backend.restoreSettings(input.instanceId);
+          await saga.cleanUp(() => backend.restoreSettings(instanceId), 'shares');
         },
       },
-      { name: 'Record the restore', run: () => records.markRestored(job, input) },
     ],
+    pointOfNoReturn: { name: 'Record the restore', run: () => records.markRestored(job, input) },
     failed: (why) => records.failRestore(job, why),
     afterwards: [
       { name: 'Drop the checkpoint', run: dropCheckpoint },

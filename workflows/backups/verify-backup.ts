@@ -5,10 +5,8 @@ import { Saga } from '../saga.js';
 
 export function verifyBackup(job: Job<'verifyBackup'>): Promise<void> {
   return new Saga(job).run({
-    steps: [
-      { name: 'Read the backup through', run: () => on({ backend: BACKUP_STORE }).readBackup(job) },
-      { name: 'Record that it is intact', run: () => records.endVerification(job) },
-    ],
+    steps: [{ name: 'Read the backup through', run: () => on({ backend: BACKUP_STORE }).readBackup(job) }],
+    pointOfNoReturn: { name: 'Record that it is intact', run: () => records.endVerification(job) },
     failed: (why) => records.endVerification(job, why),
   });
 }

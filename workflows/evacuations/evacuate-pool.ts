@@ -12,8 +12,8 @@ export function evacuatePool(job: Job<'evacuatePool'>): Promise<void> {
         run: () => saga.repeatUntil(() => records.advanceEvacuation(job), 'Let the migrations run'),
         undo: () => saga.repeatUntil(() => records.recallEvacuation(job), 'Let the migrations roll back'),
       },
-      { name: 'Record the outcome', run: () => records.endEvacuation(job) },
     ],
+    pointOfNoReturn: { name: 'Record the outcome', run: () => records.endEvacuation(job) },
     failed: () => records.endEvacuation(job),
   });
 }

@@ -17,8 +17,8 @@ export function createGroup(job: Job<'createGroup'>): Promise<void> {
         name: "Wait for the group's first shares",
         run: () => saga.repeatUntil(() => records.areMembersMade(job), 'Let the shares be made'),
       },
-      { name: 'Make the group available', run: () => records.leaveGroupIn(job, 'available') },
     ],
+    pointOfNoReturn: { name: 'Make the group available', run: () => records.leaveGroupIn(job, 'available') },
     failed: () => records.leaveGroupIn(job, 'error'),
   });
 }

@@ -9,8 +9,8 @@ export function deleteGroup(job: Job<'deleteGroup'>): Promise<void> {
       ...(backend === null
         ? []
         : [{ name: "Remove the group's storage", run: () => on({ backend }).removeGroupStorage(job, backend) }]),
-      { name: 'Forget the group', run: () => records.forgetGroup(job) },
     ],
+    pointOfNoReturn: { name: 'Forget the group', run: () => records.forgetGroup(job) },
     failed: () => records.leaveGroupIn(job, 'error_deleting'),
   });
 }

@@ -5,13 +5,11 @@ import { Saga } from '../saga.js';
 export function manageShare(job: Job<'manageShare'>): Promise<void> {
   const backend = on(job.input);
   return new Saga(job).run({
-    steps: [
-      {
-        name: 'Find the storage, and mark it as ours',
-        run: async () => records.markManaged(job, await backend.claimShare(job)),
-        undo: () => backend.unclaimShare(job),
-      },
-    ],
+    pointOfNoReturn: {
+      name: 'Find the storage, and mark it as ours',
+      run: async () => records.markManaged(job, await backend.claimShare(job)),
+      undo: () => backend.unclaimShare(job),
+    },
     failed: () => records.leaveShareIn(job, 'manage_error'),
     afterwards: [
       {

@@ -4,12 +4,10 @@ import { Saga } from '../saga.js';
 
 export function manageSnapshot(job: Job<'manageSnapshot'>): Promise<void> {
   return new Saga(job).run({
-    steps: [
-      {
-        name: 'Find the snapshot',
-        run: async () => records.finishSnapshotCreation(job, await on(job.input).claimSnapshot(job)),
-      },
-    ],
+    pointOfNoReturn: {
+      name: 'Find the snapshot',
+      run: async () => records.finishSnapshotCreation(job, await on(job.input).claimSnapshot(job)),
+    },
     failed: () => records.leaveSnapshotIn(job, 'manage_error'),
   });
 }

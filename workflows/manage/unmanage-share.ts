@@ -9,7 +9,7 @@ export function unmanageShare(job: Job<'unmanageShare'>): Promise<void> {
       await on(instance).releaseShare(job, instance.instanceId);
   }
   return new Saga(job).run({
-    steps: [],
+    pointOfNoReturn: 'at the start',
     failed: () => records.leaveShareIn(job, 'unmanage_error'),
     afterwards: [
       { name: 'Remove the export and our marks', run: release },

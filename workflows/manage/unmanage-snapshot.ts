@@ -4,7 +4,7 @@ import { Saga } from '../saga.js';
 
 export function unmanageSnapshot(job: Job<'unmanageSnapshot'>): Promise<void> {
   return new Saga(job).run({
-    steps: [],
+    pointOfNoReturn: 'at the start',
     failed: () => records.leaveSnapshotIn(job, 'unmanage_error'),
     afterwards: [
       { name: 'Remove its export, and mark it as let go', run: () => on(job.input).releaseSnapshot(job) },

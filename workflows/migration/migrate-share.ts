@@ -16,7 +16,7 @@ export function migrateShare(job: Job<'migrateShare'>): Promise<void> {
         name: 'Choose how to copy',
         run: async () => (method = await on({ backend: backendOf(job.input.pool) }).chooseMethod(job)),
       },
-      ...plan.steps,
+      ...(plan.steps ?? []),
     ],
   });
 }

@@ -1,4 +1,5 @@
 import type { Migration, MigrationMethod } from '../../domain/operations.js';
+import { cleanUpLetsGo } from '../patches.js';
 import { on, records } from '../proxies.js';
 import { type Plan, Saga } from '../saga.js';
 
@@ -11,6 +12,18 @@ export function migrationPlan(saga: Saga, job: Migration, method: () => Migratio
   const [move] = job.input.moves;
   if (!move) throw new RangeError('A migration moves at least one share.');
   const [source, destination] = [on(move.source), on(move.destination)];
+
+  const discard = (end: 'source' | 'destination'): Promise<void> =>
+    saga.cleanUp(
+      () => on(move[end]).discard(job, end),
+      ...job.input.moves.map((one) => ({ instanceId: one[end].instanceId })),
+    );
+
+  async function settle(): Promise<void> {
+    // After a crash, clients are waiting for this, so it is never left to a clean-up.
+    if (cleanUpLetsGo()) await destination.serveMovedShares(job);
+    await saga.cleanUp(() => destination.settleDestination(job), 'shares');
+  }
 
   async function keepUpUntilComplete(): Promise<void> {
     const live = method() === 'driver';
@@ -36,8 +49,8 @@ export function migrationPlan(saga: Saga, job: Migration, method: () => Migratio
         },
         undo: async () => {
           await source.reopenSource(job, { writable: true });
-          await destination.discard(job, 'destination');
-          await source.tidySource(job);
+          await discard('destination');
+          await saga.cleanUp(() => source.tidySource(job), 'shares');
         },
       },
       {
@@ -50,18 +63,18 @@ export function migrationPlan(saga: Saga, job: Migration, method: () => Migratio
           saga.report({ method: method(), percent: 100, seconds_left: 0 });
         },
       },
-      {
-        name: 'Wait for complete, then switch to the destination',
-        run: async () => {
-          do await keepUpUntilComplete();
-          while (!(await switchOver()));
-        },
-      },
     ],
+    pointOfNoReturn: {
+      name: 'Wait for complete, then switch to the destination',
+      run: async () => {
+        do await keepUpUntilComplete();
+        while (!(await switchOver()));
+      },
+    },
     failed: () => records.endMigration(job),
     afterwards: [
-      { name: 'Serve the destination, and set its size', run: () => destination.settleDestination(job) },
-      { name: 'Destroy the source', run: () => source.discard(job, 'source') },
+      { name: 'Serve the destination, and set its size', run: settle },
+      { name: 'Destroy the source', run: () => discard('source') },
       { name: 'Serve the snapshots', run: () => destination.serveMovedSnapshots(job) },
       { name: 'Record the outcome', run: () => records.endMigration(job) },
     ],

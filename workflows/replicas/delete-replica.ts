@@ -4,14 +4,16 @@ import { destroyReplicaStorage, forgetReplicaSnapshots } from './steps.js';
 import { Saga } from '../saga.js';
 
 export function deleteReplica(job: Job<'deleteReplica'>): Promise<void> {
-  return new Saga(job).run({
-    steps: [
-      { name: 'Remove the export and the storage', run: () => destroyReplicaStorage(job) },
-      { name: 'Forget the replica', run: () => records.forgetReplica(job) },
-    ],
+  const saga = new Saga(job);
+  return saga.run({
+    steps: [{ name: 'Remove the export and the storage', run: () => destroyReplicaStorage(job) }],
+    pointOfNoReturn: { name: 'Forget the replica', run: () => records.forgetReplica(job) },
     failed: () => records.failReplica(job, 'error_deleting'),
     afterwards: [
-      { name: "Remove the replica's snapshots from the active one", run: () => forgetReplicaSnapshots(job) },
+      {
+        name: "Remove the replica's snapshots from the active one",
+        run: () => saga.cleanUp(() => forgetReplicaSnapshots(job), 'shares'),
+      },
       { name: 'Record the outcome', run: () => records.endUnowned(job) },
     ],
   });

@@ -5,20 +5,20 @@ import { Saga } from '../saga.js';
 
 /** Everything runs on the new replica's worker, because the old one's may be down with its host. */
 export function promoteReplica(job: Job<'promoteReplica'>): Promise<void> {
+  const saga = new Saga(job);
   const { from, to } = job.input;
   const backend = on(to);
   const readmitTo = ({ instanceId }: InstanceRef) => backend.readmitClients(job, instanceId);
-  return new Saga(job).run({
-    steps: [
-      {
-        name: 'Hold the clients of the active replica, send its last writes, and switch',
-        run: () => backend.switchReplicas(job),
-        undo: async () => {
-          await readmitTo(from);
-          await readmitTo(to);
-        },
+  return saga.run({
+    pointOfNoReturn: {
+      name: 'Hold the clients of the active replica, send its last writes, and switch',
+      run: () => backend.switchReplicas(job),
+      undo: async () => {
+        // What this worker cannot do, the active replica's own does in a clean-up, and the other's in its next sync.
+        await saga.cleanUp(() => readmitTo(from), 'shares');
+        await saga.cleanUp(() => readmitTo(to));
       },
-    ],
+    },
     failed: () => records.failPromotion(job),
     afterwards: [
       { name: 'Make the replica writable', run: () => backend.activateReplica(job) },

@@ -12,6 +12,7 @@ export function replicate(job: Job<'replicate'>): Promise<void> {
     (await on(job.input).syncReplica(instanceId)) ? everySeconds : Math.min(everySeconds, RETRY_SECONDS);
   return saga.run({
     steps: [{ name: 'Keep the replica in sync', run: () => saga.forever(round, 'Wait for the next sync') }],
+    pointOfNoReturn: 'never',
     failed: () => Promise.resolve(),
   });
 }

@@ -4,10 +4,8 @@ import { Saga } from '../saga.js';
 
 export function resyncReplica(job: Job<'resyncReplica'>): Promise<void> {
   return new Saga(job).run({
-    steps: [
-      { name: 'Bring the replica up to date', run: () => on(job.input).syncReplica(job.input.instanceId) },
-      { name: 'Record the outcome', run: () => records.endUnowned(job) },
-    ],
+    steps: [{ name: 'Bring the replica up to date', run: () => on(job.input).syncReplica(job.input.instanceId) }],
+    pointOfNoReturn: { name: 'Record the outcome', run: () => records.endUnowned(job) },
     failed: () => records.endUnowned(job),
   });
 }

@@ -18,8 +18,8 @@ export async function runSchedule(start: string | Job<'runSchedule'>): Promise<v
         undo: prune,
       },
       { name: 'Delete what is no longer kept', run: prune },
-      { name: 'Record the result', run: () => records.endRun(job) },
     ],
+    pointOfNoReturn: { name: 'Record the result', run: () => records.endRun(job) },
     failed: () => records.endRun(job),
   });
 }

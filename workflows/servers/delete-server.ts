@@ -4,7 +4,7 @@ import { Saga } from '../saga.js';
 
 export function deleteServer(job: Job<'deleteServer'>): Promise<void> {
   return new Saga(job).run({
-    steps: [],
+    pointOfNoReturn: 'at the start',
     failed: () => records.leaveServerIn(job, 'error'),
     afterwards: [
       { name: 'Stop the server', run: () => on(job.input).removeServer(job) },

@@ -11,8 +11,8 @@ export function manageServer(job: Job<'manageServer'>): Promise<void> {
         run: () => backend.claimServer(job),
         undo: () => backend.unclaimServer(job),
       },
-      { name: 'Make the server active', run: () => records.leaveServerIn(job, 'active') },
     ],
+    pointOfNoReturn: { name: 'Make the server active', run: () => records.leaveServerIn(job, 'active') },
     failed: () => records.leaveServerIn(job, 'manage_error'),
   });
 }

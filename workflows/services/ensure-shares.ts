@@ -6,8 +6,8 @@ export function ensureShares(job: Job<'ensureShares'>): Promise<void> {
   return new Saga(job).run({
     steps: [
       { name: "Restore the backend's mounts and exports", run: () => on(job.input).ensureShares(job.input.backend) },
-      { name: 'Record the outcome', run: () => records.endUnowned(job) },
     ],
+    pointOfNoReturn: { name: 'Record the outcome', run: () => records.endUnowned(job) },
     failed: () => records.endUnowned(job),
   });
 }

@@ -3,6 +3,7 @@ import { on, quicklyOn, records } from '../proxies.js';
 import { Saga } from '../saga.js';
 
 export function createShare(job: Job<'createShare'>): Promise<void> {
+  const saga = new Saga(job);
   const { instanceId, restoration, snapshotId } = job.input;
   const provisioning = snapshotId ? on : quicklyOn;
   const restoring = restoration && { ...restoration, instanceId };
@@ -18,12 +19,16 @@ export function createShare(job: Job<'createShare'>): Promise<void> {
 
   async function unprovision(): Promise<void> {
     for (const instance of await records.placedInstances(job.resourceId)) {
-      if (restoring) await on(instance).discardStaged(job, restoring);
-      await on(instance).unprovisionShare(job);
+      if (restoring)
+        await saga.cleanUp(() => on(instance).discardStaged(job, restoring), {
+          instanceId,
+          scratchId: restoring.scratchId,
+        });
+      await saga.cleanUp(() => on(instance).unprovisionShare(job), { instanceId });
     }
   }
 
-  return new Saga(job).run({
+  return saga.run({
     steps: [
       { name: 'Choose a pool', run: async () => (placed = await records.placeShare(job)), undo: unprovision },
       {
@@ -31,8 +36,8 @@ export function createShare(job: Job<'createShare'>): Promise<void> {
         run: async () => (location = await provisioning(placed).provisionShare(job)),
       },
       ...(restoring ? [{ name: 'Restore the backup', run: () => restore(restoring) }] : []),
-      { name: 'Make the share available', run: () => records.finishShareCreation(job, location) },
     ],
+    pointOfNoReturn: { name: 'Make the share available', run: () => records.finishShareCreation(job, location) },
     failed: (why) => records.failShareCreation(job, why),
   });
 }

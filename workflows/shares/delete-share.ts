@@ -13,8 +13,8 @@ export function deleteShare(job: Job<'deleteShare'>): Promise<void> {
           }
         },
       },
-      { name: 'Forget the share', run: () => records.finishShareDeletion(job) },
     ],
+    pointOfNoReturn: { name: 'Forget the share', run: () => records.finishShareDeletion(job) },
     failed: () => records.leaveShareIn(job, 'error_deleting'),
   });
 }

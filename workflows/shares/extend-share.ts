@@ -3,17 +3,18 @@ import { on, records } from '../proxies.js';
 import { Saga } from '../saga.js';
 
 export function extendShare(job: Job<'extendShare'>): Promise<void> {
+  const saga = new Saga(job);
   const backend = on(job.input);
-  return new Saga(job).run({
+  return saga.run({
     steps: [
       { name: 'Claim room in the pool', run: () => records.claimExtension(job) },
       {
         name: 'Raise the limit',
         run: () => backend.resize(job),
-        undo: () => backend.restoreSettings(job.input.instanceId),
+        undo: () => saga.cleanUp(() => backend.restoreSettings(job.input.instanceId), 'shares'),
       },
-      { name: 'Record the new size', run: () => records.finishResize(job) },
     ],
+    pointOfNoReturn: { name: 'Record the new size', run: () => records.finishResize(job) },
     failed: () => records.failResize(job, 'extending_error'),
   });
 }

@@ -4,18 +4,19 @@ import { tellReplicas } from '../replicas/steps.js';
 import { Saga } from '../saga.js';
 
 export function createSnapshot(job: Job<'createSnapshot'>): Promise<void> {
+  const saga = new Saga(job);
   const backend = on(job.input);
   let taken: Awaited<ReturnType<typeof backend.takeSnapshot>>;
-  return new Saga(job).run({
+  return saga.run({
     steps: [
       {
         name: 'Take the snapshot',
         run: async () => (taken = await quicklyOn(job.input).takeSnapshot(job)),
-        undo: () => backend.untakeSnapshot(job),
+        undo: () => saga.cleanUp(() => backend.untakeSnapshot(job), 'shares'),
       },
       ...tellReplicas(job.input),
-      { name: 'Make the snapshot available', run: () => records.finishSnapshotCreation(job, taken) },
     ],
+    pointOfNoReturn: { name: 'Make the snapshot available', run: () => records.finishSnapshotCreation(job, taken) },
     failed: () => records.leaveSnapshotIn(job, 'error'),
   });
 }

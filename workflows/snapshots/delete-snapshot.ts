@@ -8,8 +8,8 @@ export function deleteSnapshot(job: Job<'deleteSnapshot'>): Promise<void> {
     steps: [
       { name: 'Destroy the snapshot', run: () => quicklyOn(job.input).destroySnapshot(job) },
       ...tellReplicas(job.input),
-      { name: 'Forget the snapshot', run: () => records.finishSnapshotDeletion(job) },
     ],
+    pointOfNoReturn: { name: 'Forget the snapshot', run: () => records.finishSnapshotDeletion(job) },
     failed: () => records.leaveSnapshotIn(job, 'error_deleting'),
   });
 }

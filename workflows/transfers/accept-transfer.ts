@@ -3,18 +3,26 @@ import { on, records } from '../proxies.js';
 import { Saga } from '../saga.js';
 
 export function acceptTransfer(job: Job<'acceptTransfer'>): Promise<void> {
+  const saga = new Saga(job);
   const { instanceId, clearRules } = job.input;
   const backend = on(job.input);
   const closeExport = { name: "Shut out the old owner's clients", run: () => backend.syncExport(instanceId) };
-  return new Saga(job).run({
+  return saga.run({
     steps: [
-      { name: 'Tell the driver', run: () => backend.changeOwner(job), undo: () => backend.restoreSettings(instanceId) },
-      { name: 'Move the share, its snapshots and their quota', run: () => records.handOverShare(job) },
+      {
+        name: 'Tell the driver',
+        run: () => backend.changeOwner(job),
+        undo: () => saga.cleanUp(() => backend.restoreSettings(instanceId), 'shares'),
+      },
     ],
+    pointOfNoReturn: { name: 'Move the share, its snapshots and their quota', run: () => records.handOverShare(job) },
     failed: () => records.failAccept(job),
     afterwards: [
       ...(clearRules ? [closeExport] : []),
-      { name: "Remove the snapshots of the old owner's backups", run: () => backend.pruneBackupBases(job, instanceId) },
+      {
+        name: "Remove the snapshots of the old owner's backups",
+        run: () => saga.cleanUp(() => backend.pruneBackupBases(job, instanceId), 'shares'),
+      },
       { name: 'Make the share available', run: () => records.leaveShareIn(job, 'available') },
     ],
   });

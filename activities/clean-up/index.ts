@@ -1,0 +1,79 @@
+import { mayWorkOn } from '../../commands/operations/admission.js';
+import { isCheckpoint } from '../../domain/backups.js';
+import type { Leftover, LeftVolume } from '../../domain/jobs/leftovers.js';
+import type { Job } from '../../domain/operations.js';
+import type { Place } from '../../drivers/backup/backup-driver.js';
+import { unmountShare } from '../../drivers/mover/mounts.js';
+import { Backup } from '../../models/backup.js';
+import { ShareInstance } from '../../models/share-instance.js';
+import { ShareServer } from '../../models/share-server.js';
+import { Snapshot } from '../../models/snapshot.js';
+import { retireExport, retireView } from '../access-rules/clients.js';
+import { convergeExport } from '../access-rules/exports.js';
+import { pruneBackupBases } from '../backups/bases.js';
+import { forgetSpentMirrors } from '../replicas/sync.js';
+import { restoreSettings } from '../shares/index.js';
+import { step } from '../step.js';
+import { Storage, type Stored, throughServer } from '../storage.js';
+
+type CleanUp = Job<'cleanUp'>;
+
+/** Those that a failed attempt to take a snapshot may have left. */
+async function untakenSnapshots({ instance, backend }: Stored): Promise<string[]> {
+  const untaken = await Snapshot.findAll({
+    where: { shareId: instance.shareId, providerLocation: null, operationId: null },
+  });
+  return untaken.map(({ id, groupSnapshotId }) => backend.driver.snapshotNameFor(groupSnapshotId ?? id));
+}
+
+export function createCleanUpActivities(storage: Storage) {
+  async function dismissMoverFrom({ backend, volume }: Place): Promise<void> {
+    if (!backend.mover.direct) await unmountShare(storage.mover, backend.mover, volume.id);
+  }
+
+  async function placeOf({ backend: name, id, pool, folders, serverId }: LeftVolume): Promise<Place> {
+    const server = serverId === null ? null : await ShareServer.findByPk(serverId);
+    const volume = { id, pool, folders, projectId: '', sizeGb: Infinity, specs: {} };
+    return { backend: throughServer(storage.backend(name), server), volume };
+  }
+
+  return {
+    destroyLeftVolume: step((job: CleanUp, left: LeftVolume) =>
+      storage.holding(`instance ${left.id}`, async () => {
+        await storage.requireLive(job);
+        // Storage that has reached its users goes only by their own request.
+        if ((await ShareInstance.findByPk(left.id))?.provisioned) return;
+        const place = await placeOf(left);
+        await dismissMoverFrom(place);
+        for (const snapshot of left.snapshots) await retireView(place, snapshot);
+        await retireExport(place);
+        await place.backend.driver.ensureVolumeGone(place.volume);
+      }),
+    ),
+
+    destroyLeftBackup: step((job: CleanUp, { id, shareId, type }: Extract<Leftover, { what: 'backup' }>) =>
+      storage.holding(`backups of ${shareId}`, async () => {
+        await storage.requireLive(job);
+        if (!(await Backup.findByPk(id))?.completedAt) await storage.backupDriver(type).ensureGone(id);
+      }),
+    ),
+
+    /** Returns false while another job is in the way. One that starts later needs the instance's lock for its first step. */
+    tidyShare: step(async (job: CleanUp, instanceId: string) => {
+      const tidied = await storage.ifPresent(instanceId, async (held) => {
+        const { instance, backend, volume } = held;
+        await storage.requireLive(job);
+        if (!instance.active || !(await mayWorkOn(instance.shareId, 'cleanUp'))) return false;
+        await convergeExport(held);
+        await restoreSettings(held);
+        await dismissMoverFrom(held);
+        const untaken = await untakenSnapshots(held);
+        await backend.driver.ensureSnapshotsGone(volume, (name) => isCheckpoint(name) || untaken.includes(name));
+        await pruneBackupBases(storage, held);
+        await forgetSpentMirrors(held);
+        return true;
+      });
+      return tidied ?? false;
+    }),
+  };
+}

@@ -1,0 +1,5 @@
+// Where today's workflows take other steps than those of an earlier release. Each is false only while such a history replays.
+import { patched } from '@temporalio/workflow';
+
+export const cleanUpLetsGo = (): boolean => patched('clean-up-lets-go');
+export const memoTellsWaits = (): boolean => patched('memo-tells-waits');
