@@ -28,3 +28,10 @@ export function surplus<Item extends { createdAt: Date }>(items: Item[], keep: K
   }
   return newestFirst.filter((item) => !kept.has(item));
 }
+
+/** What one more item would make surplus, oldest first. The newest is never among it: the next one may yet fail. */
+export function displacedByNext<Item extends { createdAt: Date }>(items: Item[], keep: Keep, createdAt: Date): Item[] {
+  const displaced = new Set(surplus<{ createdAt: Date }>([...items, { createdAt }], keep));
+  const oldestFirst = items.toSorted((a, b) => a.createdAt.getTime() - b.createdAt.getTime());
+  return oldestFirst.slice(0, -1).filter((item) => displaced.has(item));
+}
