@@ -197,7 +197,7 @@ export interface Progress {
   pause_ms?: number;
   /** The longest pause of a cutover attempt that ran out of time and gave writes back. */
   abandoned_pause_ms?: number;
-  /** The shares and replicas that an evacuation leaves in its pool, with the reason. */
+  /** The shares that an evacuation leaves in its pool, or leaves a replica of, with the reason. */
   skipped?: Record<string, string>;
 }
 

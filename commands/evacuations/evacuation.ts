@@ -137,6 +137,16 @@ async function signalIfPossible(migration: Operation, request: OperationRequest)
   });
 }
 
+/** What no migration moves out of the pool, by its share. */
+async function passiveIn(pool: string): Promise<Record<string, string>> {
+  const reasonFor = ({ id, isPassiveReplica }: ShareInstance): string =>
+    isPassiveReplica
+      ? `Its replica ${id} is in this pool. Make a replica elsewhere, and delete this one.`
+      : 'It is being migrated into this pool. Cancel that migration.';
+  const instances = await ShareInstance.findAll({ where: { pool, active: false } });
+  return Object.fromEntries(instances.map((instance) => [instance.shareId, reasonFor(instance)]));
+}
+
 /** Starts and completes migrations up to the limit. Returns whether nothing is left to do. */
 export async function advanceEvacuation(site: Site, job: Evacuation): Promise<boolean> {
   const evacuation = await Operation.findByPk(job.id, { rejectOnEmpty: true });
@@ -159,8 +169,9 @@ export async function advanceEvacuation(site: Site, job: Evacuation): Promise<bo
   }
   const total = waiting.length + migrations.length;
   const percent = total === 0 ? 100 : Math.floor((100 * (migrations.length - running.length)) / total);
-  await recordProgress(job.id, { skipped, percent });
-  return waiting.length === 0 && running.length === 0;
+  const isDone = waiting.length === 0 && running.length === 0;
+  await recordProgress(job.id, { skipped: { ...(isDone && (await passiveIn(job.resourceId))), ...skipped }, percent });
+  return isDone;
 }
 
 /** Cancels every migration that can still be cancelled. Returns whether all have ended. */
