@@ -24,7 +24,7 @@ export async function rivalsOf({ kind, concerns, parentId, forced }: Applicant):
   if (concerns.length === 0) return [];
   const underWay = await Operation.findAll({ where: { finishedAt: null, concerns: { [Op.overlap]: concerns } } });
   return underWay.flatMap((operation) => {
-    if (operation.id === parentId || (operation.committed && CLAIMS[operation.kind].releasesAtCommit)) return [];
+    if (operation.id === parentId) return [];
     const answer = answerFor(operation, kind, commonScopes(concerns, operation.concerns), { forced });
     return answer === 'together' ? [] : [{ operation, answer }];
   });

@@ -49,8 +49,6 @@ export interface Claims {
   inRounds?: true;
   /** It is the way out of trouble, so it stops waiting for a job that is stuck. */
   overtakes?: true;
-  /** Past its point of no return it only tidies up, and claims nothing. */
-  releasesAtCommit?: true;
   /** Its own resource is new, so no earlier job has a claim on that. */
   creates?: true;
   /** It ends only when somebody acts, or after days. */
@@ -136,11 +134,9 @@ export const CLAIMS: Record<OperationKind, Claims> = {
   createReplica: { alone: ['replica.data'], shared: ['share.replicas'], needs: ['share.status'], creates: true },
   deleteReplica: {
     alone: ['replica.data'],
-    shared: ['share.replicas'],
     needs: ['share.place'],
     cancels: ['createReplica', 'replicate', 'resyncReplica', 'deleteReplica'],
     overtakes: true,
-    releasesAtCommit: true,
   },
   replicate: { alone: [], shared: ['replica.data'], needs: ['share.data'], inRounds: true, openEnded: true },
   resyncReplica: {
