@@ -39,7 +39,7 @@ export interface NewGroup {
 
 const held = ({ projectId, userId }: ShareGroup): Entry[] => [untypedEntry({ projectId, userId }, 'share_groups')];
 
-const { advance, conclude } = ownerSteps((id) => ShareGroup.findByPk(id, { lock: true }));
+const { advance, conclude, succeed, forget } = ownerSteps((id) => ShareGroup.findByPk(id, { lock: true }));
 
 type Shape = Pick<ShareGroup, 'groupTypeId' | 'shareTypeIds' | 'networkId' | 'zone'> &
   Partial<Pick<ShareGroup, 'pool' | 'serverId' | 'consistentSnapshots'>>;
@@ -128,7 +128,7 @@ export async function areMembersMade(job: Job): Promise<boolean> {
 }
 
 export function leaveGroupIn(site: Site, job: Job, status: GroupStatus): Promise<void> {
-  return conclude(site, job, async (group) => {
+  return (status === 'available' ? succeed : conclude)(site, job, async (group) => {
     const server = group.serverId === null ? null : await ShareServer.findByPk(group.serverId);
     // A server that never started is removed once nothing points at it.
     await group.update({ status, ...(server?.provisioned === false && { serverId: null }) });
@@ -147,7 +147,7 @@ export function deleteGroup(actor: Actor, id: string, { force = false } = {}): P
 }
 
 export function forgetGroup(site: Site, job: Job): Promise<void> {
-  return conclude(site, job, async (group) => {
+  return forget(site, job, async (group) => {
     await group.destroy();
     await settle({ before: held(group) });
   });

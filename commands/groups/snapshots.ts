@@ -9,7 +9,7 @@ import { type GroupStatus } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
 import { transaction } from '../../models/database.js';
 import { GroupSnapshot, ShareGroup } from '../../models/share-group.js';
-import { Share } from '../../models/share.js';
+import { lockShares } from '../../models/share.js';
 import { Snapshot } from '../../models/snapshot.js';
 import { forcedIf, overrideStatus, ownerSteps, startOwning } from '../operations/ownership.js';
 import { charge, settle } from '../quotas/ledger.js';
@@ -21,7 +21,7 @@ const held = ({ projectId, userId }: GroupSnapshot): Entry[] => [
   untypedEntry({ projectId, userId }, 'share_group_snapshots'),
 ];
 
-const { conclude } = ownerSteps((id) => GroupSnapshot.findByPk(id, { lock: true }));
+const { conclude, succeed, forget } = ownerSteps((id) => GroupSnapshot.findByPk(id, { lock: true }));
 
 export function createGroupSnapshot(actor: Actor, groupId: string, labels: SnapshotChanges): Promise<GroupSnapshot> {
   return changeGroup(actor, groupId, async (group) => {
@@ -68,17 +68,16 @@ export function endGroupSnapshot(site: Site, job: Job, status: GroupStatus, prov
       { status, providerLocation, operationId: null },
       { where: { groupSnapshotId: job.resourceId, operationId: job.id } },
     );
-    await conclude(site, job, (snapshot) => snapshot.update({ status }));
+    await (status === 'available' ? succeed : conclude)(site, job, (snapshot) => snapshot.update({ status }));
   });
 }
 
 export function deleteGroupSnapshot(actor: Actor, id: string, { force = false } = {}): Promise<void> {
   return changeGroupSnapshot(actor, id, async (snapshot) => {
     if (!force) requireStatusAllows(snapshot, 'delete share group snapshot');
-    const concerns = [
-      ...concernsOf('share', await lockMembers(snapshot.groupId)),
-      ...concernsOf('snapshot', snapshot.members ?? []),
-    ];
+    const { members = [] } = snapshot;
+    const shares = await lockShares(members.map(({ shareId }) => shareId).sort());
+    const concerns = [...concernsOf('share', shares), ...concernsOf('snapshot', members)];
     const { pool } = await ShareGroup.findByPk(snapshot.groupId, { rejectOnEmpty: true });
     await snapshot.update({ status: 'deleting' });
     const operation = await startOwning(
@@ -96,7 +95,7 @@ export function deleteGroupSnapshot(actor: Actor, id: string, { force = false } 
 }
 
 export function forgetGroupSnapshot(site: Site, job: Job): Promise<void> {
-  return conclude(site, job, async (snapshot) => {
+  return forget(site, job, async (snapshot) => {
     await snapshot.destroy();
     await settle({ before: held(snapshot) });
   });

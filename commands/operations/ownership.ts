@@ -68,17 +68,39 @@ export function endUnowned(site: Site, job: Job): Promise<void> {
 
 export type Change<Resource, Result = unknown> = (resource: Resource, operation: Operation) => Promise<Result>;
 
+type Conclusion<Resource> = (site: Site, job: Job, change: Change<Resource>) => Promise<void>;
+
 export interface OwnerSteps<Resource> {
   /** A step on the way forward. It fails if the job has lost its resource or is rolling back. */
   advance: <Result>(job: Job, change: Change<Resource, Result>) => Promise<Result>;
-  /** The last step, of a success or a failure. It happens once, and `change` only if the job still owns the resource. */
-  conclude: (site: Site, job: Job, change: Change<Resource>) => Promise<void>;
+  /** The last step, after a rollback or past the point of no return. It happens once, and `change` only for the owner. */
+  conclude: Conclusion<Resource>;
+  /** A last step that is the point of no return. It fails if the job has been cancelled, so that its work is undone. */
+  succeed: Conclusion<Resource>;
+  /** The same for a deletion, which cannot be undone. A cancel has come too late for it. */
+  forget: Conclusion<Resource>;
 }
 
-/** The two kinds of database step that a workflow takes on a resource. */
+/** The database steps that a workflow takes on a resource. */
 export function ownerSteps<Resource extends Ownable>(
   lock: (id: string) => Promise<Resource | null>,
 ): OwnerSteps<Resource> {
+  const ending =
+    (ifCancelled: 'ends' | 'fails' | 'is too late'): Conclusion<Resource> =>
+    (site, job, change) =>
+      transaction(async () => {
+        const resource = await lock(job.resourceId);
+        const operation = await lockOperation(job.id);
+        if (operation.finishedAt) return;
+        if (operation.failure && ifCancelled === 'fails') throw new StepFailed('cancelled');
+        if (resource?.operationId === job.id) {
+          if (ifCancelled === 'is too late') await operation.update({ failure: null });
+          await resource.update({ operationId: null });
+          await change(resource, operation);
+        }
+        await endOperation(site, operation);
+      });
+
   return {
     advance: (job, change) =>
       transaction(async () => {
@@ -87,18 +109,9 @@ export function ownerSteps<Resource extends Ownable>(
         if (operation.failure) throw new StepFailed('cancelled');
         return change(resource, operation);
       }),
-
-    conclude: (site, job, change) =>
-      transaction(async () => {
-        const resource = await lock(job.resourceId);
-        const operation = await lockOperation(job.id);
-        if (operation.finishedAt) return;
-        if (resource?.operationId === job.id) {
-          await resource.update({ operationId: null });
-          await change(resource, operation);
-        }
-        await endOperation(site, operation);
-      }),
+    conclude: ending('ends'),
+    succeed: ending('fails'),
+    forget: ending('is too late'),
   };
 }
 

@@ -19,7 +19,7 @@ import { charge, settle } from '../quotas/ledger.js';
 import { networkFor, requireZoneReached } from '../servers/attach.js';
 import { changeShare } from '../shares/load.js';
 import { resetShareStatus } from '../shares/update.js';
-import { advanceReplica, changeReplica, concludeReplica } from './load.js';
+import { advanceReplica, changeReplica, concludeReplica, succeedOnReplica } from './load.js';
 
 export interface NewReplica {
   share_id: string;
@@ -95,7 +95,7 @@ export async function startReplicating(requester: Requester, replica: ShareInsta
 }
 
 export function finishReplicaCreation(site: Site, job: Job, exportPath: string): Promise<void> {
-  return concludeReplica(site, job, async (replica, operation) => {
+  return succeedOnReplica(site, job, async (replica, operation) => {
     await ExportLocation.create({ instanceId: replica.id, path: exportPath });
     await replica.update({ status: 'available', provisioned: true });
     await startReplicating(requesterOf(operation, site), replica);

@@ -51,4 +51,8 @@ export function listReplicas(actor: Actor, query: ReplicaQuery): Promise<Page<Sh
   return findPage(ShareInstance, { filters, sortKeys, include: ['share'] }, query);
 }
 
-export const { advance: advanceReplica, conclude: concludeReplica } = ownerSteps(lockReplica);
+export const {
+  advance: advanceReplica,
+  conclude: concludeReplica,
+  succeed: succeedOnReplica,
+} = ownerSteps(lockReplica);

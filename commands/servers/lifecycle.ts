@@ -16,7 +16,7 @@ import { findService } from '../services/services.js';
 import { insertServer } from './attach.js';
 import { changeServer } from './load.js';
 
-const { conclude: concludeServer } = ownerSteps(lockServer);
+const { conclude, succeed, forget } = ownerSteps(lockServer);
 
 async function requireUnused({ id: serverId }: ShareServer, refusal: new (message: string) => Refusal): Promise<void> {
   const users =
@@ -101,11 +101,11 @@ export function resetServerTaskState(actor: Actor, id: string, taskState: TaskSt
 }
 
 export function leaveServerIn(site: Site, job: Job, status: ServerStatus): Promise<void> {
-  return concludeServer(site, job, (server) => server.update({ status }));
+  return (status === 'active' ? succeed : conclude)(site, job, (server) => server.update({ status }));
 }
 
 export function forgetServer(site: Site, job: Job): Promise<void> {
-  return concludeServer(site, job, async (server) => {
+  return forget(site, job, async (server) => {
     await site.network?.release(server.id);
     await forgetWireIdentitiesOfShareServer(server.id);
     await server.destroy();

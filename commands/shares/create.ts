@@ -2,7 +2,7 @@ import type { CreationAttributes } from 'sequelize';
 import type { Actor } from '../../domain/actor.js';
 import { Invalid, NotFound } from '../../domain/errors.js';
 import { featuresOf, requireSizeAllowed, requireZoneAllowed } from '../../domain/extra-specs.js';
-import { type Failure, StepFailed } from '../../domain/failures.js';
+import { type Failure } from '../../domain/failures.js';
 import { concernsOf } from '../../domain/jobs/answers.js';
 import { requireStatusAllows } from '../../domain/jobs/statuses.js';
 import type { InstanceRef, Job } from '../../domain/operations.js';
@@ -29,7 +29,7 @@ import { networkFor, requireZoneReached } from '../servers/attach.js';
 import { lockSnapshotFor, type SnapshotOfShare } from '../snapshots/load.js';
 import { shareTypes } from '../types/share-types.js';
 import { affinityOf, recordAffinity, type SchedulerHints } from './hints.js';
-import { advanceShare, concludeShare } from './load.js';
+import { advanceShare, concludeShare, succeedOnShare } from './load.js';
 import { claimMountPoint } from './mount-point.js';
 
 export interface NewShare {
@@ -219,8 +219,7 @@ export async function publishInstance(instance: ShareInstance, exportPath: strin
 }
 
 export function finishShareCreation(site: Site, job: Job, exportPath: string): Promise<void> {
-  return concludeShare(site, job, async ({ instance, backupId }, { failure }) => {
-    if (failure) throw new StepFailed('cancelled');
+  return succeedOnShare(site, job, async ({ instance, backupId }) => {
     if (backupId) await Backup.update({ restoreProgress: 100 }, { where: { id: backupId } });
     await publishInstance(instance, exportPath, 'available');
   });

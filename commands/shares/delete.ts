@@ -12,7 +12,7 @@ import { awaitOperation } from '../operations/queries.js';
 import { heldByShare } from '../quotas/holdings.js';
 import { settle } from '../quotas/ledger.js';
 import { requireAttachmentsAllow } from './attachments.js';
-import { changeShare, concludeShare } from './load.js';
+import { changeShare, forgetShare } from './load.js';
 
 export async function beginDeletion(requester: Requester, share: Share, options: StartOptions): Promise<Operation> {
   await share.instance.update({ status: 'deleting' });
@@ -49,7 +49,7 @@ export async function placedInstances(shareId: string, only: { active?: boolean 
 }
 
 export function finishShareDeletion(site: Site, job: Job): Promise<void> {
-  return concludeShare(site, job, async (share) => {
+  return forgetShare(site, job, async (share) => {
     await share.destroy();
     await settle({ before: heldByShare(share) });
   });

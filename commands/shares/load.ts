@@ -28,4 +28,9 @@ export function takerOf(actor: Actor, share: Share): string {
   return share.projectId === actor.projectId ? actor.userId : share.userId;
 }
 
-export const { advance: advanceShare, conclude: concludeShare } = ownerSteps(lockShare);
+export const {
+  advance: advanceShare,
+  conclude: concludeShare,
+  succeed: succeedOnShare,
+  forget: forgetShare,
+} = ownerSteps(lockShare);

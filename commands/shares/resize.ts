@@ -8,7 +8,7 @@ import { startOwning } from '../operations/ownership.js';
 import { claimRoom } from '../pools/pools.js';
 import { accountOf, heldByShare } from '../quotas/holdings.js';
 import { reserve, settle } from '../quotas/ledger.js';
-import { advanceShare, changeShare, concludeShare } from './load.js';
+import { advanceShare, changeShare, concludeShare, succeedOnShare } from './load.js';
 
 export function extendShare(actor: Actor, id: string, size: number, force: boolean): Promise<void> {
   return changeShare(actor, id, 'extendShare', async (share) => {
@@ -51,7 +51,7 @@ export function claimExtension(site: Site, job: Job<'extendShare'>): Promise<voi
 
 export function finishResize(site: Site, job: Job<'extendShare' | 'shrinkShare'>): Promise<void> {
   const { size } = job.input;
-  return concludeShare(site, job, async (share) => {
+  return succeedOnShare(site, job, async (share) => {
     const change = { before: heldByShare(share), after: heldByShare(share, { size }) };
     await share.update({ size });
     await share.instance.update({ status: 'available', claimedGb: size });

@@ -27,7 +27,7 @@ export interface NewSnapshot extends SnapshotChanges {
   metadata?: Metadata;
 }
 
-const { conclude } = ownerSteps(async (id) => (await lockSnapshot(id))?.snapshot ?? null);
+const { conclude, succeed, forget } = ownerSteps(async (id) => (await lockSnapshot(id))?.snapshot ?? null);
 
 type SnapshotFields = SnapshotChanges & { metadata?: Metadata; scheduleId?: string };
 
@@ -94,11 +94,11 @@ export function resetSnapshotStatus(actor: Actor, id: string, status: SnapshotSt
 export type TakenSnapshot = Pick<Snapshot, 'providerLocation' | 'exportPath'>;
 
 export function finishSnapshotCreation(site: Site, job: Job, taken: TakenSnapshot): Promise<void> {
-  return conclude(site, job, (snapshot) => snapshot.update({ status: 'available', ...taken }));
+  return succeed(site, job, (snapshot) => snapshot.update({ status: 'available', ...taken }));
 }
 
 export function finishSnapshotDeletion(site: Site, job: Job): Promise<void> {
-  return conclude(site, job, async (snapshot) => {
+  return forget(site, job, async (snapshot) => {
     const share = await findShare(snapshot.shareId);
     await snapshot.destroy();
     if (!share) return;
