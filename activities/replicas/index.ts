@@ -36,6 +36,8 @@ export function createReplicaActivities(storage: Storage) {
     if (active.instance.restriction === null) {
       // Catching up first keeps the time without writes short.
       await passTo(storage, replica, { signal });
+      // A snapshot that is gone from the share must not come back with the replica.
+      await mirrorBetween(active, replica).prune(active.volume, replica.volume);
       await onClientState(active, 'requireEndable');
     }
     await holdAndUnmount(storage, from.instanceId, job.id).catch(async (error: unknown) => {
