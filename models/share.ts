@@ -37,7 +37,7 @@ export class Share extends Resource<Share> {
   declare groupId: string | null;
   /** Its passive replicas. */
   declare replicaCount: CreationOptional<number>;
-  /** Its storage was taken over, and so may have snapshots that are not ours. */
+  /** It may have snapshots that are not ours: its storage was taken over, or one was let go. */
   declare adopted: CreationOptional<boolean>;
   declare rulesStatus: CreationOptional<RulesStatus>;
   declare taskState: TaskState | null;

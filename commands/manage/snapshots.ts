@@ -57,6 +57,8 @@ export function unmanageSnapshot(actor: Actor, id: string, knowsServers: boolean
     if (snapshot.operationId !== null) requireStatusAllows(snapshot, 'unmanage snapshot');
     requireShareAllows(share, 'unmanageSnapshot');
     await requireManageSupport(share.instance.pool);
+    // The mark on the snapshot itself does not travel to a replica, or with a migration.
+    await share.update({ adopted: true });
     await snapshot.update({ status: 'unmanage_starting' });
     await startOwning(actor, 'unmanageSnapshot', snapshot, share.instance.ref);
   });
