@@ -1,5 +1,4 @@
 import { defineConfig } from 'vitest/config';
-
 /** These files stop no server and count nobody else's resources, so they use one stack together. */
 const ON_THE_SHARED_STACK = [
   'test/api/{locks,shares,wire}.test.ts',
@@ -10,7 +9,7 @@ const ON_THE_SHARED_STACK = [
   'test/upgrade/database.test.ts',
 ];
 
-const [SAGAS, RELEASE] = ['test/sagas/part-*.test.ts', 'test/release/*.test.ts'];
+const [SAGAS, RELEASE] = ['test/sagas/{part,pairs,lasting}-*.test.ts', 'test/release/*.test.ts'];
 
 const patience = { testTimeout: 240_000, hookTimeout: 240_000, expect: { poll: { timeout: 60_000, interval: 150 } } };
 

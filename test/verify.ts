@@ -7,6 +7,8 @@ const LOGS = '.verify';
 /** Each with its npm script, and the line of its output that sums it up. */
 const CHECKS: Record<string, [script: string, summary: RegExp]> = {
   real: ['test:real', /^ *Tests +(.*)/],
+  pairs: ['test:pairs', /^ *Tests +(.*)/],
+  lasting: ['test:lasting', /^ *Tests +(.*)/],
   plain: ['conformance -- plain', /^plain: (.*)/],
   servers: ['conformance -- servers', /^servers: (.*)/],
   chaos: ['chaos -- --seed 1 --faults 500 --operations 5000', /^Seed \d+: (.*)/],

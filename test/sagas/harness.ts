@@ -16,13 +16,17 @@ import { until } from '../support/until.js';
 /** One call of an activity, named by its type and by how often the workflow has called that type: `enterPhase#2`. */
 export interface StepCall {
   label: string;
+  type: string;
+  kind: string;
   workflowId: string;
   isFirstAttempt: boolean;
   run: () => Promise<unknown>;
 }
 export type Fault = (call: StepCall) => Promise<unknown>;
 
-const finalError = () =>
+export const EVERY_KIND = '*';
+
+export const finalError = () =>
   ApplicationFailure.create({
     type: 'StepFailed',
     nonRetryable: true,
@@ -44,7 +48,7 @@ export const loseEveryReply: Fault = async ({ run, isFirstAttempt }) => {
 export function failAt(label: string, when: 'before' | 'after'): Fault {
   const troubled = new Set<string>();
   return async (call) => {
-    const type = call.label.split('#')[0];
+    const { type } = call;
     if (troubled.size === 0 ? call.label !== label : troubled.has(type))
       return troubled.size > 0 ? runTwice(call) : call.run();
     if (troubled.size > 0 || when === 'after') await call.run();
@@ -62,13 +66,15 @@ export class HarnessStack extends Stack {
     inbound: {
       execute: (input, next) => {
         const { armed } = this;
-        if (!armed || armed.kind !== info.workflowType) return next(input);
+        if (!armed || (armed.kind !== EVERY_KIND && armed.kind !== info.workflowType)) return next(input);
         const key = `${info.workflowExecution!.runId} ${info.isLocal} ${info.activityId}`;
         const isFirstAttempt = !armed.seen.has(key);
         const earlier = [...armed.seen.values()].filter((label) => label.startsWith(`${info.activityType}#`)).length;
         if (isFirstAttempt) armed.seen.set(key, `${info.activityType}#${earlier + 1}`);
         return armed.fault({
           label: armed.seen.get(key)!,
+          type: info.activityType,
+          kind: info.workflowType!,
           workflowId: info.workflowExecution!.workflowId,
           isFirstAttempt,
           run: () => next(input),
@@ -140,6 +146,15 @@ export class HarnessStack extends Stack {
         ),
       );
     }
+  }
+
+  async operation(id: string) {
+    return (await this.sql('SELECT * FROM operations WHERE id = $1', [id]))[0];
+  }
+
+  /** Spares the wait for the relay's next look. */
+  hurryRelay(id: string) {
+    return this.sql('UPDATE operations SET relay_at = now() WHERE id = $1 AND finished_at IS NULL', [id]);
   }
 
   differences() {

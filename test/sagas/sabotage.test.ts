@@ -1,11 +1,14 @@
-// The harness must be able to fail: with an undo or the write fence broken on purpose, it has to notice.
+// The harnesses must be able to fail: with something broken on purpose, each has to notice.
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
+import { CLAIMS } from '../../domain/jobs/claims.js';
 import { GaneshaExporter } from '../../drivers/exporters/ganesha.js';
 import { ZfsDriver } from '../../drivers/zfs/driver.js';
 import { otherPool } from '../support/client.js';
 import { needing } from '../support/needs.js';
 import { until } from '../support/until.js';
 import { failAt, HarnessStack } from './harness.js';
+import { LastingFaults } from './lasting.js';
+import { PAIRS, runBatch } from './pairs.js';
 import { SCENARIO_CONFIG, SCENARIOS } from './scenarios.js';
 
 needing('storage')('the harness', () => {
@@ -13,7 +16,7 @@ needing('storage')('the harness', () => {
   beforeAll(() => stack.start());
   afterAll(() => stack.destroy());
 
-  test('catches a write fence that does not hold', async () => {
+  test('catches a switch that does not hold its clients', async () => {
     const { admin } = stack;
     const share = await admin.createOpenShare({ availability_zone: 'nova' });
     const writer = await stack.nfs.startWriter(share.path);
@@ -34,6 +37,34 @@ needing('storage')('the harness', () => {
     for (const call of skipped) await call();
     await admin.succeed(completion);
     expect(await writer.lost()).not.toEqual([]);
+  });
+
+  /** The product then loses whatever it writes to that column. */
+  async function losing(column: string, value: string) {
+    await stack.sql(
+      `CREATE FUNCTION lose() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN NEW.${column} = ${value}; RETURN NEW; END $$`,
+    );
+    await stack.sql('CREATE TRIGGER lose BEFORE INSERT OR UPDATE ON operations FOR EACH ROW EXECUTE FUNCTION lose()');
+    onTestFinished(async () => void (await stack.sql('DROP FUNCTION lose CASCADE')));
+  }
+  const pair = (name: string) => PAIRS.filter((one) => one.name === name);
+
+  test('catches a job that starts where it should wait', async () => {
+    await losing('concerns', `'{}'`);
+    await expect(runBatch(stack, pair('snapshot, then restore'))).rejects.toThrow(/expected 'together' to be 'waits'/);
+  });
+
+  test('catches a table that lets a pair run which breaks a promise', async () => {
+    const claims = CLAIMS.deleteSnapshot;
+    CLAIMS.deleteSnapshot = { alone: [] };
+    onTestFinished(() => void (CLAIMS.deleteSnapshot = claims));
+    await expect(runBatch(stack, pair('clone, then delete snapshot'))).rejects.toThrow(/create-share.* to be null/);
+  });
+
+  test('catches a job that does not say what it waits for', async () => {
+    await losing('waiting', 'NULL');
+    const faults = new LastingFaults(stack, await stack.tenant(), 'extendShare', SCENARIOS.extendShare['by 1 GiB'], 8);
+    await expect(faults.inflict({ step: 'resize', error: 'outage' })).rejects.toThrow('Gave up waiting');
   });
 
   test.each([

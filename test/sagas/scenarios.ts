@@ -5,6 +5,7 @@ import { ANY_WAY, type Client, LIVE, otherPool, poolOf } from '../support/client
 import type { Stack } from '../support/stack.js';
 import { serverBackend } from '../support/servers.js';
 import { until } from '../support/until.js';
+import { startCleanUp } from './clean-up.js';
 import { DATA_SCENARIOS } from './data-scenarios.js';
 import { type Scenario, shareWithData, status } from './scenario.js';
 import { SERVER_SCENARIOS } from './server-scenarios.js';
@@ -173,6 +174,29 @@ export const SCENARIOS: Record<OperationKind, Record<string, Scenario>> = {
         async check(succeeded) {
           if (!succeeded) await stack.admin.succeed(ensure());
           expect(await stack.zfs('get', '-H', '-o', 'value', 'mounted', dataset)).toBe('yes');
+        },
+      };
+    },
+  },
+  cleanUp: {
+    async 'of a checkpoint'(stack, user) {
+      const share = await shareWithData(stack, user);
+      const { dataset } = await stack.storageOf(share.id);
+      const checkpoint = `${dataset}@shareflow_checkpoint_${crypto.randomUUID()}`;
+      await stack.zfs('snapshot', checkpoint);
+      let operationId: string;
+      const isThere = async () => (await stack.zfs('list', '-Hr', '-t', 'snapshot', dataset)).includes(checkpoint);
+      return {
+        act: async () => ({ operationId } = await startCleanUp(stack, share.id)),
+        // An operator who gives up on it removes the leftover by hand.
+        async cancel() {
+          await stack.zfs('destroy', checkpoint);
+          await until(() => stack.admin.ok('POST', `operations/${operationId}/action`, { cancel: null }));
+        },
+        async check(succeeded) {
+          if (succeeded) expect(await isThere()).toBe(false);
+          else await stack.admin.succeed(startCleanUp(stack, share.id));
+          await share.expectIntact();
         },
       };
     },

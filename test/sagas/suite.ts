@@ -28,10 +28,7 @@ export function sagaSuite(part: number, of: number) {
         const result = await call.run();
         if (call.label !== label || !call.isFirstAttempt) return result;
         await terminate(stack, call.workflowId);
-        // Spares the wait for the relay's next look.
-        await stack.sql('UPDATE operations SET relay_at = now() WHERE id = $1 AND finished_at IS NULL', [
-          call.workflowId,
-        ]);
+        await stack.hurryRelay(call.workflowId);
         return result;
       };
 

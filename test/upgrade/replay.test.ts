@@ -9,6 +9,9 @@ Runtime.install({ logger: new DefaultLogger('ERROR', () => undefined) });
 const histories = recorded(/histories\/.*\.gz$/).flatMap(({ name, content }) =>
   Object.entries<any>(content).map(([path, history]) => ({ name: `${name}: ${path}`, path, history })),
 );
+/** Emptied by each release, which records their histories. */
+const UNRELEASED = ['cleanUp'];
+
 const kindOf = ({ history }) => history.events[0].workflowExecutionStartedEventAttributes.workflowType.name;
 
 /** Returns the names of those that today's code does not follow. */
@@ -23,7 +26,7 @@ async function replay(some: typeof histories) {
 
 test.each(['no fault', 'fails', 'cancelled'])('every workflow has a recorded history: %s', (path) => {
   const kinds = new Set(histories.filter((one) => one.path.includes(path)).map(kindOf));
-  expect([...kinds].sort()).toEqual(Object.keys(OPERATION_KINDS).sort());
+  expect([...kinds, ...UNRELEASED].sort()).toEqual(Object.keys(OPERATION_KINDS).sort());
 });
 
 test("today's workflows follow every recorded history", async () => expect(await replay(histories)).toEqual([]));

@@ -1,0 +1,3 @@
+import { lastingSuite } from './meeting-suite.js';
+
+lastingSuite(0, 3);

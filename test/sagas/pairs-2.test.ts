@@ -1,0 +1,3 @@
+import { pairsSuite } from './meeting-suite.js';
+
+pairsSuite(1, 3);

@@ -1,0 +1,3 @@
+import { pairsSuite } from './meeting-suite.js';
+
+pairsSuite(2, 3);
