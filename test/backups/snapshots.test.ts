@@ -85,11 +85,13 @@ needing('storage')('snapshots', () => {
       for (let n = 0; n < 3; n++) expect((await run(owner, schedule)).result).toBe('succeeded');
       const made = Object.values<any>(await owner.get(path))[0];
       expect(made.map((one) => one.id === manual.id)).toEqual([false, false, true]);
-      await stack.admin.setQuota(owner.projectId, { [`${kind}s`]: 3 });
+      // It may make room from one of its own, but not from its newest, nor from the owner's.
+      await stack.admin.setQuota(owner.projectId, { [`${kind}s`]: 2, force: true });
       expect(await run(owner, schedule)).toMatchObject({
         result: 'failed',
         message: expect.stringContaining('Quota exceeded'),
       });
+      expect(Object.values<any>(await owner.get(path))[0].map((one) => one.id)).toEqual([made[0].id, manual.id]);
     });
 
     test('wait out a busy share, and follow it through a transfer, the recycle bin and its deletion', async () => {

@@ -1,0 +1,176 @@
+// Features that meet, and jobs that meet other programs on the storage host.
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { type Client, LIVE, otherPool, poolOf } from '../support/client.js';
+import { needing, useStack } from '../support/needs.js';
+import { until } from '../support/until.js';
+
+needing('storage')('jobs', () => {
+  const stack = useStack({ config: '[paris]\ncopy_bandwidth_limit = 15\n[quota]\nshares = -1' });
+  const operation = async (id: string) => (await stack.admin.get(`operations/${id}`)).operation;
+  const waiting = async (id: string) =>
+    (
+      await until(
+        () => operation(id),
+        (now) => now.waiting,
+      )
+    ).waiting;
+  const replicated = async () => ({ share_type: (await stack.admin.createType({ replication_type: 'readable' })).id });
+  const offer = (user: Client, share_id: string) => user.call('POST', 'share-transfers', { transfer: { share_id } });
+
+  async function transfer(from: Client, to: Client, shareId: string) {
+    const { id, auth_key } = (await offer(from, shareId)).body.transfer;
+    await to.ok('POST', `share-transfers/${id}/accept`, { accept: { auth_key } });
+  }
+
+  describe('a transfer', () => {
+    test("is refused while any lock of the former project's would stay on the share", async () => {
+      const user = await stack.tenant();
+      const { id } = await user.createShare();
+      const rule = { access_type: 'ip', access_to: '192.0.2.1', lock_visibility: true };
+      const allowed = await user.act(id, 'allow_access', rule);
+      await user.succeed(allowed);
+      expect(await offer(user, id)).toMatchObject({ status: 403, message: expect.stringContaining('resource locks') });
+
+      await user.succeed(user.act(id, 'deny_access', { access_id: allowed.body.access.id, unrestrict: true }));
+      await transfer(user, await stack.tenant(), id);
+    });
+
+    test("takes the share's running jobs along", async () => {
+      const [user, receiver] = [await stack.tenant(), await stack.tenant()];
+      const { id } = await user.createShare(await replicated());
+      await user.createReplica(id);
+      await transfer(user, receiver, id);
+      const syncs = async (client: Client) => (await client.get('operations?kind=replicate')).operations.length;
+      expect([await syncs(user), await syncs(receiver)]).toEqual([0, 1]);
+    });
+  });
+
+  test('a retype is refused if a schedule could not work afterwards', async () => {
+    const share = await stack.admin.createShare();
+    await stack.admin.post('schedules', {
+      schedule: { share_id: share.id, kind: 'snapshot', cron: '@yearly', keep: { last: 1 } },
+    });
+    const { id: new_share_type_id } = await stack.admin.createType({
+      snapshot_support: false,
+      create_share_from_snapshot_support: false,
+    });
+    const reply = await stack.admin.try(share.id, 'migration_start', {
+      host: otherPool(share),
+      new_share_type_id,
+      ...LIVE,
+    });
+    expect(reply).toMatchObject({ status: 400, message: expect.stringContaining('a schedule of snapshots') });
+  });
+
+  test('a schedule whose retention fills its quota goes on, and keeps the newest', async () => {
+    const user = await stack.tenant();
+    await stack.admin.setQuota(user.projectId, { snapshots: 2 });
+    const { id: share_id } = await user.createShare();
+    const { schedule } = await user.post('schedules', {
+      schedule: { share_id, kind: 'snapshot', cron: '@yearly', keep: { last: 2 } },
+    });
+    const ids = async () =>
+      (await user.get('snapshots/detail?sort_key=created_at&sort_dir=desc')).snapshots.map(({ id }) => id);
+    const newest = [];
+    for (let run = 0; run < 4; run++) {
+      await user.succeed(user.ok('POST', `schedules/${schedule.id}/action`, { run: null }));
+      newest.unshift((await ids())[0]);
+    }
+    expect(await ids()).toEqual(newest.slice(0, 2));
+  });
+
+  test("a migration ends although another program holds the source's snapshot, and a clean-up says so until it is released", async () => {
+    const { admin } = stack;
+    const share = await admin.createOpenShare();
+    const { dataset } = await stack.storageOf(share.id);
+    await stack.zfs('snapshot', `${dataset}@offsite`);
+    await stack.zfs('hold', 'theirs', `${dataset}@offsite`);
+    const { id: parent } = await admin.migrate(share.id, otherPool(share));
+    expect(await stack.nfs.access(await admin.exportPath(share.id))).toBe('rw');
+    await admin.succeed(admin.act(share.id, 'extend', { new_size: 2 }));
+
+    const [{ id }] = (await admin.get(`operations?parent_id=${parent}&kind=cleanUp`)).operations;
+    const cause = `${dataset}@offsite has a hold`;
+    await expect.poll(() => waiting(id)).toMatchObject({ on: 'repair', cause: expect.stringContaining(cause) });
+    expect((await stack.cli(['operations'])).stdout).toContain(cause);
+    expect(await stack.doctor()).toMatch(new RegExp(`operation ${id} has waited since .*${cause}`));
+    const metrics = await (await fetch(stack.description.metrics)).text();
+    expect(metrics).toMatch(/^shareflow_operation_waiting_seconds{kind="cleanUp",on="repair"} \d/m);
+
+    await stack.zfs('release', 'theirs', `${dataset}@offsite`);
+    await admin.succeed({ operationId: id });
+    await expect(stack.zfs('list', dataset)).rejects.toThrow('does not exist');
+    // The migration carried it along.
+    await stack.zfs('destroy', `${(await stack.storageOf(share.id)).dataset}@offsite`).catch(() => undefined);
+  });
+
+  test("a restore that is cancelled behind another program's snapshot puts the files back, and leaves that snapshot", async () => {
+    const user = await stack.tenant();
+    const share = await user.createOpenShare();
+    const { dataset, directory } = await stack.storageOf(share.id);
+    await stack.inside('sh', '-c', 'cd "$0"; mkdir old; cd old; seq 1500 | xargs touch', directory);
+    const backup = await user.createBackup(share.id, 'zfs');
+    await stack.inside('mv', `${directory}/old`, `${directory}/new`);
+    const restore = await user.restore(backup.id);
+    await until(() => stack.inside('test', '-d', `${directory}/old`).then(() => true));
+    await stack.zfs('snapshot', `${dataset}@hourly`);
+    await user.ok('POST', `operations/${restore.operationId}/action`, { cancel: null });
+
+    expect((await user.finish(restore)).state).toBe('cancelled');
+    expect([await stack.nfs.list(share.path), await stack.nfs.access(share.path)]).toEqual([['new'], 'rw']);
+    await stack.zfs('destroy', `${dataset}@hourly`);
+  });
+
+  describe('a job that waits for another', () => {
+    /** A restore waits for a snapshot, which waits for its replica's slow sync. */
+    async function waitingRestore() {
+      const share = await stack.admin.createOpenShare({
+        ...(await replicated()),
+        scheduler_hints: { only_host: poolOf('london') },
+      });
+      const [backup, replica] = [await stack.admin.createBackup(share.id), await stack.admin.createReplica(share.id)];
+      await stack.fill(share.id, 45);
+      const snapshot = await stack.admin.ok('POST', 'snapshots', { snapshot: { share_id: share.id } });
+      const restore = await stack.admin.restore(backup.id);
+      expect(await waiting(restore.operationId)).toMatchObject({
+        on: 'job',
+        remedy: expect.stringContaining(snapshot.operationId),
+      });
+      return { share, replica, snapshot, restore };
+    }
+
+    test('begins when that has ended, so a replica that is in sync has every snapshot', async () => {
+      const { share, replica, snapshot, restore } = await waitingRestore();
+      await stack.admin.succeed(snapshot);
+      const [{ value }] = await stack.sql('SELECT value FROM driver_private_data WHERE entity_id = $1', [replica.id]);
+      expect(await stack.zfs('list', '-Hr', '-t', 'snapshot', value)).toContain(
+        snapshot.body.snapshot.id.replaceAll('-', '_'),
+      );
+      expect((await stack.admin.succeed(restore)).waiting).toBeNull();
+      expect((await stack.admin.share(share.id)).status).toBe('available');
+    });
+
+    test('can be cancelled, and then ends without having begun', async () => {
+      const { share, snapshot, restore } = await waitingRestore();
+      await stack.admin.ok('POST', `operations/${restore.operationId}/action`, { cancel: null });
+      expect((await stack.admin.finish(restore)).state).toBe('cancelled');
+      expect((await stack.admin.share(share.id)).status).toBe('available');
+      await stack.admin.succeed(snapshot);
+    });
+  });
+
+  test('an evacuation names the replica that it leaves behind', async () => {
+    const { admin } = stack;
+    const pool = poolOf('paris');
+    const share = await admin.createShare({
+      ...(await replicated()),
+      scheduler_hints: { only_host: poolOf('london') },
+    });
+    const replica = await admin.createReplica(share.id);
+    onTestFinished(async () => void (await admin.ok('POST', 'scheduler-stats/pools/action', { reopen: { pool } })));
+    const { id } = await admin.succeed(admin.ok('POST', 'evacuations', { evacuation: { pool } }));
+    expect(JSON.stringify((await admin.get(`evacuations/${id}`)).evacuation)).toContain(
+      `Its replica ${replica.id} is in this pool`,
+    );
+  });
+});
