@@ -1,5 +1,5 @@
 // The database steps of a migration, be it of one share or of all the shares of a server.
-import { failure, StepFailed } from '../../domain/failures.js';
+import { StepFailed } from '../../domain/failures.js';
 import { comesBefore, type MigrationPhase, PHASES } from '../../domain/migration.js';
 import type { Job, Migration, MigrationMethod } from '../../domain/operations.js';
 import { readOnlyBy } from '../../domain/serving.js';

@@ -57,7 +57,7 @@ export const SCOPES: ClaimScope[] = [
   'pool',
 ];
 
-export function scopesOf(kind: OperationKind): ClaimScope[] {
+function scopesOf(kind: OperationKind): ClaimScope[] {
   const { alone, shared = [], needs = [] } = CLAIMS[kind];
   return SCOPES.filter((scope) => [...alone, ...shared, ...needs].some((aspect) => isIn([scope], aspect)));
 }

@@ -1,6 +1,11 @@
 // Carries the operations table over to Temporal: starts workflows, revives lost ones, delivers requests, and
 // notes what each waits for.
-import { type Client, WorkflowExecutionAlreadyStartedError, WorkflowNotFoundError } from '@temporalio/client';
+import {
+  type Client,
+  WorkflowExecutionAlreadyStartedError,
+  type WorkflowExecutionDescription,
+  WorkflowNotFoundError,
+} from '@temporalio/client';
 import PQueue from 'p-queue';
 import { blockersOf, release, waitersFor } from '../../commands/operations/admission.js';
 import { jobOf } from '../../commands/operations/lifecycle.js';
@@ -97,17 +102,21 @@ export class Relay {
   private async reconcile(operation: Operation): Promise<void> {
     if (operation.waitsFor.length > 0) return this.admit(operation);
     const workflow = this.client.workflow.getHandle(operation.id);
-    const { signalDue, request, deadline } = operation;
+    const { signalDue, request } = operation;
     try {
-      if (signalDue && request) return await workflow.signal(request);
-      const description = await workflow.describe();
-      if (description.status.name !== 'RUNNING') await this.revive(operation);
-      // A replica's state tells how its syncs fare.
-      else if (!deadline || deadline < NEVER) await recordWait(this.site, operation, waitOf(description));
+      if (signalDue && request) await workflow.signal(request);
+      else await this.observe(operation, await workflow.describe());
     } catch (error) {
       if (!(error instanceof WorkflowNotFoundError)) throw error;
       await this.revive(operation);
     }
+  }
+
+  private async observe(operation: Operation, description: WorkflowExecutionDescription): Promise<void> {
+    if (description.status.name !== 'RUNNING') return this.revive(operation);
+    // A replica's state tells how its endless syncs fare.
+    const isEndless = operation.deadline !== null && operation.deadline >= NEVER;
+    if (!isEndless) await recordWait(this.site, operation, waitOf(description));
   }
 
   /** The row is read again, because the workflow may have closed by finishing it. A new run needs no signal. */
