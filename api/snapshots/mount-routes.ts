@@ -1,5 +1,9 @@
 import Joi from 'joi';
-import { allowSnapshotAccess, denySnapshotAccess, listSnapshotRules } from '../../commands/access-rules/snapshot-rules.js';
+import {
+  allowSnapshotAccess,
+  denySnapshotAccess,
+  listSnapshotRules,
+} from '../../commands/access-rules/snapshot-rules.js';
 import { getSnapshot } from '../../commands/snapshots/load.js';
 import { NotFound } from '../../domain/errors.js';
 import type { AccessRule } from '../../models/access-rule.js';

@@ -27,7 +27,8 @@ const SERVED_SHARES = `SELECT path FROM share_instances JOIN export_locations ON
   JOIN access_rules USING (share_id) WHERE active AND state = 'active' AND status <> ALL ('{deleting,unmanage_starting}')`;
 
 async function expectServed(stack: HarnessStack, what: string) {
-  for (const { path } of await stack.sql(SERVED_SHARES)) await expect(stack.nfs.list(path), what).resolves.toEqual(expect.any(Array));
+  for (const { path } of await stack.sql(SERVED_SHARES))
+    await expect(stack.nfs.list(path), what).resolves.toEqual(expect.any(Array));
 }
 
 export class LastingFaults {
