@@ -3,7 +3,7 @@ import type { RulesStatus } from '../domain/access-rules.js';
 import type { ShareFeatures } from '../domain/extra-specs.js';
 import type { InstanceRef } from '../domain/operations.js';
 import type { ShareStatus, TaskState } from '../domain/share-states.js';
-import type { Metadata } from '../domain/values.js';
+import { isUuid, type Metadata } from '../domain/values.js';
 import {
   BOOLEAN,
   DATE,
@@ -17,7 +17,11 @@ import {
   TEXT,
   UUID,
 } from './columns.js';
+import { query } from './database.js';
+import { Joined } from './joined.js';
 import { ShareInstance } from './share-instance.js';
+import { ShareServer } from './share-server.js';
+import { ShareType } from './share-type.js';
 
 /** What a tenant owns. Where its data lives, and in which status, is told by its active instance. */
 export class Share extends Resource<Share> {
@@ -97,13 +101,35 @@ export function withInstance(): IncludeOptions[] {
   return [{ association: 'instance', required: true, include: [{ association: 'shareType', required: true }] }];
 }
 
-export function findShare(id: string): Promise<Share | null> {
-  return findByUuid(Share, id, { include: withInstance() });
+const [SHARE, INSTANCE, TYPE] = [
+  new Joined(() => Share, 's'),
+  new Joined(() => ShareInstance, 'i'),
+  new Joined(() => ShareType, 't'),
+];
+
+/** SQL, because nearly every request and step makes this query, and Sequelize takes longer to write it than PostgreSQL to run it. */
+async function findJoined(condition: string, id: string): Promise<[Share, ShareInstance] | []> {
+  const [row] = isUuid(id)
+    ? await query<Record<string, unknown>>(
+        `SELECT ${SHARE.columns}, ${INSTANCE.columns}, ${TYPE.columns} FROM shares AS s
+           JOIN share_instances AS i ON i.share_id = s.id JOIN share_types AS t ON t.id = i.share_type_id WHERE ${condition}`,
+        [id],
+      )
+    : [];
+  return row ? [SHARE.build(row), Object.assign(INSTANCE.build(row), { shareType: TYPE.build(row) })] : [];
+}
+
+export async function findShare(id: string): Promise<Share | null> {
+  const [share, instance] = await findJoined('s.id = $1 AND i.active', id);
+  return share ? Object.assign(share, { instance }) : null;
 }
 
 /** Any instance, active or not, with its share, its type and its server. */
-export function findInstance(id: string): Promise<ShareInstance | null> {
-  return ShareInstance.findByPk(id, { include: ['share', 'shareType', 'server'] });
+export async function findInstance(id: string): Promise<ShareInstance | null> {
+  const [share, instance] = await findJoined('i.id = $1', id);
+  if (!instance) return null;
+  const server = instance.serverId === null ? null : await ShareServer.findByPk(instance.serverId);
+  return Object.assign(instance, { share, server });
 }
 
 /** The share's row lock also guards its instances, rules, snapshots and transfer. */
