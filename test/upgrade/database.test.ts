@@ -195,6 +195,43 @@ test('every meaning of a fence of 0.1.0 becomes a restriction by the right job',
   await database.end();
 });
 
+test('a running job of 0.1.0 concerns all that its claims apply to', async () => {
+  const [{ content: dump }] = recorded(/^0\.1\.0\/database/);
+  const { database, cli } = await installation();
+  await load(database, dump);
+  const rows = async (sql: string, values?: unknown[]) => (await database.query(sql, values)).rows;
+  const [{ row: template }] = await rows(`SELECT to_jsonb(operations) AS row FROM operations LIMIT 1`);
+  const [{ id: snapshot, share_id: share }] = await rows(
+    'SELECT id, share_id FROM snapshots WHERE group_snapshot_id IS NULL',
+  );
+  const ofShare = (await rows('SELECT id FROM snapshots WHERE share_id = $1', [share])).map(
+    ({ id }) => `snapshot:${id}`,
+  );
+  const cases: Record<string, [type: string, id: string, input: object, others: string[]]> = {
+    deleteSnapshot: ['snapshot', snapshot, {}, [`share:${share}`]],
+    createBackup: ['backup', 'b', { shareId: share }, [`share:${share}`]],
+    createShare: ['share', 's', { restoration: { backupId: 'b' } }, ['backup:b']],
+    promoteReplica: ['share', 's', { to: { instanceId: 'r' } }, ['replica:r']],
+    migrateServer: [
+      'server',
+      'a',
+      { moves: [{ shareId: share }], servers: { destination: { serverId: 'z' } } },
+      ['server:z', `share:${share}`, ...ofShare],
+    ],
+  };
+  for (const [kind, [resource_type, resource_id, input]] of Object.entries(cases)) {
+    const row = { ...template, id: kind, kind, resource_type, resource_id, input, finished_at: null };
+    await rows('INSERT INTO operations SELECT * FROM jsonb_populate_record(NULL::operations, $1)', [row]);
+  }
+
+  expect((await cli('db', 'migrate')).exitCode).toBe(0);
+  for (const [kind, [type, id, , others]] of Object.entries(cases)) {
+    const [{ concerns }] = await rows('SELECT concerns FROM operations WHERE id = $1', [kind]);
+    expect(concerns.sort(), kind).toEqual([`${type}:${id}`, ...others].sort());
+  }
+  await database.end();
+});
+
 test('a schema that is older or newer than the program is refused', async () => {
   const { database, cli } = await installation();
   expect(await cli('api')).toMatchObject({ exitCode: 1, all: expect.stringContaining('Run `shareflow db migrate`') });
