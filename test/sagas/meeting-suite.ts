@@ -19,6 +19,7 @@ function useHarness(config: string) {
 /** Each takes every `of`-th case, so that several files can share the work. */
 export function pairsSuite(part: number, of: number) {
   const batches = batchesOf(sampleOf(PAIRS, SAMPLED.pairs)).filter((_, index) => index % of === part);
+  if (batches.length === 0) return test.skip('the sample has no pair for this part');
   needing('storage')('two jobs that meet', () => {
     const stack = useHarness(PAIRS_CONFIG);
     for (const { name, pairs } of batches) test(name, { timeout: 1_800_000 }, () => runBatch(stack, pairs));
@@ -33,6 +34,7 @@ export function lastingSuite(part: number, of: number) {
       Object.entries(SCENARIOS[kind]).map(([name, scenario]) => ({ kind, name: `${kind}: ${name}`, scenario })),
     );
   const cases = sampleOf(scenarios, SAMPLED.scenarios).filter((_, index) => index % of === part);
+  if (cases.length === 0) return test.skip('the sample has no scenario for this part');
   needing('storage')('a step that keeps failing', () => {
     const stack = useHarness(SCENARIO_CONFIG);
     for (const { kind, name, scenario } of cases) {

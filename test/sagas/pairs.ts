@@ -59,7 +59,9 @@ export function batchesOf(pairs: Pair[]) {
 }
 
 /** Past its point of no return a job still shows its status, so what it refused before, it refuses then. */
-function expectedOf({ first, second }: Pair, { committed }: { committed: boolean }): Answer {
+function expectedOf({ first, second }: Pair, { committed }: { committed: boolean }, step?: string): Answer {
+  // A share that is in no pool yet has nothing to clean up.
+  if (step === 'placeShare' && first.makes === 'share' && second.kind === 'cleanUp') return 'together';
   // In the recycle bin a run is skipped, and so ends at once.
   if (first.kind === 'purgeShare' && second.kind === 'runSchedule') return 'together';
   // A replica has no status that refuses its deletion.
@@ -219,7 +221,7 @@ function meetAt(stack: HarnessStack, pair: Pair, step: string) {
     let row = await meeting.next();
     while (row && meeting.step !== step) row = await meeting.next();
     expect(row, `${what}: the step was reached`).toBeDefined();
-    const expected = expectedOf(pair, row);
+    const expected = expectedOf(pair, row, step);
     const { answer, id, message } = await meeting.ask(second);
     if (answer === 'together' && id !== meeting.firstId) await meeting.end(second, id!);
     meeting.release();
