@@ -60,3 +60,12 @@ export function once<Value>(make: () => Value): () => Value {
 export function keysOf<Key extends string>(record: Record<Key, unknown>): Key[] {
   return Object.keys(record).filter((key): key is Key => key in record);
 }
+
+/** Nothing, if it is not JSON. */
+export function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}

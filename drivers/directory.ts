@@ -3,11 +3,11 @@ import { chmod, mkdir, readdir, rename, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { Unavailable } from '../domain/errors.js';
 import { StepFailed } from '../domain/failures.js';
-import { GIB } from '../domain/values.js';
+import { GIB, type Metadata } from '../domain/values.js';
 import { diskSpace } from './disk-space.js';
 import type { Executor } from './executor.js';
-import { copyTree } from './mover/rsync.js';
 import type { CopyControl, DriverPool, Origin, ShareDriver, StoredVolume, Volume } from './share-driver.js';
+import { type CopyOptions, copyTree } from './tree/tree.js';
 
 const PARTIAL = '.partial';
 const UNINTERRUPTED = { signal: new AbortController().signal };
@@ -18,6 +18,7 @@ const UNINTERRUPTED = { signal: new AbortController().signal };
  */
 export class DirectoryDriver implements ShareDriver {
   readonly name = 'directory';
+  readonly mountsVolumes = false;
 
   constructor(
     private readonly executor: Executor,
@@ -67,7 +68,7 @@ export class DirectoryDriver implements ShareDriver {
   ): Promise<void> {
     if (!(driver instanceof DirectoryDriver)) throw new StepFailed('snapshot_filter');
     await this.ensureVolume(volume);
-    await copyTree(this.executor, await driver.ensureView(parent, snapshotName), this.filesOf(volume), {}, control);
+    await this.copy(await driver.ensureView(parent, snapshotName), this.filesOf(volume), {}, control);
     await this.flush(volume);
   }
 
@@ -85,6 +86,10 @@ export class DirectoryDriver implements ShareDriver {
 
   async usedBytes(volume: Volume): Promise<number> {
     return parseInt(await this.executor.run(['du', '--summarize', '--block-size=1', this.filesOf(volume)]));
+  }
+
+  propertiesOf(): Promise<Metadata> {
+    return Promise.resolve({});
   }
 
   encrypts(): Promise<boolean> {
@@ -119,7 +124,8 @@ export class DirectoryDriver implements ShareDriver {
   async ensureSnapshot(volume: Volume, snapshotName: string): Promise<void> {
     const snapshot = this.pathTo(volume.id, 'snapshots', snapshotName);
     if (existsSync(snapshot)) return;
-    await copyTree(this.executor, this.filesOf(volume), snapshot + PARTIAL, { live: true }, UNINTERRUPTED);
+    await mkdir(snapshot + PARTIAL, { recursive: true });
+    await this.copy(this.filesOf(volume), snapshot + PARTIAL, {}, UNINTERRUPTED);
     await this.flush(volume);
     await rename(snapshot + PARTIAL, snapshot);
   }
@@ -147,6 +153,13 @@ export class DirectoryDriver implements ShareDriver {
     return Promise.resolve().then(() => this.existing(volume.id, 'snapshots', snapshotName));
   }
 
+  /** A snapshot is a copy already. */
+  async ensureDraft(volume: Volume, snapshotName: string): Promise<string> {
+    await this.ensureSnapshotsGone(volume, (name) => name === snapshotName);
+    await this.ensureSnapshot(volume, snapshotName);
+    return this.ensureView(volume, snapshotName);
+  }
+
   viewDirectoryOf(volume: Volume, snapshotName: string): Promise<string> {
     return Promise.resolve().then(() => this.pathTo(volume.id, 'snapshots', snapshotName));
   }
@@ -157,8 +170,7 @@ export class DirectoryDriver implements ShareDriver {
   }
 
   async ensureReverted(volume: Volume, snapshotName: string): Promise<void> {
-    await copyTree(
-      this.executor,
+    await this.copy(
       await this.ensureView(volume, snapshotName),
       this.filesOf(volume),
       { byContent: true },
@@ -174,6 +186,11 @@ export class DirectoryDriver implements ShareDriver {
   /** It mirrors to nothing, so nothing is left behind. */
   ensureMirrorsForgotten(): Promise<void> {
     return Promise.resolve();
+  }
+
+  private copy(from: string, to: string, options: CopyOptions, control: CopyControl): Promise<void> {
+    const { executor } = this;
+    return copyTree({ executor, directory: from }, { executor, directory: to }, options, control);
   }
 
   /** A root that is missing may be a disk that is not mounted yet, so it is never made here. */

@@ -9,6 +9,8 @@ import { confirmLocks } from './lock-check.js';
 
 const COMMAND_TIMEOUT_MS = 300_000;
 const EXIT_GRACE_MS = 2000;
+/** A shell's, for a command that is not installed. */
+export const NOT_FOUND_EXIT = 127;
 
 export class CommandFailed extends Error {
   constructor(
@@ -29,6 +31,8 @@ export class Unreachable extends Unavailable {
 export interface Streaming {
   stdin: Writable;
   stdout: Readable;
+  /** For watching. `exited` has all of it. */
+  stderr: Readable;
   /** Rejects if the command fails. */
   exited: Promise<void>;
   /** Closes its pipes, and kills it if that does not end it. */
@@ -80,8 +84,8 @@ export abstract class Executor {
   }
 
   /** Starts a long command, which dies with this process. */
-  start(argv: string[]): Streaming {
-    return this.startExactly(this.wrap(argv), argv);
+  start(argv: string[], { name = argv } = {}): Streaming {
+    return this.startExactly(this.wrap(argv), name);
   }
 
   /** `argv` is how the command is named in the log and in errors. */
@@ -97,6 +101,7 @@ export abstract class Executor {
     return {
       stdin: child.stdin,
       stdout: child.stdout,
+      stderr: child.stderr,
       exited: child.then((result) => this.check(argv, result, startedAt)),
       stop: () => {
         child.stdin.destroy();

@@ -28,3 +28,8 @@ wait $job`;
 export function endingWithSession(argv: string[]): string[] {
   return ['sh', '-c', WATCHED, 'sh', ...argv];
 }
+
+/** Prints only how many bytes the command wrote. */
+export function counted(argv: string[]): string[] {
+  return ['bash', '-o', 'pipefail', '-c', '"$@" | wc -c', 'bash', ...argv];
+}

@@ -52,8 +52,8 @@ export class SshExecutor extends Executor {
     return this.commands.add(AsyncLocalStorage.bind(() => super.run(argv, input)));
   }
 
-  override start(argv: string[]): Streaming {
-    return this.startStream(this.asRoot(endingWithSession(argv)), argv);
+  override start(argv: string[], { name = argv } = {}): Streaming {
+    return this.startStream(this.asRoot(endingWithSession(argv)), name);
   }
 
   async signal(pid: number, signal: 'SIGHUP' | 'SIGTERM'): Promise<void> {

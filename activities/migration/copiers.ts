@@ -1,10 +1,12 @@
+import { completeTree, copyTree, type Tree, verifyTree } from '../../drivers/tree/tree.js';
+
 // The two ways to move a share's data, behind one interface.
 import { grantMover, revokeMover } from '../../commands/access-rules/mover.js';
 import { StepFailed } from '../../domain/failures.js';
 import type { MigrationMethod } from '../../domain/operations.js';
 import { mountShare, moverIdentities, unmountShare } from '../../drivers/mover/mounts.js';
-import { copyTree, type TreeOptions, verifyTree } from '../../drivers/mover/rsync.js';
-import type { CopyControl } from '../../drivers/share-driver.js';
+
+import { type CopyControl, mountedTree, treeAt } from '../../drivers/share-driver.js';
 import { convergeExport } from '../access-rules/exports.js';
 import type { Storage, Stored } from '../storage.js';
 
@@ -30,7 +32,7 @@ function driverCopier({ source, destination }: Pair): Copier {
   const mirror = source.backend.driver.mirrorTo(destination.backend.driver, 'migration');
   if (!mirror) throw new StepFailed('refused', { message: 'The backends can no longer copy to each other.' });
   return {
-    prepare: () => mirror.ensureTarget(destination.volume),
+    prepare: () => mirror.ensureTarget(destination.volume, source.volume),
     pass: (control) => mirror.sync(source.volume, destination.volume, control),
     prune: () => mirror.prune(source.volume, destination.volume),
     // Each pass has confirmed the snapshot's GUID, and ZFS has checked the stream's checksum.
@@ -54,25 +56,22 @@ export async function dismissMover(storage: Storage, ends: Stored[]): Promise<vo
 
 function hostCopier(storage: Storage, { source, destination }: Pair): Copier {
   const { mover } = storage;
-  const options: TreeOptions = { ignore: source.backend.mover.ignoreFiles };
   const mounted = [source, destination].filter(({ backend }) => !backend.mover.direct);
+  const ignore = source.backend.mover.ignoreFiles;
+  const options = { ignore, overNfs: mounted.length > 0 };
   const converge = ({ instance }: Stored): Promise<unknown> => storage.ifPresent(instance.id, convergeExport);
 
-  async function reach(end: Stored): Promise<string> {
+  async function reach(end: Stored): Promise<Tree> {
     const { backend, volume, instance } = end;
     const directory = await backend.driver.ensureMounted(volume);
-    if (backend.mover.direct) return directory;
+    if (backend.mover.direct) return treeAt(backend, directory);
     await grantMover(instance.shareId, moverIdentities(mover, backend.mover, instance.share.protocol));
     await converge(end);
-    return mountShare(
-      mover,
-      backend.mover,
-      instance.id,
-      backend.exporter.locationOf({ name: instance.exportName, directory }),
-    );
+    const location = backend.exporter.locationOf({ name: instance.exportName, directory });
+    return { executor: mover.executor, directory: await mountShare(mover, backend.mover, instance.id, location) };
   }
 
-  async function withBoth(work: (from: string, to: string) => Promise<void>): Promise<void> {
+  async function withBoth(work: (from: Tree, to: Tree) => Promise<void>): Promise<void> {
     try {
       await work(await reach(source), await reach(destination));
     } finally {
@@ -83,7 +82,9 @@ function hostCopier(storage: Storage, { source, destination }: Pair): Copier {
 
   return {
     async prepare() {
-      await destination.backend.driver.ensureVolume(destination.volume);
+      // A full share may take a little more room in its copy, so the size is set after the switch.
+      const properties = await source.backend.driver.propertiesOf(source.volume);
+      await destination.backend.driver.ensureVolume({ ...destination.volume, sizeGb: Infinity, properties });
       await converge(source);
     },
     async pass(control) {
@@ -91,19 +92,21 @@ function hostCopier(storage: Storage, { source, destination }: Pair): Copier {
         [source, destination].map(({ backend, volume }) => backend.driver.usedBytes(volume)),
       );
       control.onEstimate?.(total, arrived);
-      await withBoth((from, to) => copyTree(mover.executor, from, to, { ...options, live: true }, control));
+      await withBoth((from, to) => copyTree(from, to, options, control));
     },
     prune: () => destination.backend.driver.flush(destination.volume),
     async verify(signal) {
       if (!mover.checkHash) return;
       await withBoth(async (from, to) => {
         // A write that was in flight as the share turned read-only may have landed behind the first pass.
-        await copyTree(mover.executor, from, to, options, { signal });
-        await verifyTree(mover.executor, from, to, options, signal);
+        await copyTree(from, to, options, { signal });
+        await verifyTree(from, to, options, signal);
       });
     },
     async lastPass(signal) {
-      await withBoth((from, to) => copyTree(mover.executor, from, to, options, { signal }));
+      await withBoth((from, to) => copyTree(from, to, options, { signal }));
+      if (options.overNfs)
+        await completeTree(await mountedTree(source), await mountedTree(destination), { ignore }, signal);
       await destination.backend.driver.flush(destination.volume);
     },
     exclusively: (work) => work(),

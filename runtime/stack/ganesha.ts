@@ -6,7 +6,7 @@ import { fileURLToPath } from 'node:url';
 import { messageOf, SetupError } from '../../domain/errors.js';
 import { allSettledOrThrow } from '../../domain/promises.js';
 import { type NfsAddress, PRELOAD, serverCommand, serverConfig } from '../../drivers/exporters/ganesha-server.js';
-import { packageFile } from '../package-files.js';
+import { packageFile } from '../../drivers/package-files.js';
 import { Group, keepRunning, logFileOf, type Running, startChild, type Surroundings } from './children.js';
 import { type Inside, requireThat, run } from './commands.js';
 

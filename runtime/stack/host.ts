@@ -44,7 +44,7 @@ const NFS_HELPER_PACKAGES = {
   'libc6-dev': () => existsSync('/usr/include/dlfcn.h'),
   'nfs-common': () => onPath('rpc.statd'),
 };
-const TOOL_PACKAGES = { rsync: () => onPath('rsync'), restic: () => onPath('restic'), pv: () => onPath('pv') };
+const TOOL_PACKAGES = { python3: () => onPath('python3'), restic: () => onPath('restic'), pv: () => onPath('pv') };
 
 const missingOf = (packages: Record<string, () => unknown>): string[] =>
   Object.entries(packages).flatMap(([name, present]) => (present() ? [] : name));
@@ -91,7 +91,7 @@ export interface Abilities {
   noZfs?: string;
   noNfs?: string;
   noNfsHelpers?: string;
-  noRsync?: string;
+  noPython?: string;
   noRestic?: string;
 }
 
@@ -132,7 +132,7 @@ export async function surveyHost(around: Surroundings, wishes: Wishes): Promise<
     noZfs: noPrivilege ?? (hasOpenZfs() ? await noModule() : (noFuse ?? toInstall(zfsPackages))),
     noNfsHelpers: toInstall(NFS_HELPER_PACKAGES),
     noNfs: noPrivilege ?? toInstall(NFS_PACKAGES),
-    noRsync: toInstall({ rsync: TOOL_PACKAGES.rsync }),
+    noPython: toInstall({ python3: TOOL_PACKAGES.python3 }),
     noRestic: toInstall({ restic: TOOL_PACKAGES.restic }),
   };
 }

@@ -1,0 +1,63 @@
+import { readFileSync } from 'node:fs';
+import { parseJson } from '../../domain/values.js';
+import { Executor, type Streaming } from '../executor.js';
+import { confirmLocks } from '../lock-check.js';
+import { packageFile } from '../package-files.js';
+import { follow, totalsTo } from '../pump.js';
+import type { CopyControl } from '../share-driver.js';
+import { asProblem } from './problems.js';
+
+// Runs drivers/tree/program on a storage host. It needs python3 there, and nothing is installed.
+
+/** Each imports only those before it. */
+const MODULES = ['nodes', 'entries', 'contents', 'builder', 'drafts', 'main'];
+
+const LOADER = `import json, sys, types
+sources, request = json.loads(sys.stdin.buffer.readline())
+for name, source in sources:
+    sys.modules[name] = types.ModuleType(name)
+    exec(compile(source, name + ".py", "exec"), vars(sys.modules[name]))
+sys.modules["main"].main(request)`;
+
+/** The system's own Python comes first: a version manager's may take longer to start than the request does. */
+const COMMAND = ['sh', '-c', 'PATH=/usr/bin:$PATH exec python3 -I -S -c "$0" "$1"', LOADER];
+
+let sources: string[][] | undefined;
+
+export type Action =
+  | 'copy'
+  | 'compare'
+  | 'send'
+  | 'receive'
+  | 'complete'
+  | 'sweep'
+  | 'prepare_draft'
+  | 'clear_parts'
+  | 'describe'
+  | 'read';
+
+/** Whatever is written to its input follows the request. */
+export function startProgram(executor: Executor, action: Action, request: object): Streaming {
+  sources ??= MODULES.map((name) => [name, readFileSync(packageFile(`drivers/tree/program/${name}.py`), 'utf8')]);
+  const program = executor.start([...COMMAND, action], { name: ['shareflow-tree', action] });
+  program.stdin.on('error', () => undefined).write(`${JSON.stringify([sources, { ...request, action }])}\n`);
+  return { ...program, exited: program.exited.catch(asProblem) };
+}
+
+/** Returns what it prints, besides the counts of its bytes. */
+export async function runProgram(
+  executor: Executor,
+  action: Action,
+  request: object,
+  { signal, bytesPerSecond, onBytes }: CopyControl,
+): Promise<unknown[]> {
+  signal.throwIfAborted();
+  await confirmLocks();
+  const answers: unknown[] = [];
+  const count = totalsTo(onBytes);
+  await follow(startProgram(executor, action, { ...request, bytesPerSecond }), signal, (line) => {
+    if (/^\d+$/.test(line)) count(Number(line));
+    else if (line.endsWith('}')) answers.push(parseJson(line));
+  });
+  return answers;
+}
