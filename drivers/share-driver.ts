@@ -3,6 +3,7 @@ import type { Metadata } from '../domain/values.js';
 import type { Executor } from './executor.js';
 import type { Exporter } from './exporters/exporter.js';
 import type { MoverProfile } from './mover/mounts.js';
+import type { Tree } from './tree/tree.js';
 
 /** A share instance, as a driver sees it. */
 export interface Volume {
@@ -15,6 +16,8 @@ export interface Volume {
   specs: Metadata;
   /** What it is kept in, outermost first. */
   folders: Folder[];
+  /** Those of the volume that it is a copy of. They count only when it is made. */
+  properties?: Metadata;
 }
 
 export interface Folder {
@@ -73,7 +76,8 @@ export interface StoredVolume {
 
 /** A driver's own way to copy volumes to another backend, with their snapshots and while they are written to. */
 export interface Mirror {
-  ensureTarget(target: Volume): Promise<void>;
+  /** It gets the properties of `source`. */
+  ensureTarget(target: Volume, source?: Volume): Promise<void>;
   /** Makes the target equal to the source as it is now, sending only what the target lacks. */
   sync(source: Volume, target: Volume, control: CopyControl): Promise<void>;
   /** For a volume of the target backend, which is not mounted. */
@@ -104,6 +108,8 @@ export interface Management {
 /** Every `ensure` can be repeated, and finishes what an interrupted call began. */
 export interface ShareDriver {
   readonly name: string;
+  /** Each volume and each view is a file system of its own. */
+  readonly mountsVolumes: boolean;
   reportPools(): Promise<DriverPool[]>;
   inventory(): Promise<StoredVolume[]>;
 
@@ -117,6 +123,12 @@ export interface ShareDriver {
   /** The hook for a transfer: records the volume's project. */
   ensureOwner(volume: Volume): Promise<void>;
   usedBytes(volume: Volume): Promise<number>;
+  /** What `ensureSize` compares with the size, if that is not `usedBytes`. */
+  chargedBytes?(volume: Volume): Promise<number>;
+  /** The storage's own settings for the volume, which its copies should have too. */
+  propertiesOf(volume: Volume): Promise<Metadata>;
+  /** While this is on, blocks of zeros that are written become holes. */
+  ensureZerosElided?(volume: Volume, elided: boolean): Promise<void>;
   /** Whether the volume is encrypted, or would be if it were made now. */
   encrypts(volume: Volume): Promise<boolean>;
 
@@ -141,8 +153,11 @@ export interface ShareDriver {
   ensureSnapshotsGone(volume: Volume, doomed: (snapshotName: string) => boolean): Promise<void>;
   /** Returns the path at which the snapshot's files can be read. */
   ensureView(volume: Volume, snapshotName: string): Promise<string>;
+  /** Returns the path of a fresh view that may be changed, of a snapshot that nothing else needs. It goes with that. */
+  ensureDraft(volume: Volume, snapshotName: string): Promise<string>;
   /** What `ensureView` returns, or would. */
   viewDirectoryOf(volume: Volume, snapshotName: string): Promise<string>;
+  /** One that is in use stays, at most until its snapshot goes. */
   ensureViewGone(volume: Volume, snapshotName: string): Promise<void>;
   /** Makes the volume equal to its latest snapshot. Unless it `changesInPlace`, nothing may have it open. */
   ensureReverted(volume: Volume, snapshotName: string): Promise<void>;
@@ -197,4 +212,12 @@ export interface ShareServers {
   ensureGone(server: Server): Promise<void>;
   /** Ends the servers that cannot outlive this process. */
   stopChildren(): void;
+}
+
+export function treeAt({ executor, driver }: Backend, directory: string): Tree {
+  return { executor, directory, isMount: driver.mountsVolumes };
+}
+
+export async function mountedTree({ backend, volume }: { backend: Backend; volume: Volume }): Promise<Tree> {
+  return treeAt(backend, await backend.driver.ensureMounted(volume));
 }

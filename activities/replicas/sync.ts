@@ -91,7 +91,7 @@ export async function passTo(storage: Storage, replica: Stored, control: CopyCon
   const source = await storage.activeOf(instance.shareId);
   const mirror = mirrorBetween(source, replica);
   await requireMayCopy(source, replica);
-  await mirror.ensureTarget(replica.volume);
+  await mirror.ensureTarget(replica.volume, source.volume);
   let bytes = 0;
   const onBytes = (count: number): void => {
     bytes += count;

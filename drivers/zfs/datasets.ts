@@ -7,6 +7,7 @@ import { tolerate, ZfsError } from './errors.js';
 import { ZfsFolders } from './folders.js';
 import { type DatasetInfo, INSTANCE_MARK, PROJECT_MARK } from './listing.js';
 import { ZfsName } from './names.js';
+import { propertiesFor } from './properties.js';
 import type { Endpoint, Receiver } from './sync.js';
 import type { Zfs } from './zfs.js';
 
@@ -26,6 +27,12 @@ export interface DatasetOptions {
   creationOptions: Record<string, string>;
 }
 
+async function copyOf(volume: Volume, origin?: Endpoint): Promise<Volume> {
+  return origin
+    ? { ...volume, properties: await origin.zfs.ownProperties(origin.name).catch(tolerate('missing')) }
+    : volume;
+}
+
 /** Which dataset holds which volume. Names are remembered, so that changing the prefix loses no share. */
 export class Datasets {
   readonly folders: ZfsFolders;
@@ -42,8 +49,10 @@ export class Datasets {
     return { zfs: this.zfs, name: this.nameOf(volume, await this.privateData.get(volume.id, DATASET_NAME)) };
   }
 
-  async locateReceiver(volume: Volume): Promise<Receiver> {
-    return { ...(await this.locate(volume)), properties: this.allPropertiesFor(volume, RECEIVING) };
+  /** `origin` is what it is a copy of, unless the volume names its own properties. */
+  async locateReceiver(volume: Volume, origin?: Endpoint): Promise<Receiver> {
+    const properties = async (): Promise<Metadata> => this.allPropertiesFor(await copyOf(volume, origin), RECEIVING);
+    return { ...(await this.locate(volume)), properties };
   }
 
   private nameOf(volume: Volume, remembered: string | undefined): ZfsName {
@@ -93,7 +102,7 @@ export class Datasets {
     const name = this.nameOf(volume, notes[DATASET_NAME]);
     await this.privateData.update(volume.id, { [DATASET_NAME]: name.text, [BEING_MADE]: 'yes' });
     await this.folders.ensureIn(this.rootOf(volume), volume.folders);
-    const properties = this.allPropertiesFor(volume, asked);
+    const properties = await this.allPropertiesFor(volume, asked);
     const made = await this.zfs.create(name, properties).then(() => name, tolerate('exists'));
     const found = made ? undefined : await this.zfs.find(name);
     const isHalfMade = await this.isHalfMade(found, notes);
@@ -106,8 +115,8 @@ export class Datasets {
   }
 
   /** An empty dataset to receive into, without a limit that a stream could hit. */
-  async ensureReceiver(volume: Volume): Promise<void> {
-    await this.ensure(volume, RECEIVING);
+  async ensureReceiver(volume: Volume, origin?: Endpoint): Promise<void> {
+    await this.ensure(await copyOf(volume, origin), RECEIVING);
   }
 
   async ensureGone(volume: Volume): Promise<void> {
@@ -132,8 +141,9 @@ export class Datasets {
   }
 
   /** The instance's mark comes last, so a dataset that has it has the others too. */
-  private allPropertiesFor(volume: Volume, asked: Record<string, string>): Record<string, string> {
-    return { ...this.propertiesFor(volume), ...asked, [PROJECT_MARK]: volume.projectId, [INSTANCE_MARK]: volume.id };
+  async allPropertiesFor(volume: Volume, asked: Metadata = {}): Promise<Metadata> {
+    const chosen = this.chosenProperties(volume, propertiesFor(await this.zfs.edition(), volume.properties));
+    return { ...chosen, ...asked, [PROJECT_MARK]: volume.projectId, [INSTANCE_MARK]: volume.id };
   }
 
   async encrypts(volume: Volume): Promise<boolean> {
@@ -144,19 +154,25 @@ export class Datasets {
     return encryption === undefined ? this.zfs.encrypts(this.parentOf(volume)) : encryption !== 'off';
   }
 
-  private propertiesFor({ specs }: Volume): Record<string, string> {
+  /** The share's type comes first, then what the copy's origin had, and then the configuration. */
+  private chosenProperties({ specs }: Volume, carried: Metadata): Metadata {
     const configured = Object.entries(this.options.creationOptions).filter(
       ([key]) => !RESERVED_PROPERTIES.includes(key),
     );
     const asked = (name: string): string | undefined =>
       ({ true: 'on', false: 'off', undefined })[`${booleanSpec(specs[name] ?? specs[`capabilities:${name}`])}`];
     const { compression: standard, dedup: standardDedup } = this.options.creationOptions;
+    const algorithm = [carried.compression, standard].find((one) => one && one !== 'off') ?? 'on';
     const compression =
       standard === 'off'
         ? undefined
-        : (specs['zfsonlinux:compression'] ??
-          (asked('compression') === 'on' && standard ? standard : asked('compression')));
+        : (specs['zfsonlinux:compression'] ?? (asked('compression') === 'on' ? algorithm : asked('compression')));
     const dedup = standardDedup === undefined ? asked('dedupe') : undefined;
-    return { ...Object.fromEntries(configured), ...(compression && { compression }), ...(dedup && { dedup }) };
+    return {
+      ...Object.fromEntries(configured),
+      ...carried,
+      ...(compression && { compression }),
+      ...(dedup && { dedup }),
+    };
   }
 }

@@ -3,7 +3,7 @@ import { isInternalSnapshot } from '../../domain/backups.js';
 import { isThin } from '../../domain/extra-specs.js';
 import { StepFailed } from '../../domain/failures.js';
 import type { PrivateData } from '../../domain/private-data.js';
-import { GIB } from '../../domain/values.js';
+import { GIB, type Metadata } from '../../domain/values.js';
 import { diskSpace } from '../disk-space.js';
 import type {
   Management,
@@ -17,10 +17,10 @@ import type {
   StoredVolume,
   Volume,
 } from '../share-driver.js';
-import { ZfsManagement } from './manage.js';
 import { type DatasetOptions, Datasets } from './datasets.js';
 import { isZfsError } from './errors.js';
 import { type DatasetInfo, PROJECT_MARK, type SnapshotInfo } from './listing.js';
+import { ZfsManagement } from './manage.js';
 import { mirrorTargetOf, ZfsMirror } from './mirror.js';
 import { syncDataset } from './sync.js';
 import { MAX_DEPTH, type Zfs } from './zfs.js';
@@ -41,6 +41,7 @@ const limitOf = (bytes: number): string => (Number.isFinite(bytes) ? String(byte
 
 export class ZfsDriver implements ShareDriver {
   readonly name = 'ZFS';
+  readonly mountsVolumes = true;
   readonly datasets: Datasets;
   readonly management: Management;
   readonly folders: Folders;
@@ -128,8 +129,9 @@ export class ZfsDriver implements ShareDriver {
 
   async ensureVolumeFrom(volume: Volume, origin: Origin, control: CopyControl): Promise<void> {
     if (!(origin.driver instanceof ZfsDriver)) throw new StepFailed('snapshot_filter');
-    await this.datasets.ensureReceiver(volume);
-    const [from, to] = [await origin.driver.datasets.locate(origin.volume), await this.datasets.locateReceiver(volume)];
+    const from = await origin.driver.datasets.locate(origin.volume);
+    await this.datasets.ensureReceiver(volume, from);
+    const to = await this.datasets.locateReceiver(volume, from);
     const wanted = (name: string): boolean => name === origin.snapshotName;
     await syncDataset(from, to, { wanted, mayDiscard: true }, control);
     await this.ensureSnapshotsGone(volume, wanted);
@@ -161,6 +163,27 @@ export class ZfsDriver implements ShareDriver {
   async usedBytes(volume: Volume): Promise<number> {
     const { referencedBytes, compressRatio } = await this.datasets.require(volume);
     return Math.round(referencedBytes * compressRatio);
+  }
+
+  async chargedBytes(volume: Volume): Promise<number> {
+    return (await this.datasets.require(volume)).referencedBytes;
+  }
+
+  async propertiesOf(volume: Volume): Promise<Metadata> {
+    return this.zfs.ownProperties((await this.datasets.require(volume)).name);
+  }
+
+  /** Any compression does that, and zle does nothing else. */
+  async ensureZerosElided(volume: Volume, elided: boolean): Promise<void> {
+    const { name, compression } = await this.datasets.require(volume);
+    if (elided) {
+      if (!compression) await this.zfs.set(name, 'compression', 'zle');
+      return;
+    }
+    // What is still in memory would be written without it.
+    await this.flush(volume);
+    const wanted = (await this.datasets.allPropertiesFor(volume)).compression;
+    await (wanted ? this.zfs.set(name, 'compression', wanted) : this.zfs.inherit(name, 'compression'));
   }
 
   encrypts(volume: Volume): Promise<boolean> {
@@ -230,6 +253,12 @@ export class ZfsDriver implements ShareDriver {
     return this.zfs.ensureView((await this.datasets.require(volume)).name.snapshot(snapshotName));
   }
 
+  async ensureDraft(volume: Volume, snapshotName: string): Promise<string> {
+    const snapshot = (await this.datasets.require(volume)).name.snapshot(snapshotName);
+    await this.zfs.ensureViewGone(snapshot);
+    return this.zfs.ensureView(snapshot, { readonly: 'off', atime: 'off' });
+  }
+
   async viewDirectoryOf(volume: Volume, snapshotName: string): Promise<string> {
     const { view } = (await this.datasets.locate(volume)).name.snapshot(snapshotName);
     const parent = view.parent ?? view;
@@ -238,7 +267,7 @@ export class ZfsDriver implements ShareDriver {
   }
 
   async ensureViewGone(volume: Volume, snapshotName: string): Promise<void> {
-    await this.zfs.ensureViewGone((await this.datasets.locate(volume)).name.snapshot(snapshotName));
+    await this.zfs.closeView((await this.datasets.locate(volume)).name.snapshot(snapshotName));
   }
 
   async ensureReverted(volume: Volume, snapshotName: string): Promise<void> {

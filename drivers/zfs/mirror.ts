@@ -24,8 +24,9 @@ export class ZfsMirror implements Mirror {
     private readonly snapshotPrefix: string,
   ) {}
 
-  async ensureTarget(target: Volume): Promise<void> {
-    if (!(await this.targets.find(target))) await this.targets.ensureReceiver(target);
+  async ensureTarget(target: Volume, source?: Volume): Promise<void> {
+    if (await this.targets.find(target)) return;
+    await this.targets.ensureReceiver(target, source && (await this.sources.locate(source)));
   }
 
   async ensureWritable(target: Volume, writable: boolean): Promise<void> {
@@ -57,7 +58,8 @@ export class ZfsMirror implements Mirror {
   }
 
   async sync(source: Volume, target: Volume, control: CopyControl): Promise<void> {
-    const [from, to] = await Promise.all([this.sources.locate(source), this.targets.locateReceiver(target)]);
+    const from = await this.sources.locate(source);
+    const to = await this.targets.locateReceiver(target, from);
     const latest = `${this.snapshotPrefix}${MIRROR_INFIX}${target.id}_${randomBytes(4).toString('hex')}`;
     await from.zfs.snapshot(from.name.snapshot(latest));
     await syncDataset(

@@ -1,6 +1,8 @@
+import { withoutKey } from './properties.js';
+
 // The one routine that copies a dataset: find the common base by GUID, send, receive, confirm.
 import { StepFailed } from '../../domain/failures.js';
-import { MIB } from '../../domain/values.js';
+import { type Metadata, MIB } from '../../domain/values.js';
 import type { CopyControl } from '../share-driver.js';
 import { ZfsError } from './errors.js';
 import { type DatasetInfo, INSTANCE_MARK, type SnapshotInfo } from './listing.js';
@@ -17,7 +19,7 @@ export interface Endpoint {
 
 export interface Receiver extends Endpoint {
   /** What it was made with, for when it must be made again. */
-  properties: Record<string, string>;
+  properties: () => Promise<Metadata>;
 }
 
 export async function describe({ zfs, name }: Endpoint): Promise<DatasetInfo> {
@@ -32,10 +34,16 @@ export function commonBase(source: DatasetInfo, target: DatasetInfo): SnapshotIn
   return source.snapshots.findLast(({ guid }) => received.has(guid));
 }
 
+type Transport = (send: string[], receive: string[], large: boolean) => Promise<void>;
+
 export interface SyncPlan {
   wanted: (snapshotName: string) => boolean;
   /** Whether the target's snapshots beyond the common base may go. If not, having any is an error. */
   mayDiscard: boolean;
+  /** Encrypted data travels as it is stored, so neither end needs its key. */
+  raw?: boolean;
+  /** Neither host may log in to the other. */
+  relayed?: boolean;
 }
 
 /**
@@ -45,13 +53,15 @@ export interface SyncPlan {
 export async function syncDataset(
   from: Endpoint,
   to: Receiver,
-  { wanted, mayDiscard }: SyncPlan,
+  { wanted, mayDiscard, raw = false, relayed }: SyncPlan,
   control: CopyControl,
 ): Promise<void> {
   const bothOpenZfs = (await Promise.all([from.zfs.edition(), to.zfs.edition()])).every(
     (edition) => edition === 'openzfs',
   );
-  const [source, target] = [await describe(from), await readyTarget(from, to, bothOpenZfs, control)];
+  const pipe: Transport = (send, receive, large) =>
+    transport({ from: from.zfs, send, to: to.zfs, receive, large, relayed }, control);
+  const [source, target] = [await describe(from), await readyTarget(to, bothOpenZfs, pipe)];
   let base = commonBase(source, target);
   const newer = source.snapshots.slice(base ? source.snapshots.indexOf(base) + 1 : 0);
   const missing = newer.filter(({ name }) => wanted(name.snapshotName ?? ''));
@@ -70,11 +80,16 @@ export async function syncDataset(
   control.onEstimate?.(total, arrived);
   for (const snapshot of missing) {
     // A full stream may not overwrite an encrypted dataset. One that it makes itself is encrypted as its parent is.
-    const remake = !base && target.key !== undefined;
+    const remake = !base && (raw || target.key !== undefined);
     if (remake) await to.zfs.destroy({ ...target, snapshots: [] });
-    const send = from.zfs.sendCommand(snapshot.name, base?.name, { asStored: bothOpenZfs });
-    const receive = await to.zfs.receiveCommand(to.name, bothOpenZfs, remake ? to.properties : undefined);
-    await transport({ from: from.zfs, send, to: to.zfs, receive, large: total - arrived > LARGE_BYTES }, control);
+    const send = from.zfs.sendCommand(snapshot.name, base?.name, { asStored: bothOpenZfs, raw });
+    const properties = remake ? await to.properties() : undefined;
+    const receive = await to.zfs.receiveCommand(
+      to.name,
+      bothOpenZfs,
+      properties && raw ? withoutKey(properties) : properties,
+    );
+    await pipe(send, receive, total - arrived > LARGE_BYTES);
     base = snapshot;
   }
 
@@ -94,27 +109,22 @@ async function rejectIfRemade(zfs: Zfs, before: DatasetInfo, after: DatasetInfo)
 }
 
 /** Returns the target, with no stream half received. On OpenZFS, a first stream that failed may have left none. */
-async function readyTarget(
-  from: Endpoint,
-  to: Receiver,
-  resumable: boolean,
-  control: CopyControl,
-): Promise<DatasetInfo> {
+async function readyTarget(to: Receiver, resumable: boolean, pipe: Transport): Promise<DatasetInfo> {
   if ((await to.zfs.edition()) !== 'openzfs') return describe(to);
   let target = await to.zfs.find(to.name);
   if (target?.resumeToken !== undefined) {
-    if (!(resumable && (await resume(from, to, target.resumeToken, control)))) await to.zfs.dropPartialReceive(target);
+    if (!(resumable && (await resume(to, target.resumeToken, pipe)))) await to.zfs.dropPartialReceive(target);
     target = await to.zfs.find(to.name);
   }
-  if (!target) await to.zfs.create(to.name, to.properties);
+  if (!target) await to.zfs.create(to.name, await to.properties());
   return target ?? describe(to);
 }
 
 /** OpenZFS keeps the received part of a stream that was cut. Returns false if it is of no use, as when its snapshot is gone. */
-async function resume(from: Endpoint, to: Endpoint, token: string, control: CopyControl): Promise<boolean> {
+async function resume(to: Endpoint, token: string, pipe: Transport): Promise<boolean> {
   const [send, receive] = [['zfs', 'send', '-t', token], await to.zfs.receiveCommand(to.name, true)];
   try {
-    await transport({ from: from.zfs, send, to: to.zfs, receive, large: false }, control);
+    await pipe(send, receive, false);
     return true;
   } catch (error) {
     if (error instanceof ZfsError) return false;

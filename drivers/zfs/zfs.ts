@@ -3,11 +3,13 @@ import PQueue from 'p-queue';
 import pRetry from 'p-retry';
 import { Unavailable } from '../../domain/errors.js';
 import { StepFailed } from '../../domain/failures.js';
+import type { Metadata } from '../../domain/values.js';
 import type { Executor, Streaming } from '../executor.js';
 import { VolumeInUse } from '../share-driver.js';
 import { isZfsError, tolerate, translate } from './errors.js';
 import { type DatasetInfo, LISTED_PROPERTIES, OPENZFS_PROPERTIES, parseListing, type SnapshotInfo } from './listing.js';
 import { ZfsName } from './names.js';
+import { parseOwnProperties, viewable } from './properties.js';
 
 const HOLD_TAG = 'shareflow';
 const FUSE_LOCK_FILE = '/var/lock/zfs/shareflow.lock';
@@ -78,6 +80,10 @@ export class Zfs {
     return name.parent ? this.encrypts(name.parent) : (await this.list(name, 0)).some(({ key }) => key !== undefined);
   }
 
+  async ownProperties(name: ZfsName): Promise<Metadata> {
+    return parseOwnProperties(await this.run(['zfs', 'get', '-Hp', '-o', 'source,property,value', 'all', name.text]));
+  }
+
   set(name: ZfsName, property: string, value: string): Promise<void> {
     return this.change('set', `${property}=${value}`, name.text);
   }
@@ -137,10 +143,12 @@ export class Zfs {
     await this.destroyWithViews([snapshot], snapshot.name.text);
   }
 
-  /** Returns the path of a read-only clone of the snapshot. */
-  async ensureView(snapshot: ZfsName): Promise<string> {
+  /** Returns the path of a clone of the snapshot. */
+  async ensureView(snapshot: ZfsName, properties: Metadata = { readonly: 'on' }): Promise<string> {
     await this.requireRoomToMount();
-    const options = await this.optionsFor({ readonly: 'on' });
+    const isOpenZfs = (await this.edition()) === 'openzfs';
+    const ofOrigin = isOpenZfs ? await this.ownProperties(snapshot.dataset).catch(tolerate('missing')) : {};
+    const options = await this.optionsFor({ ...viewable(ofOrigin), ...properties });
     await this.change('clone', ...options, snapshot.text, snapshot.view.text).catch(tolerate('exists', 'missing'));
     const view = await this.find(snapshot.view);
     if (!view) throw new StepFailed('storage_missing', { cause: `The snapshot ${snapshot.text} does not exist.` });
@@ -152,6 +160,11 @@ export class Zfs {
   async ensureViewGone(snapshot: ZfsName): Promise<void> {
     const view = await this.find(snapshot.view);
     if (view) await this.destroy(view);
+  }
+
+  /** A view that somebody has open is theirs to close. */
+  closeView(snapshot: ZfsName): Promise<void> {
+    return this.ensureViewGone(snapshot).catch(tolerate('busy', 'missing'));
   }
 
   /** Fails if there is a later snapshot. */
@@ -170,8 +183,14 @@ export class Zfs {
   }
 
   /** Sends and receives run beside changes: they do not mount, and that is safe on both editions. */
-  sendCommand(snapshot: ZfsName, base?: ZfsName, { asStored = false } = {}): string[] {
-    return ['zfs', 'send', ...(asStored ? ['-L', '-c'] : []), ...(base ? ['-i', base.text] : []), snapshot.text];
+  sendCommand(snapshot: ZfsName, base?: ZfsName, { asStored = false, raw = false } = {}): string[] {
+    return [
+      'zfs',
+      'send',
+      ...(raw ? ['-w'] : asStored ? ['-L', '-c'] : []),
+      ...(base ? ['-i', base.text] : []),
+      snapshot.text,
+    ];
   }
 
   /** With `properties`, which only OpenZFS takes, the stream makes the dataset. */
@@ -266,7 +285,7 @@ export class Zfs {
     return outcome;
   }
 
-  private run(argv: string[]): Promise<string> {
+  run(argv: string[]): Promise<string> {
     return this.executor.run(argv).catch((error: unknown) => {
       throw translate(error);
     });
