@@ -27,6 +27,8 @@ export interface Exporter {
   ensureRetired(id: string): Promise<void>;
   /** Makes a server that caches files forget them, after a change on the host. `ensureExport` must follow. */
   dropCache?(id: string): Promise<void>;
+  /** The same for a share whose clients must not be disturbed: returns when it shows what has changed until now. */
+  outwaitCache?(id: string): Promise<void>;
   exportIds(): Promise<string[]>;
   /** Every export of the server, by instance, as text that equals `describe` of the export that made it. */
   inventory(): Promise<Map<string, string>>;

@@ -2,6 +2,9 @@ import ipaddr from 'ipaddr.js';
 import { type Grant, halvesOfAll, parseNetwork } from '../../domain/access-rules.js';
 import type { Export } from './exporter.js';
 
+/** How long Ganesha trusts its cache. By default it would hide a restored file for a minute. */
+export const ATTRIBUTE_SECONDS = 1;
+
 /** Ganesha's parser reads a prefix of one or two digits, so longer IPv6 ones are spelt out address by address. */
 const LONGEST_PREFIX = 99;
 const MAX_SPELT_OUT_BITS = 8;
@@ -45,6 +48,7 @@ export function exportBody({ name, directory, grants }: Export): string {
     `  Path = ${quoted(directory)};`,
     `  Pseudo = ${quoted(pseudoPathOf(name))};`,
     '  Access_Type = None; Squash = No_Root_Squash; SecType = sys; Protocols = 3, 4;',
+    `  Attr_Expiration_Time = ${ATTRIBUTE_SECONDS};`,
     '  FSAL { Name = VFS; }',
     ...clients,
   ].join('\n');

@@ -1,12 +1,13 @@
 import { randomInt, randomUUID } from 'node:crypto';
 import { isIPv4 } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Grant } from '../../domain/access-rules.js';
 import { hostPart } from '../../domain/hosts.js';
 import type { WireIdentities, WireIdentity } from '../../domain/wire-identity.js';
 import type { Executor } from '../executor.js';
 import { ExportFolder, HEADER } from './export-folder.js';
 import type { Export, Exporter } from './exporter.js';
-import { clientsOf, directoryIn, exportBlock, exportBody, pseudoPathOf } from './ganesha-config.js';
+import { ATTRIBUTE_SECONDS, clientsOf, directoryIn, exportBlock, exportBody, pseudoPathOf } from './ganesha-config.js';
 import type { GaneshaControl } from './ganesha-control.js';
 
 const MAX_EXPORT_ID = 65_535;
@@ -86,6 +87,11 @@ export class GaneshaExporter implements Exporter {
   async ensureRetired(id: string): Promise<void> {
     await this.ensureNoExport(id);
     await this.options.identities.retire(id);
+  }
+
+  /** It counts whole seconds. */
+  async outwaitCache(id: string): Promise<void> {
+    if ((await this.files()).has(id)) await sleep((ATTRIBUTE_SECONDS + 1) * 1000);
   }
 
   dropCache(id: string): Promise<void> {
