@@ -1,121 +1,165 @@
-import { finished } from 'node:stream/promises';
-import { backupOfSnapshot, backupSnapshotName } from '../../domain/backups.js';
-import { messageOf } from '../../domain/errors.js';
+import { filesOf } from '../tree/browse.js';
+import { basename } from 'node:path';
+import { backupOfSnapshot, backupSnapshotName, type BackupType } from '../../domain/backups.js';
+import { Unavailable } from '../../domain/errors.js';
 import { failedFor, StepFailed } from '../../domain/failures.js';
-import type { PrivateData } from '../../domain/private-data.js';
-import { copyTree } from '../mover/rsync.js';
-import type { CopyControl } from '../share-driver.js';
+import { PrivateData } from '../../domain/private-data.js';
+import type { Metadata } from '../../domain/values.js';
+import { CommandFailed } from '../executor.js';
+import { outputOf } from '../pump.js';
+import { type CopyControl, mountedTree, type Volume } from '../share-driver.js';
+import { counted } from '../shell.js';
+import type { Files, View } from '../tree/browse.js';
+import { copyTree } from '../tree/tree.js';
 import { ZfsDriver } from '../zfs/driver.js';
-import { tolerate } from '../zfs/errors.js';
+import { tolerate, ZfsError } from '../zfs/errors.js';
+import { ensureUnlocked, keyLocationOf } from '../zfs/keys.js';
 import type { DatasetInfo } from '../zfs/listing.js';
-import { ZfsName } from '../zfs/names.js';
-import { describe, type Endpoint, syncDataset } from '../zfs/sync.js';
-import type { Zfs } from '../zfs/zfs.js';
-import type { BackupDriver, Place } from './backup-driver.js';
+import { isWorkingDataset, ZfsName } from '../zfs/names.js';
+import { propertiesFor, viewable } from '../zfs/properties.js';
+import { describe, syncDataset } from '../zfs/sync.js';
+import { Zfs } from '../zfs/zfs.js';
+import { type BackupDriver, type NewBackup, type Place, waitingForStore } from './backup-driver.js';
 
 const DATASET_NAME = 'dataset_name';
+/** On a backup that was sent raw: the volume that it came from, and where that had its key. */
+const [RAW_FROM, KEY_LOCATION] = ['raw_from', 'key_location'];
 const CHAIN = 'chain_';
 /** Its data is not cached, so that a verification reads the disks. */
 const CHAIN_PROPERTIES = { canmount: 'off', primarycache: 'metadata' };
+const VIEW_PROPERTIES = { readonly: 'on', setuid: 'off', devices: 'off', primarycache: 'metadata' };
+/** What `zfs send` says of a block that fails its checksum. */
+const DAMAGE = /Input\/output error|I\/O error|Invalid exchange|insufficient replicas/i;
 
-function asDamage(error: unknown): never {
-  const damaged =
-    failedFor(error, 'storage_missing') ||
-    /Input\/output error|I\/O error|checksum|Invalid exchange|invalid backup stream/i.test(messageOf(error));
-  throw damaged ? new StepFailed('backup_damaged', { cause: messageOf(error) }) : error;
+export interface ZfsStore {
+  type: BackupType;
+  root: ZfsName;
+  /** It is on a host of its own, which gets no key and no login. */
+  isOffHost: boolean;
+  takesCleartext: boolean;
 }
 
 /**
- * A backup is a snapshot in the backup pool. A share's backups follow one another in one dataset, a chain, for as
+ * A backup is a snapshot in the store's pool. A share's backups follow one another in one dataset, a chain, for as
  * long as the share still has the chain's newest snapshot. Snapshots do not depend on each other, so any can go.
  */
 export class ZfsBackups implements BackupDriver {
-  readonly type = 'zfs';
-  readonly shareDriver = 'ZFS';
+  readonly type: BackupType;
   readonly needsBase = true;
 
   constructor(
     private readonly zfs: Zfs,
-    private readonly root: ZfsName,
     private readonly privateData: PrivateData,
-    readonly supportRestoreToTarget: boolean,
-    private readonly takesCleartext = false,
-  ) {}
-
-  async takesEncrypted(): Promise<boolean> {
-    return this.takesCleartext || this.zfs.encrypts(this.root);
+    private readonly store: ZfsStore,
+  ) {
+    this.type = store.type;
   }
 
-  async ensureBackup(
-    id: string,
-    { backend, volume }: Place,
-    previousId: string | undefined,
-    control: CopyControl,
-  ): Promise<void> {
+  async check(): Promise<void> {
+    await this.zfs.find(this.store.root);
+  }
+
+  async takesEncrypted(): Promise<boolean> {
+    return this.store.takesCleartext || (await this.takesRaw()) || this.zfs.encrypts(this.store.root);
+  }
+
+  async ensureBackup({ id, source: { backend, volume }, previousId }: NewBackup, control: CopyControl): Promise<void> {
     if (!(backend.driver instanceof ZfsDriver))
       throw new StepFailed('refused', { message: 'The share is not on ZFS.' });
     const name = backupSnapshotName(id);
-    if ((await this.chainOf(id))?.snapshots.some((snapshot) => snapshot.name.snapshotName === name)) return;
-    await this.ensureGone(id);
-
+    const begun = await this.chainOf(id);
+    if (begun?.snapshots.some((snapshot) => snapshot.name.snapshotName === name)) return;
     const from = await backend.driver.datasets.locate(volume);
-    const chain = previousId === undefined ? undefined : await this.chainOf(previousId);
-    const newest = chain?.snapshots.at(-1)?.guid;
-    const goesOn = chain && (await describe(from)).snapshots.some(({ guid }) => guid === newest);
-    if (!goesOn) await this.zfs.ensureContainer(this.root);
-    const dataset = goesOn ? chain.name : this.root.child(CHAIN + id);
-    await this.privateData.update(id, { [DATASET_NAME]: dataset.text });
-    if (!goesOn) await this.zfs.create(dataset, CHAIN_PROPERTIES).catch(tolerate('exists'));
-    await syncDataset(
-      from,
-      { zfs: this.zfs, name: dataset, properties: CHAIN_PROPERTIES },
-      { wanted: (other) => other === name, mayDiscard: false },
-      control,
-    );
+    const source = await describe(from);
+    const raw = source.key !== undefined && (await this.takesRaw());
+    const chain = await this.chainToGoOn(previousId, source, raw ? volume.id : undefined);
+    const dataset = chain?.name ?? this.store.root.child(CHAIN + id);
+    // What has arrived of a stream that was cut is of use only to the same chain.
+    if (begun && begun.name.text !== dataset.text) await this.ensureGone(id);
+
+    const ofRaw = raw && { [RAW_FROM]: volume.id, [KEY_LOCATION]: (await keyLocationOf(from)) ?? '' };
+    await this.privateData.update(id, { [DATASET_NAME]: dataset.text, ...ofRaw });
+    const properties = async (): Promise<Metadata> => {
+      const { compression, ...own } = propertiesFor(await this.zfs.edition(), await from.zfs.ownProperties(from.name));
+      return { ...viewable(own), ...(compression && { compression }), ...CHAIN_PROPERTIES };
+    };
+    if (!chain) {
+      await this.zfs.ensureContainer(this.store.root);
+      await this.zfs.create(dataset, await properties()).catch(tolerate('exists'));
+    }
+    const plan = { wanted: (other: string) => other === name, mayDiscard: false, raw, relayed: this.store.isOffHost };
+    await syncDataset(from, { zfs: this.zfs, name: dataset, properties }, plan, control).catch((error: unknown) => {
+      const message = `The backup store ${this.type} is full.`;
+      throw failedFor(error, 'storage_full') ? new StepFailed('storage_full', { ...error.failure, message }) : error;
+    });
   }
 
-  async ensureStaged(id: string, { backend, volume }: Place, control: CopyControl): Promise<void> {
-    const { driver, executor } = backend;
-    const from = await this.locate(id);
-    const name = backupSnapshotName(id);
-    if (driver instanceof ZfsDriver) {
-      await driver.datasets.ensureReceiver(volume);
-      await syncDataset(
-        from,
-        await driver.datasets.locateReceiver(volume),
-        { wanted: (other) => other === name, mayDiscard: true },
-        control,
-      ).catch(asDamage);
-      return;
-    }
-    if (executor.id !== this.zfs.executor.id) {
-      throw new StepFailed('beyond_backup_driver', {
-        cause: 'A zfs backup reaches a share that is not on ZFS only on its own host.',
-      });
-    }
-    await driver.ensureVolume(volume);
-    try {
-      await copyTree(
-        executor,
-        await this.zfs.ensureView(from.name.snapshot(name)),
-        await driver.ensureMounted(volume),
-        {},
-        control,
-      ).catch(asDamage);
-    } finally {
-      await this.zfs.ensureViewGone(from.name.snapshot(name));
-    }
+  async ensureFetched(id: string, into: Place, control: CopyControl): Promise<void> {
+    const { driver } = into.backend;
+    const fetched =
+      driver instanceof ZfsDriver ? this.receive(id, driver, into.volume, control) : this.copyOut(id, into, control);
+    await fetched.catch(async (error: unknown) => {
+      // A receiver says the same of a stream that was cut as of one that is wrong. Only the sender can tell.
+      if (error instanceof ZfsError || error instanceof CommandFailed)
+        await this.verify(id, { signal: control.signal });
+      throw error;
+    });
+  }
+
+  hasTopFolder(): Promise<boolean> {
+    return Promise.resolve(true);
+  }
+
+  async viewOf(id: string): Promise<View | undefined> {
+    if (await this.privateData.get(id, RAW_FROM)) return undefined;
+    const { name, mountpoint } = await this.require(id);
+    const snapshot = name.snapshot(backupSnapshotName(id));
+    const where = mountpoint.startsWith('/') ? undefined : { mountpoint: `/run/${basename(snapshot.view.text)}` };
+    return {
+      open: async () => ({
+        executor: this.zfs.executor,
+        directory: await this.zfs.ensureView(snapshot, { ...VIEW_PROPERTIES, ...where }),
+        isMount: true,
+      }),
+      close: () => this.zfs.closeView(snapshot),
+    };
+  }
+
+  async closeViews(): Promise<void> {
+    const datasets = await this.datasets();
+    const names = new Set(datasets.map(({ name }) => name.text));
+    for (const { name } of datasets.flatMap(({ snapshots }) => snapshots))
+      if (names.has(name.view.text)) await this.zfs.closeView(name);
+  }
+
+  async filesOf(id: string): Promise<Files> {
+    const view = await this.viewOf(id);
+    if (view) return filesOf(view);
+    throw new StepFailed('beyond_backup_driver', {
+      message: 'The backup is encrypted, and its store has no key. Restore chosen paths, or restore it to a new share.',
+    });
   }
 
   /** A send reads every block and checks it against its checksum. */
   async verify(id: string, { signal, onBytes, onEstimate }: CopyControl): Promise<void> {
-    const from = await this.locate(id);
-    onEstimate?.((await describe(from)).referencedBytes, 0);
-    const sending = this.zfs.start(this.zfs.sendCommand(from.name.snapshot(backupSnapshotName(id))));
-    sending.stdout.on('data', (chunk: Buffer) => onBytes?.(chunk.length));
-    const read = finished(sending.stdout, { signal }).catch(() => sending.stop());
-    await Promise.all([sending.exited.catch(asDamage), read]);
-    signal.throwIfAborted();
+    const chain = await this.require(id);
+    const raw = (await this.privateData.get(id, RAW_FROM)) !== undefined;
+    const send = this.zfs.sendCommand(chain.name.snapshot(backupSnapshotName(id)), undefined, { raw });
+    onEstimate?.(chain.referencedBytes, 0);
+    // The stream stays on its host.
+    const reading = this.zfs.start(this.store.isOffHost ? counted(send) : send);
+    try {
+      for await (const chunk of outputOf(reading, signal)) onBytes?.(chunk.length);
+    } catch (error) {
+      const isDamage = error instanceof ZfsError && DAMAGE.test(error.failed.stderr);
+      throw isDamage ? new StepFailed('backup_damaged', { cause: error.message }) : error;
+    }
+  }
+
+  /** The next backup builds only on one that is beyond doubt, so there is nothing to note. */
+  async noteDamage(id: string): Promise<string[]> {
+    const snapshots = (await this.chainOf(id))?.snapshots ?? [];
+    return snapshots.flatMap(({ name }) => backupOfSnapshot(name.snapshotName ?? '') ?? []);
   }
 
   async ensureGone(id: string): Promise<void> {
@@ -131,27 +175,79 @@ export class ZfsBackups implements BackupDriver {
   }
 
   async inventory(): Promise<string[]> {
-    if (!(await this.zfs.find(this.root))) return [];
-    const datasets = (await this.zfs.list(this.root, 2)).filter(({ name }) =>
-      name.text.startsWith(`${this.root.text}/`),
+    return (await this.datasets())
+      .filter(({ name }) => !isWorkingDataset(name))
+      .flatMap(({ name, snapshots }) =>
+        snapshots.length === 0
+          ? name.text
+          : snapshots.map((one) => backupOfSnapshot(one.name.snapshotName ?? '') ?? one.name.text),
+      );
+  }
+
+  private async takesRaw(): Promise<boolean> {
+    return this.store.isOffHost && (await this.zfs.edition()) === 'openzfs';
+  }
+
+  /** A chain that ends in another backup may end in a damaged one. Raw streams fit only those of the same dataset. */
+  private async chainToGoOn(
+    previousId: string | undefined,
+    source: DatasetInfo,
+    rawFrom: string | undefined,
+  ): Promise<DatasetInfo | undefined> {
+    if (previousId === undefined || (await this.privateData.get(previousId, RAW_FROM)) !== rawFrom) return undefined;
+    const chain = await this.chainOf(previousId);
+    const newest = chain?.snapshots.at(-1);
+    const isBase = source.snapshots.some(({ guid }) => guid === newest?.guid);
+    return isBase && newest?.name.snapshotName === backupSnapshotName(previousId) ? chain : undefined;
+  }
+
+  private async receive(id: string, driver: ZfsDriver, volume: Volume, control: CopyControl): Promise<void> {
+    const [{ name }, notes] = [await this.require(id), await this.privateData.getAll(id)];
+    const raw = RAW_FROM in notes;
+    if (raw && (await driver.datasets.zfs.edition()) !== 'openzfs')
+      throw new StepFailed('beyond_backup_driver', { message: 'An encrypted backup can be restored only to OpenZFS.' });
+    const wanted = (other: string): boolean => other === backupSnapshotName(id);
+    await driver.datasets.ensureReceiver(volume);
+    const to = await driver.datasets.locateReceiver(volume);
+    await syncDataset(
+      { zfs: this.zfs, name },
+      to,
+      { wanted, mayDiscard: true, raw, relayed: this.store.isOffHost },
+      control,
     );
-    return datasets.flatMap(({ name, snapshots }) =>
-      snapshots.length === 0
-        ? name.text
-        : snapshots.map((one) => backupOfSnapshot(one.name.snapshotName ?? '') ?? one.name.text),
-    );
+    if (raw) await ensureUnlocked(to, notes[KEY_LOCATION]);
+    await driver.ensureSnapshotsGone(volume, wanted);
+  }
+
+  private async copyOut(id: string, into: Place, control: CopyControl): Promise<void> {
+    const view = await this.viewOf(id);
+    if (!view)
+      throw new StepFailed('beyond_backup_driver', { message: 'An encrypted backup can be restored only to OpenZFS.' });
+    await into.backend.driver.ensureVolume(into.volume);
+    try {
+      await copyTree(await view.open(), await mountedTree(into), {}, control);
+    } finally {
+      await view.close();
+    }
+  }
+
+  private async datasets(): Promise<DatasetInfo[]> {
+    const { root } = this.store;
+    if (!(await this.zfs.find(root))) return [];
+    return (await this.zfs.list(root, 2)).filter(({ name }) => name.text.startsWith(`${root.text}/`));
   }
 
   private async chainOf(id: string): Promise<DatasetInfo | undefined> {
     const name = await this.privateData.get(id, DATASET_NAME);
-    return name === undefined ? undefined : this.zfs.find(ZfsName.parse(name));
+    if (name === undefined) return undefined;
+    return this.zfs.find(ZfsName.parse(name)).catch((error: unknown) => {
+      throw error instanceof Unavailable ? waitingForStore(this.type, error.message) : error;
+    });
   }
 
-  private async locate(id: string): Promise<Endpoint> {
+  private async require(id: string): Promise<DatasetInfo> {
     const chain = await this.chainOf(id);
-    if (!chain?.snapshots.some(({ name }) => name.snapshotName === backupSnapshotName(id))) {
-      throw new StepFailed('backup_damaged', { cause: `Backup ${id} is missing from ${this.root.text}.` });
-    }
-    return { zfs: this.zfs, name: chain.name };
+    if (chain?.snapshots.some(({ name }) => name.snapshotName === backupSnapshotName(id))) return chain;
+    throw new StepFailed('backup_damaged', { cause: `Backup ${id} is missing from ${this.store.root.text}.` });
   }
 }

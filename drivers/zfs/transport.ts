@@ -1,6 +1,6 @@
 import type { Streaming } from '../executor.js';
 import { confirmLocks } from '../lock-check.js';
-import { follow, pump } from '../pump.js';
+import { follow, pump, totalsTo } from '../pump.js';
 import type { CopyControl } from '../share-driver.js';
 import { meteredPipe } from '../shell.js';
 import { SshExecutor } from '../ssh-executor.js';
@@ -14,12 +14,15 @@ export interface Pipe {
   receive: string[];
   /** It is worth the slower start of a pipe that bypasses this process. */
   large: boolean;
+  /** Neither host may log in to the other. */
+  relayed?: boolean;
 }
 
 async function startDirectly(
-  { from: { executor: here }, send, to: { executor: there }, receive, large }: Pipe,
+  { from: { executor: here }, send, to: { executor: there }, receive, large, relayed }: Pipe,
   rate: number | undefined,
 ): Promise<Streaming | undefined> {
+  if (relayed && here.id !== there.id) return undefined;
   if (here instanceof SshExecutor && there instanceof SshExecutor) return here.startPipe(send, there, receive, rate);
   return large && here.id === there.id && (await here.succeeds(['sh', '-c', 'command -v pv']))
     ? here.start(meteredPipe(send, receive, rate))
@@ -33,12 +36,8 @@ export async function transport(ends: Pipe, control: CopyControl): Promise<void>
   await confirmLocks();
   const pipe = await startDirectly(ends, control.bytesPerSecond);
   if (!pipe) return pump(ends.from.start(ends.send), ends.to.start(ends.receive), control);
-  let counted = 0;
-  await follow(pipe, control.signal, (line) => {
-    const bytes = Math.max(counted, Number(line) || 0);
-    control.onBytes?.(bytes - counted);
-    counted = bytes;
-  }).catch((error: unknown) => {
+  const count = totalsTo(control.onBytes);
+  await follow(pipe, control.signal, (line) => count(Number(line))).catch((error: unknown) => {
     throw translate(error);
   });
 }
