@@ -1,14 +1,14 @@
+import { createBackupDrivers } from './backup-stores.js';
+import { sshExecutorOf } from './config/ssh.js';
+
 // Builds the backends from their configuration sections.
 import { join } from 'node:path';
-import { BACKUP_STORE, type BackupType } from '../domain/backups.js';
 import { messageOf } from '../domain/errors.js';
 import type { Log } from '../domain/log.js';
 import { PrivateData, type PrivateDataStore } from '../domain/private-data.js';
 import type { Site } from '../domain/site.js';
 import { MIB } from '../domain/values.js';
 import type { BackupDriver } from '../drivers/backup/backup-driver.js';
-import { ResticBackups } from '../drivers/backup/restic.js';
-import { ZfsBackups } from '../drivers/backup/zfs.js';
 import { DirectoryDriver } from '../drivers/directory.js';
 import type { Executor } from '../drivers/executor.js';
 import type { Exporter } from '../drivers/exporters/exporter.js';
@@ -55,14 +55,7 @@ function namePrefix(
 function executorOf(section: BackendSection, log: Log): Executor {
   if (!section.get('zfs_use_ssh')) return new LocalExecutor(log, section.get('mount_namespace'));
   if (section.get('share_driver') !== 'zfs') section.refuse('zfs_use_ssh', 'only the zfs driver works over SSH');
-  return new SshExecutor(log, {
-    host: section.get('zfs_service_ip'),
-    port: section.get('zfs_ssh_port'),
-    user: section.get('zfs_ssh_username'),
-    password: section.get('zfs_ssh_user_password'),
-    keyFile: section.get('zfs_ssh_private_key_path'),
-    knownHostsFile: section.get('zfs_ssh_known_hosts_file'),
-  });
+  return sshExecutorOf(section, log);
 }
 
 /** Where Ganesha's commands run, and whether its datasets' mount points outlast their mounts. */
@@ -139,24 +132,6 @@ export function createDrivers(config: Config, store: PrivateDataStore, log: Log)
     return zfs;
   }
 
-  function backupDriverOf(type: BackupType): BackupDriver {
-    const { backup } = config;
-    const supportRestoreToTarget = backup.get('support_restore_to_target');
-    if (type === 'zfs') {
-      const root = ZfsName.parse(backup.require('zfs_dataset'));
-      const notes = new PrivateData(store, BACKUP_STORE);
-      return new ZfsBackups(
-        zfsOn(mover.executor),
-        root,
-        notes,
-        supportRestoreToTarget,
-        backup.get('allow_unencrypted_copies'),
-      );
-    }
-    const [repository, password] = [backup.require('restic_repository'), backup.require('restic_password')];
-    return new ResticBackups(mover.executor, { repository, password, supportRestoreToTarget });
-  }
-
   function driverOf(section: BackendSection, executor: Executor): ShareDriver {
     if (section.get('share_driver') === 'directory')
       return new DirectoryDriver(executor, section.require('directory_root'), section.name);
@@ -213,9 +188,11 @@ export function createDrivers(config: Config, store: PrivateDataStore, log: Log)
     };
   }
 
+  const backends = config.backends.map(backendOf);
+  const reach = { worker: mover.executor, storageHosts: backends.map(({ executor }) => executor), zfsOn };
   return {
-    backends: new Map(config.backends.map((section) => [section.name, backendOf(section)])),
-    backupDrivers: new Map(config.backup.get('enabled_types').map((type) => [type, backupDriverOf(type)])),
+    backends: new Map(backends.map((backend) => [backend.name, backend])),
+    backupDrivers: createBackupDrivers(config, store, reach),
     mover,
   };
 }

@@ -38,7 +38,7 @@ async function tryPipe({ executor: from }: Backend, { executor: to }: Backend): 
   await follow(await from.startPipe(['true'], to, ['cat'], undefined), AbortSignal.timeout(60_000), () => undefined);
 }
 
-/** Prints a line for each backend, and returns whether all answered and reach each other. */
+/** Prints a line for each backend, and returns whether all answered and reach each other, and the backup stores too. */
 async function check(where: Where): Promise<boolean> {
   const config = configOf(where);
   for (const warning of config.warnings) console.log(`Warning: ${warning}`);
@@ -47,7 +47,7 @@ async function check(where: Where): Promise<boolean> {
   keyPair(config, config.ssl);
   if (config.temporal.isSet('address')) temporalOptions(config);
   new PolicyFile(config.policyFile, log);
-  const { backends } = createDrivers(config, sqlPrivateDataStore, log);
+  const { backends, backupDrivers } = createDrivers(config, sqlPrivateDataStore, log);
   const answering: Backend[] = [];
   for (const backend of backends.values())
     if (await passes(`${backend.name} does not answer`, tryBackend(backend))) answering.push(backend);
@@ -56,6 +56,8 @@ async function check(where: Where): Promise<boolean> {
     for (const to of answering)
       if (!(await passes(`${from.name} cannot copy to ${to.name}`, tryPipe(from, to)))) healthy = false;
   }
+  for (const store of backupDrivers.values())
+    if (!(await passes(`The backup store ${store.type} cannot be used`, store.check()))) healthy = false;
   return healthy;
 }
 

@@ -1,6 +1,6 @@
 import { readFile, rm } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
-import { packageFile } from '../package-files.js';
+import { packageFile } from '../../drivers/package-files.js';
 import { aborted, stopSignal } from '../signals.js';
 import { keepRunning, type Running, startChild, type Surroundings } from '../stack/children.js';
 import { type StackDescription, writeClientFiles } from '../stack/client-files.js';
@@ -19,7 +19,7 @@ function startShareflow(around: Surroundings): Promise<Running> {
 }
 
 function shortcomings({ state, nfs, abilities }: Infrastructure): string[] {
-  const { noZfs, noNfs, noNfsHelpers, noRsync, noRestic } = abilities;
+  const { noZfs, noNfs, noNfsHelpers, noPython, noRestic } = abilities;
   const kernelNfs = state.openZfs?.kernelNfs ?? false;
   const noZfsBecause = noZfs
     ? `ZFS is not used because ${noZfs}, and choose a new --data-dir.`
@@ -37,7 +37,7 @@ function shortcomings({ state, nfs, abilities }: Infrastructure): string[] {
     (nfs?.portmapPort ?? PORTMAP_PORT) !== PORTMAP_PORT &&
       `Port ${PORTMAP_PORT} is in use, so NFS 3 clients cannot find the lock manager. For locks, mount with NFS 4, or stop the other rpcbind.`,
     noRestic && `There are no restic backups, because ${noRestic}.`,
-    noRsync && `Host-assisted migration and the directory driver's snapshots will fail, because ${noRsync}.`,
+    noPython && `Restores, restic backups and other copies of files will fail, because ${noPython}.`,
   ].filter((line) => typeof line === 'string');
 }
 

@@ -1,18 +1,29 @@
 import { dirname, resolve } from 'node:path';
 import { closest } from 'fastest-levenshtein';
+import { BACKUP_DRIVERS, type BackupDriverName, type BackupType } from '../../domain/backups.js';
 import { messageOf, SetupError } from '../../domain/errors.js';
 import { DEFAULT, parseIni, type Setting, settingsFromEnvironment } from './ini.js';
 import type { Option, Options } from './option-types.js';
-import { BACKEND, GENERAL, SECTIONS } from './options.js';
+import { BACKEND, GENERAL, NAMED_STORE, SECTIONS, SSH } from './options.js';
 import { readTextFile, UNDECODABLE } from './text-file.js';
 
 type OptionTable = Record<string, Option<unknown>>;
 type ValuesOf<Table> = { [Name in keyof Table]: Table[Name] extends Option<infer Value> ? Value : never };
 export type BackendSection = Section<ValuesOf<typeof BACKEND>>;
 
+export type SshSection = Section<ValuesOf<typeof SSH>>;
+
+export interface StoreConfig {
+  type: BackupType;
+  driver: BackupDriverName;
+  section: Section<ValuesOf<typeof NAMED_STORE>>;
+}
+
+const STORE_SECTION = 'backup_';
 const MAX_SUBSTITUTION_DEPTH = 10;
 const ANYWHERE: OptionTable = { ...GENERAL, ...BACKEND };
-const isSecret = (option: string): boolean => /password|secret|api_key|connection|webhook|repository/.test(option);
+const isSecret = (option: string): boolean =>
+  /password|secret|api_key|access_key|connection|webhook|repository/.test(option);
 
 /** One section's typed values. */
 export class Section<Values> {
@@ -69,6 +80,7 @@ export class Config {
   readonly identity = this.section('identity', SECTIONS.identity);
   readonly keystone = this.section('keystone_authtoken', SECTIONS.keystone_authtoken);
   readonly backup = this.section('backup', SECTIONS.backup);
+  readonly files = this.section('files', SECTIONS.files);
   readonly policy = this.section('oslo_policy', SECTIONS.oslo_policy);
   readonly notifications = this.section('notifications', SECTIONS.notifications);
   /** Options that are ignored, each with the nearest known name. */
@@ -89,6 +101,7 @@ export class Config {
         this.general.refuse('enabled_share_backends', `"${name}" cannot be a backend's name`);
       tables.set(name.toLowerCase(), BACKEND);
     }
+    for (const { section } of this.stores) if (section.name !== 'backup') tables.set(section.name, NAMED_STORE);
     const strangeSections = new Set<string>();
     for (const [key, { section, option, origin }] of this.byName) {
       const table = tables.get(section.toLowerCase());
@@ -114,6 +127,21 @@ export class Config {
     return this.general.get('enabled_share_backends').map((name) => this.backendSection(name));
   }
 
+  get stores(): StoreConfig[] {
+    const types = new Set(this.backup.get('enabled_types').map((name) => name.toLowerCase()));
+    return [...types].map((type) => {
+      const builtIn = BACKUP_DRIVERS.find((name) => name === type);
+      if (builtIn) return { type, driver: builtIn, section: this.section('backup', NAMED_STORE) };
+      const section = this.section(STORE_SECTION + type, NAMED_STORE);
+      if (!/^[\w-]{1,64}$/.test(type) || !section.isSet('driver'))
+        this.backup.refuse(
+          'enabled_types',
+          `expected zfs, restic, or a NAME with a driver in [${STORE_SECTION}NAME], not "${type}"`,
+        );
+      return { type, driver: section.require('driver'), section };
+    });
+  }
+
   /** The settings that count, without those that were overridden or ignored. */
   get settings(): Setting[] {
     return [...this.byName.values()];
@@ -131,7 +159,9 @@ export class Config {
     // An empty value is how oslo.config's sample files say "not set".
     const setting = this.byName.get(`${section.toLowerCase()} ${option}`);
     if (setting?.value) return setting;
-    return section !== DEFAULT && !(section in SECTIONS) ? this.find(DEFAULT, option) : undefined;
+    // Only a backend takes what it leaves out from [DEFAULT].
+    const isStore = section.startsWith(STORE_SECTION) && this.byName.has(`${section} driver`);
+    return section === DEFAULT || section in SECTIONS || isStore ? undefined : this.find(DEFAULT, option);
   }
 
   /** `$name` is another option's value, and `$$` a dollar. A name that no option has stays as it is. */

@@ -79,10 +79,10 @@ export function choice<Word extends string>(spellings: [Word, RegExp][], fallbac
   return typed((value) => spellings.find(([, pattern]) => pattern.test(value))?.[0] ?? expected(words))(fallback, help);
 }
 
-export function choices<Word extends string>(words: readonly Word[], fallback: string, help: string): Option<Word[]> {
-  const wordFor = (item: string): Word =>
-    words.find((word) => word === item.toLowerCase()) ?? expected(`a list of ${words.join(', ')}`);
-  return typed((value) => items(value).map(wordFor))(fallback, help);
+export function optionalChoice<Word extends string>(words: readonly Word[], help: string): Option<Word | undefined> {
+  const wordFor = (value: string): Word =>
+    words.find((word) => word === value.toLowerCase()) ?? expected(words.join(' or '));
+  return typed((value) => (value ? wordFor(value) : undefined))('', help);
 }
 
 /** Takes SQLAlchemy's form too, which names a Python driver after a plus sign. */

@@ -1,11 +1,11 @@
+import { BACKUP_DRIVERS } from '../../domain/backups.js';
+
 // Every option. Where Manila has the option, it has Manila's name and default.
 import { hostname } from 'node:os';
-import { BACKUP_TYPES } from '../../domain/backups.js';
 import { type QuotaLimits, UNLIMITED } from '../../domain/quota.js';
 import {
   assignments,
   choice,
-  choices,
   decimal,
   flag,
   integer,
@@ -14,6 +14,7 @@ import {
   listMapping,
   mapping,
   type Option,
+  optionalChoice,
   optionalText,
   optionalUrl,
   type Options,
@@ -89,6 +90,17 @@ export const GENERAL = {
   data_node_mount_options: mapping('nfs:-o vers=3', "The data mover's mount options, by protocol."),
 };
 
+/** How a backend, or a zfs backup store, is reached. */
+export const SSH = {
+  zfs_use_ssh: flag(false, 'Whether ZFS is on another host than the worker.'),
+  zfs_service_ip: ip('$my_ip', 'The address at which workers and other ZFS hosts reach this one over SSH.'),
+  zfs_ssh_port: integer(22, 'The SSH port.', 1, 65_535),
+  zfs_ssh_username: text('root', 'The SSH user. Any other than root needs sudo without a password.'),
+  zfs_ssh_user_password: optionalText('', "The SSH user's password."),
+  zfs_ssh_private_key_path: optionalText('', 'The SSH key.'),
+  zfs_ssh_known_hosts_file: optionalText('', "The file with the host's key. By default, the worker's own known_hosts."),
+};
+
 /** A backend's section. What it does not set is taken from [DEFAULT]. */
 export const BACKEND = {
   share_driver: choice(
@@ -137,13 +149,7 @@ export const BACKEND = {
     'tmp_snapshot_for_share_migration_',
     "The start of the name of a migration's own snapshots.",
   ),
-  zfs_use_ssh: flag(false, 'Whether ZFS is on another host than the worker.'),
-  zfs_service_ip: ip('$my_ip', 'The address at which workers and other ZFS hosts reach this one over SSH.'),
-  zfs_ssh_port: integer(22, 'The SSH port.', 1, 65_535),
-  zfs_ssh_username: text('root', 'The SSH user. Any other than root needs sudo without a password.'),
-  zfs_ssh_user_password: optionalText('', "The SSH user's password."),
-  zfs_ssh_private_key_path: optionalText('', 'The SSH key.'),
-  zfs_ssh_known_hosts_file: optionalText('', "The file with the host's key. By default, the worker's own known_hosts."),
+  ...SSH,
   zfs_share_helpers: choice(
     [['NFSviaZFSHelper', /^NFS=[\w.]*NFSviaZFSHelper$|^NFSviaZFSHelper$/]],
     'NFSviaZFSHelper',
@@ -178,13 +184,42 @@ export const BACKEND = {
     "Ganesha's log, at level EVENT or more, where reloads are confirmed.",
   ),
 
-  migration_ignore_files: list('lost+found', 'Names that a host-assisted copy from this backend leaves out.'),
+  migration_ignore_files: list(
+    'lost+found',
+    "Names in a share's top folder that a host-assisted copy from this backend leaves out.",
+  ),
   share_mount_template: text(
     'mount -vt %(proto)s %(options)s %(export)s %(path)s',
     'Setting it makes the data mover mount even a local backend.',
   ),
   share_unmount_template: text('umount -v %(path)s', 'Undoes share_mount_template.'),
   protocol_access_mapping: listMapping('ip:[nfs],user:[cifs]', 'The protocols that each type of access rule serves.'),
+};
+
+const STORE = {
+  support_restore_to_target: flag(true, 'Whether a backup may be restored into another share than its own.'),
+  zfs_dataset: text('', "The pool, or the dataset, that holds this store's backups and nothing else."),
+  ...SSH,
+  allow_unencrypted_copies: flag(
+    false,
+    "Whether encrypted shares may be backed up to a zfs_dataset on the workers' host that is not.",
+  ),
+  restic_repository: text('', 'A folder, or any repository URL that restic takes. It is initialised at first use.'),
+  restic_password: text('', "The repository's password. Without it the backups cannot be read: keep a copy."),
+  restic_s3_access_key: optionalText('', 'For a repository like s3:https://HOST/BUCKET.'),
+  restic_s3_secret_key: optionalText('', "The access key's secret."),
+  restic_s3_region: optionalText('', "The bucket's region, if its server wants to be told."),
+  restic_ca_file: optionalText(
+    '',
+    "The authority that signed the server's certificate, on every host that runs restic. By default, the system's.",
+  ),
+  restic_prune_interval: integer(DAY, 'The fewest seconds between two prunes, which free the room of deleted backups.'),
+};
+
+/** The section of a backup store with a name of its own. It takes nothing from [backup]. */
+export const NAMED_STORE = {
+  driver: optionalChoice(BACKUP_DRIVERS, 'zfs or restic.'),
+  ...STORE,
 };
 
 const quota = (fallback: number, what: string): Option<number> =>
@@ -252,12 +287,18 @@ export const SECTIONS = {
     token_cache_time: integer(300, 'Seconds for which a valid token is not checked again. -1 turns the cache off.', -1),
   },
   backup: {
-    enabled_types: choices(BACKUP_TYPES, '', 'zfs, restic or both. The first that can back up a share is its default.'),
-    support_restore_to_target: flag(true, 'Whether a backup may be restored into another share than its own.'),
-    zfs_dataset: text('', "The pool, or the dataset, on the workers' host that holds zfs backups and nothing else."),
-    allow_unencrypted_copies: flag(false, 'Whether encrypted shares may be backed up to a zfs_dataset that is not.'),
-    restic_repository: text('', 'A folder, or any repository URL that restic takes. It is initialised at first use.'),
-    restic_password: text('', "The repository's password. Without it the backups cannot be read: keep a copy."),
+    enabled_types: list(
+      '',
+      'The stores: zfs and restic, which this section describes, and any NAME with a section [backup_NAME]. The first that can back up a share is its default.',
+    ),
+    ...STORE,
+  },
+  files: {
+    listen: ip(
+      '$my_ip',
+      "The address at which API processes reach this worker, to read backups' and snapshots' files.",
+    ),
+    port: integer(0, 'The port for that. 0 is any free one.', 0, 65_535),
   },
   oslo_policy: {
     policy_file: text('policy.yaml', "YAML or JSON. A relative path starts at the configuration file's folder."),

@@ -28,12 +28,13 @@ function networkOf({ general }: Config): NetworkPlugin | undefined {
 }
 
 export function siteOf(config: Config): Site {
-  const { general, quota, backup } = config;
-  const supportRestoreToTarget = backup.get('support_restore_to_target');
+  const { general, quota } = config;
   return {
-    backupTypes: backup
-      .get('enabled_types')
-      .map((type) => ({ type, supportRestoreToTarget, shareDriver: type === 'zfs' ? 'ZFS' : undefined })),
+    backupTypes: config.stores.map(({ type, driver, section }) => ({
+      type,
+      supportRestoreToTarget: section.get('support_restore_to_target'),
+      shareDriver: driver === 'zfs' ? 'ZFS' : undefined,
+    })),
     defaultShareType: general.get('default_share_type'),
     defaultGroupType: general.get('default_share_group_type'),
     network: networkOf(config),

@@ -5,7 +5,7 @@ import { snapshotExportId, snapshotGrantsOf, wantedExport } from '../../activiti
 import { exportsOf } from '../../activities/servers/index.js';
 import { reach, type Stored } from '../../activities/storage.js';
 import { leftoverIds } from '../../commands/clean-up/leftovers.js';
-import { backupOfSnapshot, isInternalSnapshot } from '../../domain/backups.js';
+import { backupOfSnapshot, isInternalSnapshot, STORE_ENTITY } from '../../domain/backups.js';
 import { backendOf } from '../../domain/hosts.js';
 import type { MoverOptions } from '../../drivers/mover/mounts.js';
 import type { Backend, StoredVolume } from '../../drivers/share-driver.js';
@@ -93,8 +93,8 @@ function* compareSnapshots(
       grants.length === 0
         ? undefined
         : backend.exporter.describe({ id, name: snapshot.id, directory: viewDirectory ?? '', grants });
-    if (wanted !== exports.get(id) || (viewDirectory && grants.length === 0 && !backend.exporter.clientState))
-      yield `the export of snapshot ${snapshot.id} differs from its access rules`;
+    // A view without an export may be open for a download.
+    if (wanted !== exports.get(id)) yield `the export of snapshot ${snapshot.id} differs from its access rules`;
   }
 }
 
@@ -183,7 +183,9 @@ async function checkPrivateData(): Promise<string[]> {
   const rows = await query<{ backend: string; id: string }>(
     `SELECT DISTINCT backend, entity_id AS id FROM driver_private_data
       WHERE entity_id NOT IN (SELECT id::text FROM share_instances UNION ALL SELECT id::text FROM backups)
+        AND entity_id <> $1
         AND NOT EXISTS (SELECT FROM operations WHERE finished_at IS NULL AND strpos(input::text, entity_id) > 0)`,
+    [STORE_ENTITY],
   );
   return rows.map(({ backend, id }) => `backend ${backend} has private data for ${id}, which is gone`);
 }

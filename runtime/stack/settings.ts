@@ -53,6 +53,7 @@ export function baseSettings(dir: DataDir): Setting[] {
       share_server_state_dir: dir.path('servers'),
       migration_driver_continue_update_interval: 10,
     }),
+    ...settingsFor('files', { listen: '127.0.0.1' }),
   ];
 }
 
