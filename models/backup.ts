@@ -1,6 +1,17 @@
 import type { CreationOptional, Sequelize } from 'sequelize';
-import type { BackupStatus, BackupType } from '../domain/backups.js';
-import { BOOLEAN, DATE, defaulting, INTEGER, nullable, Resource, resourceColumns, TEXT, UUID } from './columns.js';
+import type { BackupOrigin, BackupStatus, BackupType, BackupVerdict } from '../domain/backups.js';
+import {
+  BOOLEAN,
+  DATE,
+  defaulting,
+  INTEGER,
+  JSONB,
+  nullable,
+  Resource,
+  resourceColumns,
+  TEXT,
+  UUID,
+} from './columns.js';
 
 /** It stays with the project that made it, whatever becomes of its share. */
 export class Backup extends Resource<Backup> {
@@ -22,7 +33,9 @@ export class Backup extends Resource<Backup> {
   /** When its data was stored whole. */
   declare completedAt: Date | null;
   declare verifiedAt: Date | null;
-  declare verdict: 'intact' | 'damaged' | null;
+  declare verdict: BackupVerdict | null;
+  /** Absent on a backup of 0.1.0. */
+  declare origin: BackupOrigin | null;
   declare scheduleId: string | null;
   declare operationId: string | null;
 
@@ -47,6 +60,7 @@ export class Backup extends Resource<Backup> {
         completedAt: nullable(DATE),
         verifiedAt: nullable(DATE),
         verdict: nullable(TEXT),
+        origin: nullable(JSONB),
         scheduleId: nullable(UUID),
         operationId: nullable(TEXT),
       },

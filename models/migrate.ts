@@ -10,6 +10,7 @@ import wireIdentities from './migrations/0006-wire-identities.js';
 import foreignLocks from './migrations/0007-foreign-locks.js';
 import serving from './migrations/0008-serving.js';
 import claims from './migrations/0009-claims.js';
+import backups from './migrations/0010-backups.js';
 
 export const MIGRATIONS = {
   '0001-initial': initial,
@@ -21,6 +22,7 @@ export const MIGRATIONS = {
   '0007-foreign-locks': foreignLocks,
   '0008-serving': serving,
   '0009-claims': claims,
+  '0010-backups': backups,
 };
 
 /** Umzug's own storage would create its table even for a command that only reads. */

@@ -1,8 +1,11 @@
+import { mountedTree, treeAt } from '../../drivers/share-driver.js';
+import { copyTree } from '../../drivers/tree/tree.js';
+
 // The two ways back to the checkpoint of a restore that has failed.
 import { failedFor } from '../../domain/failures.js';
 import type { Job } from '../../domain/operations.js';
 import { readOnlyBy } from '../../domain/serving.js';
-import { copyTree } from '../../drivers/mover/rsync.js';
+
 import { holdForChange, restrict, serveAfresh } from '../access-rules/clients.js';
 import type { Held } from '../storage.js';
 
@@ -22,14 +25,11 @@ export async function revertTo(held: Held, job: Job, checkpoint: string): Promis
 
 /** Slower than a revert, and leaves every snapshot as it is. */
 export async function copyBackFrom(held: Held, checkpoint: string): Promise<void> {
-  const {
-    backend: { driver, executor },
-    volume,
-    signal,
-  } = held;
-  const [from, to] = [await driver.ensureView(volume, checkpoint), await driver.ensureMounted(volume)];
+  const { backend, volume, signal } = held;
+  const { driver } = backend;
+  const [from, to] = [treeAt(backend, await driver.ensureView(volume, checkpoint)), await mountedTree(held)];
   await driver.ensureSize({ ...volume, sizeGb: Infinity });
-  await copyTree(executor, from, to, { byContent: true }, { signal });
+  await copyTree(from, to, { byContent: true }, { signal });
   await driver.flush(volume);
   await serveAfresh(held);
 }

@@ -1,8 +1,7 @@
 import { Op } from 'sequelize';
 import type { Actor, Requester } from '../../domain/actor.js';
-import type { BackupStatus, BackupType } from '../../domain/backups.js';
+import { BACKUP_STORE, type BackupStatus, type BackupType } from '../../domain/backups.js';
 import { Invalid } from '../../domain/errors.js';
-import type { Failure } from '../../domain/failures.js';
 import { requireStatusAllows } from '../../domain/jobs/statuses.js';
 import type { Job } from '../../domain/operations.js';
 import { backupEntries } from '../../domain/quota.js';
@@ -11,6 +10,7 @@ import { Backup } from '../../models/backup.js';
 import { transaction } from '../../models/database.js';
 import { Operation } from '../../models/operation.js';
 import { Pool } from '../../models/pool.js';
+import { sqlPrivateDataStore } from '../../models/private-data.js';
 import type { Share } from '../../models/share.js';
 import type { StartOptions } from '../operations/lifecycle.js';
 import { alsoOwn, overrideStatus, startOwning } from '../operations/ownership.js';
@@ -81,14 +81,15 @@ export function updateBackup(
   return changeBackup(actor, id, (backup) => backup.update(changes));
 }
 
-export async function beginBackupDeletion(requester: Requester, backup: Backup): Promise<void> {
+export async function beginBackupDeletion(requester: Requester, backup: Backup, { force = false } = {}): Promise<void> {
   requireStatusAllows(backup, 'delete backup');
   await backup.update({ status: 'deleting' });
-  await startOwning(requester, 'deleteBackup', backup, { shareId: backup.shareId });
+  await startOwning(requester, 'deleteBackup', backup, { shareId: backup.shareId, ...(force && { force }) });
 }
 
-export function deleteBackup(actor: Actor, id: string): Promise<void> {
-  return changeBackup(actor, id, (backup) => beginBackupDeletion(actor, backup));
+/** With `force`, the record goes even if its store cannot be used, and the data when it can be. */
+export function deleteBackup(actor: Actor, id: string, options?: { force: boolean }): Promise<void> {
+  return changeBackup(actor, id, (backup) => beginBackupDeletion(actor, backup, options));
 }
 
 /** The backup stays available meanwhile. A restore or a deletion cancels the verification. */
@@ -111,6 +112,7 @@ export function newestBackup({ id: shareId, projectId }: Share, type: BackupType
     type,
     completedAt: { [Op.not]: null },
     status: { [Op.notIn]: ['deleting', 'error', 'error_deleting'] },
+    verdict: { [Op.or]: [null, 'intact'] },
   };
   return Backup.findOne({ where, order: [['completedAt', 'desc']] });
 }
@@ -132,22 +134,9 @@ export function forgetBackup(job: Job): Promise<void> {
     if ((await Operation.findByPk(job.id))?.committed) return;
     await advanceBackup(job, async (backup, operation) => {
       await backup.destroy();
+      await sqlPrivateDataStore.remove(BACKUP_STORE, backup.id);
       await operation.update({ committed: true });
       await settle({ before: backupEntries(backup) });
     });
-  });
-}
-
-export async function markDamaged(backupId: string): Promise<void> {
-  await Backup.update(
-    { status: 'error', verdict: 'damaged', verifiedAt: new Date() },
-    { where: { id: backupId, status: ['available', 'restoring', 'error'] } },
-  );
-}
-
-export function endVerification(site: Site, job: Job, why?: Failure): Promise<void> {
-  return concludeBackup(site, job, async (backup) => {
-    if (why?.reason === 'backup_damaged') await markDamaged(backup.id);
-    if (!why) await backup.update({ status: 'available', verdict: 'intact', verifiedAt: new Date() });
   });
 }
