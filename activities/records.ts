@@ -1,6 +1,9 @@
+import { endVerification } from '../commands/backups/verdicts.js';
+import { failFileRestore, markFilesRestored } from '../commands/files/restore.js';
+
 // The steps that touch only the database. Workflows run them as local activities, which saves a hop each.
 import { failSync, recordSync, rejectQueuedRules } from '../commands/access-rules/sync.js';
-import { endVerification, forgetBackup, leaveBackupIn, markBackupComplete } from '../commands/backups/lifecycle.js';
+import { forgetBackup, leaveBackupIn, markBackupComplete } from '../commands/backups/lifecycle.js';
 import { failRestore, markRestored } from '../commands/backups/restore.js';
 import { leaveBehind } from '../commands/clean-up/leftovers.js';
 import { areMembersMade, forgetGroup, leaveGroupIn, placeGroup } from '../commands/groups/groups.js';
@@ -67,6 +70,8 @@ export function createRecordActivities(site: Site) {
     endVerification: sited(endVerification),
     markRestored: step(markRestored),
     failRestore: sited(failRestore),
+    markFilesRestored: step(markFilesRestored),
+    failFileRestore: sited(failFileRestore),
     openRun: sited(openRun),
     advanceRun: sited(advanceRun),
     pruneRun: sited(pruneRun),

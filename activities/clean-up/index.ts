@@ -5,15 +5,17 @@ import type { Job } from '../../domain/operations.js';
 import type { Place } from '../../drivers/backup/backup-driver.js';
 import { unmountShare } from '../../drivers/mover/mounts.js';
 import { Backup } from '../../models/backup.js';
+import { Operation } from '../../models/operation.js';
 import { ShareInstance } from '../../models/share-instance.js';
 import { ShareServer } from '../../models/share-server.js';
 import { Snapshot } from '../../models/snapshot.js';
 import { retireExport, retireView } from '../access-rules/clients.js';
 import { convergeExport } from '../access-rules/exports.js';
 import { pruneBackupBases } from '../backups/bases.js';
+import { tidyAfterFiles } from '../files/index.js';
 import { forgetSpentMirrors } from '../replicas/sync.js';
 import { restoreSettings } from '../shares/index.js';
-import { step } from '../step.js';
+import { step, stepSignal } from '../step.js';
 import { Storage, type Stored, throughServer } from '../storage.js';
 
 type CleanUp = Job<'cleanUp'>;
@@ -54,12 +56,15 @@ export function createCleanUpActivities(storage: Storage) {
     destroyLeftBackup: step((job: CleanUp, { id, shareId, type }: Extract<Leftover, { what: 'backup' }>) =>
       storage.holding(`backups of ${shareId}`, async () => {
         await storage.requireLive(job);
-        if (!(await Backup.findByPk(id))?.completedAt) await storage.backupDriver(type).ensureGone(id);
+        if (!(await Backup.findByPk(id))?.completedAt)
+          await storage.backupDriver(type).ensureGone(id, { isWhole: false });
       }),
     ),
 
     /** Returns false while another job is in the way. One that starts later needs the instance's lock for its first step. */
     tidyShare: step(async (job: CleanUp, instanceId: string) => {
+      const parent = await Operation.findByPk((await Operation.findByPk(job.id))?.parentId ?? '');
+      if (parent?.is('restoreFiles')) await tidyAfterFiles(storage, instanceId, parent.input, stepSignal());
       const tidied = await storage.ifPresent(instanceId, async (held) => {
         const { instance, backend, volume } = held;
         await storage.requireLive(job);

@@ -9,7 +9,7 @@ import {
 import { type BackupQuery, getBackup, listBackups } from '../../commands/backups/load.js';
 import { restoreBackup } from '../../commands/backups/restore.js';
 import { BACKUP_STATUSES } from '../../domain/backups.js';
-import { IGNORING_UNKNOWN, labelled, type Labels, noArguments, reference, text } from '../http/fields.js';
+import { flag, IGNORING_UNKNOWN, labelled, type Labels, noArguments, reference, text } from '../http/fields.js';
 import { listQuery, listRoutes, nameFilters, scopeFilters } from '../http/lists.js';
 import { memberRoutes } from '../http/member-routes.js';
 import { action, route, type Route } from '../http/route.js';
@@ -33,7 +33,11 @@ const newBackup = labelled<
   backup_options: Joi.object({ backup_type: reference }).prefs(IGNORING_UNKNOWN).empty(null),
 });
 
-const restoreBody = Joi.alternatives<string | null>(text(), Joi.valid(null));
+const restoreBody = Joi.alternatives<string | null | { share_id?: string; exact?: boolean }>(
+  text(),
+  Joi.valid(null),
+  Joi.object({ share_id: reference, exact: flag }),
+);
 
 export const backupRoutes: Route[] = [
   ...listRoutes({
@@ -52,6 +56,7 @@ export const backupRoutes: Route[] = [
   member.show('share_backup:get', getBackup),
   member.update('share_backup:update', labelled({}), updateBackup),
   member.delete('share_backup:delete', 202, deleteBackup),
+  member.forceDelete('share_backup:force_delete', deleteBackup),
   member.resetStatus('share_backup:reset_status', BACKUP_STATUSES, resetBackupStatus),
   route({
     method: 'GET',
@@ -66,9 +71,10 @@ export const backupRoutes: Route[] = [
     policy: 'share_backup:restore',
     body: restoreBody,
     returns: 'restore:restore',
-    handle: async ({ actor, id, body }) => ({
-      restore: { backup_id: id, share_id: await restoreBackup(actor, id, body ?? undefined) },
-    }),
+    async handle({ actor, id, body }) {
+      const { share_id: target, exact } = typeof body === 'string' ? { share_id: body, exact: false } : (body ?? {});
+      return { restore: { backup_id: id, share_id: await restoreBackup(actor, id, target, { exact }) } };
+    },
   }),
   action('share-backups', 'verify', {
     since,

@@ -1,8 +1,9 @@
+import { withTemporal } from '../support/temporal-client.js';
+
 // What each release left behind. `npm run record-release` adds a folder for the version in package.json.
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { gunzipSync, gzipSync } from 'node:zlib';
-import { Client, Connection } from '@temporalio/client';
 import { historyToJSON } from '@temporalio/common/lib/proto-utils';
 import type { Stack } from '../support/stack.js';
 
@@ -25,10 +26,11 @@ export function recorded(pattern: RegExp) {
 
 /** A closed workflow's history, without the names and paths of the machine that it ran on. */
 export async function historyOf(stack: Stack, workflowId: string) {
-  const connection = Connection.lazy({ address: stack.description.temporal });
-  const handle = new Client({ connection }).workflow.getHandle(workflowId);
-  await handle.result().catch(() => undefined);
-  const history = await handle.fetchHistory().finally(() => connection.close());
+  const history = await withTemporal(stack, async (client) => {
+    const handle = client.workflow.getHandle(workflowId);
+    await handle.result().catch(() => undefined);
+    return handle.fetchHistory();
+  });
   return JSON.parse(historyToJSON(history).replace(/\d+@[\w.]+/g, 'worker'), (key, value) =>
     key === 'stackTrace' ? '' : value,
   );

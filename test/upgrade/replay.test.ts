@@ -2,7 +2,7 @@ import { historyFromJSON } from '@temporalio/common/lib/proto-utils';
 import { DefaultLogger, Runtime, Worker } from '@temporalio/worker';
 import { expect, test } from 'vitest';
 import { OPERATION_KINDS } from '../../domain/operations.js';
-import { packageFile } from '../../runtime/package-files.js';
+import { packageFile } from '../../drivers/package-files.js';
 import { recorded } from './releases.js';
 
 Runtime.install({ logger: new DefaultLogger('ERROR', () => undefined) });
@@ -10,7 +10,7 @@ const histories = recorded(/histories\/.*\.gz$/).flatMap(({ name, content }) =>
   Object.entries<any>(content).map(([path, history]) => ({ name: `${name}: ${path}`, path, history })),
 );
 /** Emptied by each release, which records their histories. */
-const UNRELEASED = ['cleanUp'];
+const UNRELEASED = ['cleanUp', 'restoreFiles'];
 
 const kindOf = ({ history }) => history.events[0].workflowExecutionStartedEventAttributes.workflowType.name;
 

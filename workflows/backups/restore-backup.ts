@@ -1,4 +1,5 @@
 import type { Job } from '../../domain/operations.js';
+import { fetchesWhileWritable } from '../patches.js';
 import { on, records } from '../proxies.js';
 import { Saga } from '../saga.js';
 
@@ -10,10 +11,16 @@ export function restoreBackup(job: Job<'restoreBackup'>): Promise<void> {
   const discardStaged = () => saga.cleanUp(() => backend.discardStaged(job, input), { instanceId, scratchId });
   const dropCheckpoint = () => saga.cleanUp(() => backend.dropCheckpoint(input), 'shares');
   const readmitClients = () => backend.readmitClients(job, instanceId);
+  const fetch = { name: 'Fetch and check the backup', run: () => backend.stageBackup(job, input), undo: discardStaged };
+  const stopWrites = {
+    name: 'Make the share read-only',
+    run: () => backend.shutOutClients(job, instanceId),
+    undo: readmitClients,
+  };
+
   return saga.run({
     steps: [
-      { name: 'Shut out the clients', run: () => backend.shutOutClients(job, instanceId), undo: readmitClients },
-      { name: 'Fetch and check the backup', run: () => backend.stageBackup(job, input), undo: discardStaged },
+      ...(fetchesWhileWritable() ? [fetch, stopWrites] : [stopWrites, fetch]),
       {
         name: "Write the backup's files over the share's",
         run: () => backend.overlayStaged(job, input),

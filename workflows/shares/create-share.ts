@@ -1,6 +1,7 @@
 import type { InstanceRef, Job } from '../../domain/operations.js';
+import { fetchesIntoNewShare } from '../patches.js';
 import { on, quicklyOn, records } from '../proxies.js';
-import { Saga } from '../saga.js';
+import { Saga, type Step } from '../saga.js';
 
 export function createShare(job: Job<'createShare'>): Promise<void> {
   const saga = new Saga(job);
@@ -10,7 +11,8 @@ export function createShare(job: Job<'createShare'>): Promise<void> {
   let placed: InstanceRef;
   let location = '';
 
-  async function restore(input: NonNullable<typeof restoring>): Promise<void> {
+  /** As 0.1.0 did it. */
+  async function restoreThroughScratch(input: NonNullable<typeof restoring>): Promise<void> {
     await on(placed).stageBackup(job, input);
     await on(placed).overlayStaged(job, input);
     await on(placed).dropCheckpoint(input);
@@ -28,14 +30,22 @@ export function createShare(job: Job<'createShare'>): Promise<void> {
     }
   }
 
+  function storageSteps(): Step[] {
+    const make = {
+      name: 'Make the storage',
+      run: async () => (location = await provisioning(placed).provisionShare(job)),
+    };
+    if (!restoring) return [make];
+    const name = 'Restore the backup';
+    return fetchesIntoNewShare()
+      ? [{ name, run: async () => (location = await on(placed).provisionFromBackup(job, restoring)) }]
+      : [make, { name, run: () => restoreThroughScratch(restoring) }];
+  }
+
   return saga.run({
     steps: [
       { name: 'Choose a pool', run: async () => (placed = await records.placeShare(job)), undo: unprovision },
-      {
-        name: 'Make the storage',
-        run: async () => (location = await provisioning(placed).provisionShare(job)),
-      },
-      ...(restoring ? [{ name: 'Restore the backup', run: () => restore(restoring) }] : []),
+      ...storageSteps(),
     ],
     pointOfNoReturn: { name: 'Make the share available', run: () => records.finishShareCreation(job, location) },
     failed: (why) => records.failShareCreation(job, why),
