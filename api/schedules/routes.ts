@@ -29,10 +29,11 @@ const keep = Joi.object(
 
 const newSchedule = Joi.object<NewSchedule>({
   share_id: text().required(),
-  kind: Joi.valid('snapshot', 'backup').required(),
-  backup_type: Joi.when('kind', { is: 'backup', then: reference, otherwise: Joi.valid(null).strip() }),
+  kind: Joi.valid('snapshot', 'backup', 'verification').required(),
+  backup_type: Joi.when('kind', { is: 'snapshot', then: Joi.valid(null).strip(), otherwise: reference }),
   cron: text().trim().required(),
-  keep: keep.required(),
+  time_zone: text().default('UTC'),
+  keep: Joi.when('kind', { is: 'verification', then: Joi.valid(null).strip(), otherwise: keep.required() }),
   enabled: flag.default(true),
 });
 
@@ -44,9 +45,10 @@ function scheduleView(schedule: Schedule): object {
     kind: schedule.kind,
     backup_type: schedule.backupType,
     cron: schedule.cron,
+    time_zone: schedule.timeZone,
     keep: schedule.keep,
     enabled: schedule.enabled,
-    next_run_at: timestamp(schedule.enabled ? nextRunOf(schedule.cron) : null),
+    next_run_at: timestamp(schedule.enabled ? nextRunOf(schedule) : null),
     last_run: lastRunAt && { started_at: timestamp(lastRunAt), result: lastResult, message: lastMessage },
     created_at: timestamp(schedule.createdAt),
   };
@@ -67,7 +69,7 @@ export const scheduleRoutes: Route[] = [
   member.show('schedule:get', getSchedule),
   member.update(
     'schedule:update',
-    Joi.object<ScheduleChanges>({ cron: text().trim(), keep, enabled: flag }),
+    Joi.object<ScheduleChanges>({ cron: text().trim(), time_zone: text(), keep, enabled: flag }),
     updateSchedule,
   ),
   member.delete('schedule:delete', 204, deleteSchedule),

@@ -3,7 +3,7 @@ import { Invalid, messageOf } from '../../domain/errors.js';
 
 export type CronFields = Record<'minute' | 'hour' | 'dayOfMonth' | 'month' | 'dayOfWeek', number[]>;
 
-/** Reads five fields, or a word such as `@daily`, in UTC. */
+/** Reads five fields, or a word such as `@daily`. */
 export function parseCron(text: string): CronFields {
   try {
     if (
@@ -32,6 +32,18 @@ export function parseCron(text: string): CronFields {
   }
 }
 
-export function nextRunOf(text: string): Date {
-  return CronExpressionParser.parse(text, { tz: 'UTC' }).next().toDate();
+/** Its name as the time zone database spells it, which is the only spelling that Temporal takes. */
+export function canonicalZone(name: string): string {
+  try {
+    if (/^[a-z]/i.test(name)) return new Intl.DateTimeFormat('en', { timeZone: name }).resolvedOptions().timeZone;
+  } catch {
+    // Refused below.
+  }
+  throw new Invalid(`"${name}" is no time zone. Give a name such as Europe/Paris.`);
+}
+
+export function nextRunOf({ cron, timeZone }: { cron: string; timeZone: string }, after = new Date()): Date {
+  return CronExpressionParser.parse(cron, { tz: canonicalZone(timeZone), currentDate: after })
+    .next()
+    .toDate();
 }

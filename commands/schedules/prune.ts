@@ -17,6 +17,7 @@ type Made = Snapshot | Backup;
 
 interface Pruning {
   keep: Keep;
+  timeZone: string;
   made: Made[];
   good: Made[];
   failed: Made[];
@@ -29,7 +30,7 @@ async function pruningOf(site: Site, job: Job<'runSchedule'>): Promise<Pruning |
     Schedule.findByPk(job.input.scheduleId, { include: ['share'] }),
     Operation.findByPk(job.id),
   ]);
-  if (!schedule || !operation || schedule.share.inRecycleBin) return undefined;
+  if (!schedule?.keep || !operation || schedule.share.inRecycleBin) return undefined;
   const where = { scheduleId: schedule.id, projectId: schedule.share.projectId };
   const made: Made[] = await (schedule.kind === 'snapshot' ? Snapshot.findAll({ where }) : Backup.findAll({ where }));
   const remove = ({ id }: Made): Promise<boolean> =>
@@ -45,24 +46,27 @@ async function pruningOf(site: Site, job: Job<'runSchedule'>): Promise<Pruning |
       throw error;
     });
   const having = (wanted: string): Made[] => made.filter(({ status }) => status === wanted);
-  return { keep: schedule.keep, made, good: having('available'), failed: having('error'), remove };
+  // A backup that may be damaged must not displace one that is not.
+  const good = having('available').filter((one) => !(one instanceof Backup && one.verdict === 'suspect'));
+  return { keep: schedule.keep, timeZone: schedule.timeZone, made, good, failed: having('error'), remove };
 }
 
 export async function pruneRun(site: Site, job: Job<'runSchedule'>): Promise<void> {
   const pruning = await pruningOf(site, job);
   if (!pruning) return;
-  const { keep, good, failed, remove } = pruning;
+  const { keep, timeZone, good, failed, remove } = pruning;
   // What failed is kept only until there is something newer that worked.
   const superseded = failed.filter(({ createdAt }) => good.some((one) => one.createdAt > createdAt));
-  for (const one of [...surplus(good, keep), ...superseded]) await remove(one);
+  for (const one of [...surplus(good, keep, timeZone), ...superseded]) await remove(one);
 }
 
 /** For a run that is over quota: deletes one of those that it would prune afterwards. Returns whether room is coming. */
 export async function makeRoom(site: Site, job: Job<'runSchedule'>): Promise<boolean> {
   const pruning = await pruningOf(site, job);
   if (!pruning) return false;
-  const { keep, made, good, failed, remove } = pruning;
+  const { keep, timeZone, made, good, failed, remove } = pruning;
   if (made.some(({ status, operationId }) => status === 'deleting' && operationId !== null)) return true;
-  for (const one of [...failed, ...displacedByNext(good, keep, new Date())]) if (await remove(one)) return true;
+  for (const one of [...failed, ...displacedByNext(good, keep, new Date(), timeZone)])
+    if (await remove(one)) return true;
   return false;
 }

@@ -1,4 +1,9 @@
-// One run of a schedule: wait until the share is free, take a snapshot or a backup, and prune.
+import { Op } from 'sequelize';
+import { secondsFromNow } from '../../domain/values.js';
+import { Backup } from '../../models/backup.js';
+import { nextRunOf } from './cron.js';
+
+// One run of a schedule: wait until the share is free, take a snapshot or a backup, and prune. Or verify.
 import { type Requester, systemRequester } from '../../domain/actor.js';
 import { Busy, OverQuota, Refusal } from '../../domain/errors.js';
 import { StepFailed } from '../../domain/failures.js';
@@ -9,19 +14,23 @@ import type { Site } from '../../domain/site.js';
 import { lockUntilCommit, transaction } from '../../models/database.js';
 import { Operation } from '../../models/operation.js';
 import { Schedule } from '../../models/schedule.js';
-import { lockShare } from '../../models/share.js';
+import { lockShare, Share } from '../../models/share.js';
 import { beginBackup } from '../backups/lifecycle.js';
 import { mayWorkOn } from '../operations/admission.js';
 import { endOperation, jobOf, requesterOf, startOperation, type StartOptions } from '../operations/lifecycle.js';
-import { lockOperation } from '../operations/ownership.js';
+import { lockOperation, startOwning } from '../operations/ownership.js';
 import { beginSnapshot } from '../snapshots/lifecycle.js';
 import { makeRoom } from './prune.js';
 
 type Run = Job<'runSchedule'>;
 
+/** How far Temporal's clock may be ahead. */
+const CLOCK_SKEW_SECONDS = 5;
+
 export async function startRun(requester: Requester, schedule: Schedule, options?: StartOptions): Promise<Operation> {
   await lockUntilCommit(`schedule ${schedule.id}`);
   const concerns = concernsOf('schedule', [schedule]);
+  await schedule.update({ dueAt: nextRunOf(schedule, secondsFromNow(CLOCK_SKEW_SECONDS)) }, { silent: true });
   return startOperation(
     requester,
     'runSchedule',
@@ -50,14 +59,38 @@ export function openRun(site: Site, scheduleId: string, workflowId: string): Pro
   });
 }
 
+/** Reads each of the share's backups in turn, newest first. Returns whether none is left. */
+async function verifyNext(site: Site, run: Operation, share: Share, { backupType }: Schedule): Promise<boolean> {
+  const children = await Operation.findAll({ where: { parentId: run.id } });
+  if (children.some(({ finishedAt }) => !finishedAt)) return false;
+  const where = {
+    id: { [Op.notIn]: children.map(({ resourceId }) => resourceId) },
+    shareId: share.id,
+    projectId: share.projectId,
+    status: 'available',
+    operationId: null,
+    completedAt: { [Op.lte]: run.createdAt },
+    ...(backupType && { type: backupType }),
+  };
+  const next = share.inRecycleBin
+    ? null
+    : await Backup.findOne({ where, order: [['completedAt', 'desc']], lock: true });
+  if (next) await startOwning(requesterOf(run, site), 'verifyBackup', next, {}, { parentId: run.id });
+  const failed = next ? undefined : children.find(({ state }) => state === 'failed');
+  if (failed)
+    throw new StepFailed('refused', { message: `Backup ${failed.resourceId}: ${failed.failure?.message ?? ''}` });
+  return !next;
+}
+
 function take(site: Site, job: Run): Promise<boolean> {
   return transaction(async () => {
     const share = await lockShare(job.resourceId);
     const operation = await lockOperation(job.id);
+    const schedule = await Schedule.findByPk(job.input.scheduleId);
+    if (share && schedule?.kind === 'verification') return verifyNext(site, operation, share, schedule);
     const child = await Operation.findOne({ where: { parentId: job.id } });
     if (child?.finishedAt && child.failure) throw new StepFailed('refused', { message: child.failure.message });
     if (child) return child.finishedAt !== null;
-    const schedule = await Schedule.findByPk(job.input.scheduleId);
     if (!share || !schedule || share.inRecycleBin) return true;
     if (!(await mayWorkOn(share.id, 'runSchedule'))) return false;
     const [requester, options] = [requesterOf(operation, site), { parentId: job.id }];
@@ -85,7 +118,9 @@ export function endRun(site: Site, job: Run): Promise<void> {
     const { failure } = operation;
     const took = (await Operation.count({ where: { parentId: job.id } })) > 0;
     const lastResult = failure ? 'failed' : took ? 'succeeded' : 'skipped';
-    const lastMessage = failure?.message ?? (took ? null : 'The share is in the recycle bin.');
+    const isResting = (await Share.findByPk(job.resourceId))?.inRecycleBin ?? true;
+    const idle = isResting ? 'The share is in the recycle bin.' : 'The share has no backup to verify.';
+    const lastMessage = failure?.message ?? (took ? null : idle);
     await Schedule.update(
       { lastRunAt: operation.createdAt, lastResult, lastMessage },
       { where: { id: job.input.scheduleId }, silent: true },

@@ -1,6 +1,7 @@
 import type { Actor } from '../../domain/actor.js';
 import { Invalid, NotFound, OverLimit } from '../../domain/errors.js';
 import { requireOutsideRecycleBin } from '../../domain/jobs/statuses.js';
+import type { PolicyRule } from '../../domain/policy/defaults.js';
 import type { Keep } from '../../domain/retention.js';
 import { findByUuid } from '../../models/columns.js';
 import { transaction } from '../../models/database.js';
@@ -9,18 +10,26 @@ import { Schedule } from '../../models/schedule.js';
 import { chooseBackupType } from '../backups/lifecycle.js';
 import { projectScope, type ScopeQuery } from '../scope.js';
 import { changeShare } from '../shares/load.js';
-import { parseCron } from './cron.js';
+import { nextRunOf, parseCron } from './cron.js';
 import { startRun } from './run.js';
 
 const MAX_SCHEDULES_PER_SHARE = 10;
 
+const RULES_OF: Record<Schedule['kind'], PolicyRule[]> = {
+  snapshot: ['share:create_snapshot', 'share:delete_snapshot'],
+  backup: ['share_backup:create', 'share_backup:delete'],
+  verification: ['share_backup:verify'],
+};
+
 export interface ScheduleChanges {
   cron?: string;
+  time_zone?: string;
   keep?: Keep;
   enabled?: boolean;
 }
 
-export interface NewSchedule extends Required<ScheduleChanges> {
+export interface NewSchedule extends Required<Omit<ScheduleChanges, 'keep'>> {
+  keep?: Keep;
   share_id: string;
   kind: Schedule['kind'];
   backup_type?: string;
@@ -28,21 +37,28 @@ export interface NewSchedule extends Required<ScheduleChanges> {
 
 export function createSchedule(
   actor: Actor,
-  { share_id, kind, backup_type, cron, keep, enabled }: NewSchedule,
+  { share_id, kind, backup_type, cron, time_zone: timeZone, keep, enabled }: NewSchedule,
 ): Promise<Schedule> {
   parseCron(cron);
+  const timing = { cron, timeZone, dueAt: nextRunOf({ cron, timeZone }) };
   return changeShare(actor, share_id, 'in any state', async (share) => {
     requireOutsideRecycleBin(share);
     // A schedule may do nothing that its maker could not do by hand.
-    actor.require(kind === 'snapshot' ? 'share:create_snapshot' : 'share_backup:create', share);
-    actor.require(kind === 'snapshot' ? 'share:delete_snapshot' : 'share_backup:delete', share);
+    for (const rule of RULES_OF[kind]) actor.require(rule, share);
     if (kind === 'snapshot' && !share.features.snapshots)
       throw new Invalid(`Share ${share.id} is of a type without snapshot_support.`);
     if ((await Schedule.count({ where: { shareId: share.id } })) >= MAX_SCHEDULES_PER_SHARE) {
       throw new OverLimit(`A share has at most ${MAX_SCHEDULES_PER_SHARE} schedules.`);
     }
-    const usable = kind === 'backup' ? await chooseBackupType(actor.site, share, backup_type) : null;
-    return Schedule.create({ shareId: share.id, kind, backupType: backup_type ? usable : null, cron, keep, enabled });
+    const usable = kind !== 'snapshot' ? await chooseBackupType(actor.site, share, backup_type) : null;
+    return Schedule.create({
+      shareId: share.id,
+      kind,
+      backupType: backup_type ? usable : null,
+      ...timing,
+      keep,
+      enabled,
+    });
   });
 }
 
@@ -68,8 +84,13 @@ export function listSchedules(actor: Actor, query: ScheduleQuery): Promise<Page<
 }
 
 export async function updateSchedule(actor: Actor, id: string, changes: ScheduleChanges): Promise<Schedule> {
-  if (changes.cron !== undefined) parseCron(changes.cron);
-  return (await getSchedule(actor, id)).update(changes);
+  const schedule = await getSchedule(actor, id);
+  const { cron = schedule.cron, time_zone: timeZone = schedule.timeZone, ...others } = changes;
+  parseCron(cron);
+  if (others.keep && !schedule.keep) throw new Invalid('A schedule of verifications has nothing to keep.');
+  // What fell due while it was off, or under other times, was not missed.
+  const isRetimed = cron !== schedule.cron || timeZone !== schedule.timeZone || !schedule.enabled;
+  return schedule.update({ ...others, cron, timeZone, ...(isRetimed && { dueAt: nextRunOf({ cron, timeZone }) }) });
 }
 
 /** What it made stays. */

@@ -1,6 +1,9 @@
+import { GRACE_SECONDS, runMissedSchedules } from '../../commands/schedules/missed.js';
+import type { Site } from '../../domain/site.js';
+
 // Makes Temporal's Schedules equal to the schedules table, also after Temporal has lost its database.
 import { type Client, DAYS_OF_WEEK, MONTHS, ScheduleAlreadyRunning, ScheduleNotFoundError } from '@temporalio/client';
-import { parseCron } from '../../commands/schedules/cron.js';
+import { canonicalZone, parseCron } from '../../commands/schedules/cron.js';
 import { digestOf } from '../../commands/secrets.js';
 import { CONTROL_QUEUE } from '../../domain/operations.js';
 import { Schedule } from '../../models/schedule.js';
@@ -9,14 +12,24 @@ import { RESOURCE_ID } from './temporal.js';
 const PREFIX = 'shareflow-schedule-';
 const FULL_CHECK_MS = 15_000;
 
-/** A changed expression is another Temporal Schedule, so comparing ids is enough. */
-const idOf = ({ id, cron }: Schedule): string => `${PREFIX}${id}-${digestOf(cron).slice(0, 8)}`;
+/** Changed times are another Temporal Schedule, so comparing ids is enough. */
+const idOf = ({ id, cron, timeZone }: Schedule): string =>
+  `${PREFIX}${id}-${digestOf(timeZone === 'UTC' ? cron : `${cron} ${timeZone}`).slice(0, 8)}`;
 
 export class ScheduleKeeper {
   private seen = '';
   private checkedAt = 0;
 
-  constructor(private readonly client: Client) {}
+  private readonly graceEndsAt = Date.now() + GRACE_SECONDS * 1000;
+
+  constructor(
+    private readonly client: Client,
+    private readonly site: Site,
+  ) {}
+
+  async runMissed(): Promise<void> {
+    if (Date.now() > this.graceEndsAt) await runMissedSchedules(this.site);
+  }
 
   async reconcile(): Promise<void> {
     const fingerprint = JSON.stringify([await Schedule.count(), await Schedule.max('updatedAt')]);
@@ -49,9 +62,9 @@ export class ScheduleKeeper {
     try {
       await this.client.schedule.create({
         scheduleId: idOf(schedule),
-        spec: { calendars: [calendar] },
-        // After an outage it runs once, not once for every time that it missed.
-        policies: { overlap: 'SKIP', catchupWindow: '1 hour' },
+        spec: { calendars: [calendar], timezone: canonicalZone(schedule.timeZone) },
+        // The least that it takes. `runMissed` deals with anything longer.
+        policies: { overlap: 'SKIP', catchupWindow: '10 seconds' },
         action: {
           type: 'startWorkflow',
           workflowType: 'runSchedule',

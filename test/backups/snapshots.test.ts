@@ -1,7 +1,9 @@
 import { beforeAll, describe, expect, test } from 'vitest';
+import { collect } from '../../domain/promises.js';
 import { type Client, otherPool } from '../support/client.js';
 import { needing, useSharedStack } from '../support/needs.js';
 import { SERVERS } from '../support/stack.js';
+import { withTemporal } from '../support/temporal-client.js';
 import { until } from '../support/until.js';
 
 needing('storage')('snapshots', () => {
@@ -124,6 +126,50 @@ needing('storage')('snapshots', () => {
         await expect(create(user, crypto.randomUUID(), { cron })).rejects.toThrow(/400 The cron expression/);
       },
     );
+
+    test('keep their time zone, and refuse a name that is none', async () => {
+      const { id } = await user.createShare();
+      const schedule = await create(user, id, { cron: '30 3 * * *', time_zone: 'Asia/Kolkata' });
+      expect((await user.get(`schedules/${schedule}`)).schedule).toMatchObject({
+        time_zone: 'Asia/Kolkata',
+        next_run_at: expect.stringContaining('T22:00:00'),
+      });
+      const nextInTemporal = () =>
+        withTemporal(stack, async (client) => {
+          const ours = (await collect(client.schedule.list())).find(({ scheduleId }) => scheduleId.includes(schedule));
+          return ours?.info.nextActionTimes[0].toISOString();
+        });
+      await expect.poll(nextInTemporal).toContain('T22:00:00');
+      for (const time_zone of ['Mars/Olympus', '+01:00'])
+        await expect(create(user, id, { time_zone })).rejects.toThrow(/400 .* is no time zone/);
+    });
+
+    test('run once for all that fell due in an outage, also if 0.1.0 made them', async () => {
+      const owner = await stack.tenant();
+      const { id } = await owner.createShare();
+      const schedules = [await create(owner, id), await create(owner, id)];
+      await stack.sql(`UPDATE schedules SET due_at = now() - interval '3 years' WHERE id = $1`, [schedules[0]]);
+      await stack.sql(`UPDATE schedules SET due_at = NULL, updated_at = now() - interval '3 years' WHERE id = $1`, [
+        schedules[1],
+      ]);
+      for (const schedule of schedules) expect((await until(() => lastRun(owner, schedule))).result).toBe('succeeded');
+      expect((await owner.get('snapshots')).snapshots).toHaveLength(2);
+      expect(await stack.sql('SELECT FROM schedules WHERE share_id = $1 AND due_at > now()', [id])).toHaveLength(2);
+    });
+
+    test('of verifications read every backup of their share through', async () => {
+      const owner = await stack.tenant();
+      const { id } = await owner.createShare();
+      const schedule = await create(owner, id, { kind: 'verification', keep: undefined });
+      expect(await run(owner, schedule)).toMatchObject({
+        result: 'skipped',
+        message: 'The share has no backup to verify.',
+      });
+      const backups = [await owner.createBackup(id), await owner.createBackup(id)];
+      expect((await run(owner, schedule)).result).toBe('succeeded');
+      for (const backup of backups)
+        expect((await owner.get(`share-backups/${backup.id}/verification`)).verification.result).toBe('intact');
+    });
 
     test('are fired by Temporal', async () => {
       expect(await until(() => lastRun(user, byTheMinute))).toMatchObject({ result: 'succeeded' });
