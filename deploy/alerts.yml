@@ -12,7 +12,7 @@ groups:
         annotations:
           summary: The backend {{ $labels.backend }} does not report, and its work is waiting.
       - alert: ShareflowOperationWaiting
-        expr: max by (kind) (shareflow_operation_oldest_seconds{kind!~"migrate.*|evacuatePool|.*Backup|createReplica|runSchedule"}) > 900
+        expr: max by (kind) (shareflow_operation_oldest_seconds{kind!~"migrate.*|evacuatePool|.*Backup|restoreFiles|createReplica|runSchedule"}) > 900
         annotations:
           summary: A {{ $labels.kind }} has run for 15 minutes. See `shareflow operations`.
       - alert: ShareflowOperationStuck
@@ -31,6 +31,14 @@ groups:
         expr: max by (pool) (shareflow_replica_lag_seconds) > 1800
         annotations:
           summary: A replica in {{ $labels.pool }} has had no good sync for 30 minutes.
+      - alert: ShareflowBackupTooOld
+        expr: min by (share) (shareflow_backup_age_seconds{scheduled="true"}) > 172800
+        annotations:
+          summary: The share {{ $labels.share }} has a schedule of backups, and no good one from the last two days.
+      - alert: ShareflowBackupDamaged
+        expr: max by (backup_type) (shareflow_backups_damaged) > 0
+        annotations:
+          summary: The backup store {{ $labels.backup_type }} has damaged backups. Check its disks, and delete them.
       - alert: ShareflowPoolNearlyFull
         expr: min by (pool) (shareflow_pool_free_bytes / shareflow_pool_size_bytes) < 0.1
         for: 10m

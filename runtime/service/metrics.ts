@@ -29,6 +29,23 @@ const STANDINGS: Record<string, [help: string, labels: string[], sql: string]> =
     `SELECT pool, max(extract(epoch FROM now() - coalesce(last_synced_at, updated_at))) AS value FROM share_instances
      WHERE NOT active AND replica_state IS NOT NULL AND provisioned GROUP BY 1`,
   ],
+  backup_age_seconds: [
+    "The age of a share's newest good backup. With a schedule of backups and none that is good, the schedule's age.",
+    ['share', 'scheduled'],
+    `SELECT id AS share, (planned.since IS NOT NULL)::text AS scheduled,
+            extract(epoch FROM now() - coalesce(good.taken_at, planned.since)) AS value
+       FROM (SELECT shares.id, max(backups.created_at) AS taken_at FROM backups
+               JOIN shares ON shares.id = share_id AND shares.project_id = backups.project_id
+              WHERE status IN ('available', 'restoring') AND completed_at IS NOT NULL AND coalesce(verdict, 'intact') = 'intact'
+              GROUP BY 1) AS good
+       FULL JOIN (SELECT shares.id, min(schedules.created_at) AS since FROM schedules JOIN shares ON shares.id = share_id
+                   WHERE kind = 'backup' AND enabled AND purge_at IS NULL GROUP BY 1) AS planned USING (id)`,
+  ],
+  backups_damaged: [
+    'Backups in which damage was seen.',
+    ['backup_type'],
+    `SELECT type AS backup_type, count(*) AS value FROM backups WHERE verdict = 'damaged' GROUP BY 1`,
+  ],
   pool_size_bytes: [
     'The size of a pool.',
     ['pool'],
