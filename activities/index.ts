@@ -1,13 +1,15 @@
 import { ApplicationFailure } from '@temporalio/common';
 import { createAccessRuleActivities } from './access-rules/index.js';
-import { createCleanUpActivities } from './clean-up/index.js';
-import { createManageActivities } from './manage/index.js';
 import { createBackupActivities } from './backups/index.js';
-import { createServiceActivities } from './services/index.js';
+import { createRestoreActivities } from './backups/restore.js';
+import { createCleanUpActivities } from './clean-up/index.js';
+import { createFileActivities } from './files/index.js';
 import { createGroupActivities } from './groups/index.js';
+import { createManageActivities } from './manage/index.js';
 import { createMigrationActivities } from './migration/index.js';
 import { createReplicaActivities } from './replicas/index.js';
 import { createServerActivities } from './servers/index.js';
+import { createServiceActivities } from './services/index.js';
 import { createShareActivities } from './shares/index.js';
 import { createSnapshotActivities } from './snapshots/index.js';
 import type { Storage } from './storage.js';
@@ -19,6 +21,8 @@ export function createBackendActivities(storage: Storage) {
     ...createSnapshotActivities(storage),
     ...createAccessRuleActivities(storage),
     ...createBackupActivities(storage),
+    ...createRestoreActivities(storage),
+    ...createFileActivities(storage),
     ...createReplicaActivities(storage),
     ...createManageActivities(storage),
     ...createServiceActivities(storage),

@@ -1,4 +1,5 @@
 import type { Failure } from './failures.js';
+import type { FileSource } from './files.js';
 import type { Leftover } from './jobs/leftovers.js';
 
 export type MigrationMethod = 'driver' | 'host';
@@ -46,6 +47,15 @@ export interface Restoration {
   scratchId: string;
 }
 
+export interface FileRestoration {
+  from: Pick<FileSource, 'kind' | 'id'>;
+  /** As the API spells them. */
+  paths: string[];
+  into: string;
+  /** The volume that a backup is fetched into, if it cannot be read where it is. */
+  scratchId: string;
+}
+
 /** Each kind of operation is run by the workflow of the same name. Temporal's UI shows inputs: ids, never secrets. */
 export interface OperationInputs {
   createShare: {
@@ -57,9 +67,10 @@ export interface OperationInputs {
   };
   revertShare: InstanceRef & { snapshotName: string; size: number };
   createBackup: InstanceRef & { shareId: string };
-  deleteBackup: { shareId: string };
+  deleteBackup: { shareId: string; force?: boolean };
   verifyBackup: object;
-  restoreBackup: InstanceRef & Restoration;
+  restoreBackup: InstanceRef & Restoration & { exact?: boolean };
+  restoreFiles: InstanceRef & FileRestoration;
   runSchedule: { scheduleId: string };
   createReplica: { shareId: string; only?: string };
   deleteReplica: { shareId: string };
@@ -114,6 +125,7 @@ export const OPERATION_KINDS: Record<OperationKind, KindFacts> = {
   deleteBackup: { resource: 'backup', title: 'delete backup', actionId: '007', cancel: 'while it waits' },
   verifyBackup: { resource: 'backup', title: 'verify backup', actionId: '005', cancel: 'always' },
   restoreBackup: { resource: 'share', title: 'restore backup', actionId: '028', cancel: 'always' },
+  restoreFiles: { resource: 'share', title: 'restore files', actionId: '028', cancel: 'always' },
   runSchedule: { resource: 'share', title: 'run schedule', actionId: '002', cancel: 'always' },
   createReplica: { resource: 'replica', title: 'create replica', actionId: '002', cancel: 'while it waits' },
   deleteReplica: { resource: 'replica', title: 'delete replica', actionId: '007', cancel: 'while it waits' },

@@ -3,6 +3,7 @@ import { Backup } from './backup.js';
 import { openDatabase } from './database.js';
 import { EventDelivery, OutboxEvent } from './events.js';
 import { ExportLocation } from './export-location.js';
+import { FileServer } from './file-server.js';
 import { FailedAttempt, Membership, Project, Token, User } from './identity.js';
 import { Message } from './message.js';
 import { Operation } from './operation.js';
@@ -30,6 +31,7 @@ const MODELS = [
   EventDelivery,
   ExportLocation,
   FailedAttempt,
+  FileServer,
   GroupSnapshot,
   GroupType,
   Membership,

@@ -14,7 +14,7 @@ async function deleteAll(table: string, condition: string, bind?: unknown[]): Pr
 }
 
 export async function deleteExpiredRows({ eventSeconds, operationSeconds }: Retention): Promise<void> {
-  for (const table of ['messages', 'tokens', 'failed_attempts', 'quota_reservations']) {
+  for (const table of ['messages', 'tokens', 'failed_attempts', 'quota_reservations', 'file_servers']) {
     await deleteAll(table, 'expires_at < now()');
   }
   await deleteAll('events', 'created_at < now() - make_interval(secs => $1)', [eventSeconds]);

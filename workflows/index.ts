@@ -35,3 +35,4 @@ export { deleteGroup } from './groups/delete-group.js';
 export { createGroupSnapshot } from './groups/create-group-snapshot.js';
 export { deleteGroupSnapshot } from './groups/delete-group-snapshot.js';
 export { cleanUp } from './clean-up/clean-up.js';
+export { restoreFiles } from './files/restore-files.js';

@@ -1,3 +1,6 @@
+import type { FileReader } from '../../domain/files.js';
+import { FileAnswer } from './file-answer.js';
+
 // A request's way: authenticate, microversion, route, policy, validation, handler.
 import { type Request, type RequestHandler, type Response, Router } from 'express';
 import { Actor, type Identity } from '../../domain/actor.js';
@@ -21,6 +24,7 @@ export interface ApiOptions {
   site: Site;
   authenticator: Authenticator;
   currentPolicy: () => Policy;
+  files: FileReader;
   temporalUrl: Viewer['temporalUrl'];
 }
 
@@ -59,6 +63,13 @@ function select(candidates: Route[], request: Request, version: Version): { rout
   return { route, body };
 }
 
+function closingOf(response: Response): AbortSignal {
+  const closed = new AbortController();
+  if (response.closed) closed.abort();
+  response.once('close', () => closed.abort());
+  return closed.signal;
+}
+
 async function serve(options: ApiOptions, candidates: Route[], request: Request, response: Response): Promise<void> {
   const { origin, requestId, urlProjectId } = response.locals;
   response.locals.route = candidates[0]?.path;
@@ -88,10 +99,13 @@ async function serve(options: ApiOptions, candidates: Route[], request: Request,
     name: param('name'),
     baseUrl: `${origin}/v2${urlProjectId ? `/${urlProjectId}` : ''}`,
     temporalUrl: options.temporalUrl,
+    files: options.files,
+    untilClosed: () => closingOf(response),
     nothingToDo: () => void response.status(route.statusIfDone ?? 200),
   });
   if (actor.operationId) response.set('X-Operation-Id', actor.operationId);
   if (result === undefined) response.end();
+  else if (result instanceof FileAnswer) await result.send(response);
   else response.setHeader('Content-Type', 'application/json').end(JSON.stringify(result));
 }
 

@@ -1,4 +1,5 @@
 import Joi from 'joi';
+import type { FileReader } from '../../domain/files.js';
 import type { PolicyRule } from '../../domain/policy/defaults.js';
 import type { Version } from './microversion.js';
 import { validate } from './validate.js';
@@ -17,6 +18,9 @@ export interface Call<Body = unknown, Query = unknown> extends Viewer {
   query: Query;
   /** This request's own address, for links to other pages of it. */
   url: URL;
+  files: FileReader;
+  /** Returns a signal that fires when the client has gone, or has its answer. */
+  untilClosed: () => AbortSignal;
   /** Answers with the route's `statusIfDone`. */
   nothingToDo: () => void;
 }
@@ -38,6 +42,8 @@ interface Address {
   statusIfDone?: number;
   /** The fields of the response, in the notation of `openapi/shapes.ts`. */
   returns?: string;
+  /** It answers with a `FileAnswer`. */
+  sendsFile?: true;
 }
 
 interface Definition<Body, Query> extends Address {

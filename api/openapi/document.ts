@@ -25,15 +25,17 @@ function inputSchema(schema: Joi.Schema): JsonSchema {
   return isRecord(converted) ? converted : {};
 }
 
-function describe({ action, since = 0, until, experimentalUntil, policy, returns }: Route): string {
+function describe({ action, since = 0, until, experimentalUntil, policy, returns, sendsFile }: Route): string {
   const versions = `Microversion 2.${since} ${until === undefined ? 'and later' : `to 2.${until}`}`;
   const experimental = experimentalUntil === undefined ? '' : `, experimental up to 2.${experimentalUntil}`;
-  return `${action ? `- \`${action}\`: ` : ''}${versions}${experimental}. Policy rule \`${policy}\`.${returns ? '' : ' The answer has no body.'}`;
+  return `${action ? `- \`${action}\`: ` : ''}${versions}${experimental}. Policy rule \`${policy}\`.${(returns ?? sendsFile) ? '' : ' The answer has no body.'}`;
 }
 
 const json = (schemas: JsonSchema[]): object => ({
   content: { 'application/json': { schema: schemas.length === 1 ? schemas[0] : { anyOf: schemas } } },
 });
+
+const FILE = { content: { 'application/octet-stream': { schema: { type: 'string', format: 'binary' } } } };
 
 function bodyOf({ action, body }: Route): JsonSchema[] {
   if (!body) return [];
@@ -56,7 +58,8 @@ function responsesOf(routes: Route[]): object {
   ]);
   const successes = [...groupBy(answers, ({ status }) => status)].map(([status, some]): [number, object] => {
     const shapes = [...new Set(some.flatMap(({ returns }) => returns ?? []))];
-    return [status, { description: STATUS_CODES[status], ...(shapes.length > 0 && json(shapes.map(shapeSchema))) }];
+    const body = routes[0]?.sendsFile ? FILE : shapes.length > 0 && json(shapes.map(shapeSchema));
+    return [status, { description: STATUS_CODES[status], ...body }];
   });
   return { ...Object.fromEntries(successes), default: { $ref: '#/components/responses/refusal' } };
 }

@@ -36,7 +36,9 @@ export const SHAPES: Record<string, string> = {
   share_backup: `${LABELLED} share_id status size:int availability_zone? progress restore_progress ${DATED} backup_type host? topic?`,
   verification: 'result? verified_at?',
   restore: 'backup_id share_id',
-  schedule: 'id share_id kind backup_type? cron keep:any enabled:bool next_run_at? last_run:last_run? created_at',
+  file: 'name path type size:int? mode uid:int gid:int modified_at? link_target?',
+  schedule:
+    'id share_id kind backup_type? cron time_zone keep:any? enabled:bool next_run_at? last_run:last_run? created_at',
   last_run: 'started_at result message?',
   transfer: `id name? resource_type resource_id links:[link] source_project_id destination_project_id? accepted:bool created_at
     expires_at auth_key`,

@@ -126,6 +126,12 @@ export const CLAIMS: Record<OperationKind, Claims> = {
     alone: ['share.status', 'share.data', 'share.settings', 'share.snapshots', 'backup.data'],
     shared: ['share.place'],
   },
+  // It writes as a client does, so it only keeps the share and what it reads from being changed as a whole.
+  restoreFiles: {
+    alone: [],
+    shared: ['share.data', 'share.place', 'share.owner', 'snapshot.data', 'backup.data'],
+    cancels: ['verifyBackup'],
+  },
   verifyBackup: USE_BACKUP,
   deleteBackup: USE_BACKUP,
   runSchedule: { alone: ['schedule.run'], needs: ['share.status'], inRounds: true },
@@ -149,7 +155,7 @@ export const CLAIMS: Record<OperationKind, Claims> = {
   promoteReplica: {
     alone: ['share.status', 'share.place', 'share.data'],
     shared: ['replica.data'],
-    cancels: ['extendShare', 'shrinkShare', 'createBackup', 'createSnapshot', 'deleteSnapshot'],
+    cancels: ['extendShare', 'shrinkShare', 'createBackup', 'restoreFiles', 'createSnapshot', 'deleteSnapshot'],
     overtakes: true,
   },
 

@@ -8,6 +8,7 @@ import { PolicyFile } from '../config/policy-file.js';
 import { siteOf } from '../config/site.js';
 import { keyPair } from '../config/tls.js';
 import type { Background } from './background.js';
+import { WorkerFileReader } from './files/client.js';
 import { listen } from './listener.js';
 
 const POLICY_POLL_MS = 250;
@@ -46,6 +47,7 @@ export async function startApi(
     site: siteOf(config),
     authenticator: keystone ?? builtInAuthenticator,
     tokenSeconds: keystone ? undefined : config.identity.get('token_expiration'),
+    files: new WorkerFileReader(log),
     currentPolicy: () => policy.current,
     publicEndpoint: general.get('public_endpoint'),
     trustedProxies: general.get('trusted_proxies'),

@@ -17,22 +17,26 @@ export class Background {
   }
 
   /** Runs `work` now, and again `pauseMs` after each end. An error is logged when it first appears. */
-  repeat(name: string, pauseMs: number, work: () => unknown): void {
+  repeat(name: string, pauseMs: number, work: () => unknown, retryMs = Math.min(pauseMs, 1000)): void {
     const loop = async (): Promise<void> => {
       for (let lastError = ''; !this.signal.aborted;) {
         try {
           await work();
+          if (pauseMs === Infinity) return;
           lastError = '';
         } catch (error) {
           if (messageOf(error) !== lastError) this.log.warn({ cause: messageOf(error) }, `Failed to ${name}`);
           lastError = messageOf(error);
         }
-        await sleep(lastError ? Math.min(pauseMs, 1000) : pauseMs, undefined, { signal: this.signal }).catch(
-          () => undefined,
-        );
+        await sleep(lastError ? retryMs : pauseMs, undefined, { signal: this.signal }).catch(() => undefined);
       }
     };
     this.loops.push(loop());
+  }
+
+  /** Runs `work` until it has succeeded. */
+  once(name: string, work: () => unknown): void {
+    this.repeat(name, Infinity, work, 10_000);
   }
 
   async stop(): Promise<void> {

@@ -1,3 +1,5 @@
+import { careForBackups } from './backup-care.js';
+
 // Wires one process: an API, a worker, or both.
 
 import type { ActivityInterceptorsFactory } from '@temporalio/worker';
@@ -87,6 +89,7 @@ function workerPart(
     );
   }
   if (withServers.length > 0) background.repeat('remove idle share servers', SWEEP_MS, () => removeIdleServers(site));
+  const stopServingFiles = careForBackups(config, storage, served, background);
   const setup = {
     site,
     storage,
@@ -99,6 +102,7 @@ function workerPart(
       Promise.all(reported).then(() => runWorkers(temporal, setup, background.signal, onRunning)),
     async close() {
       for (const { servers } of withServers) servers?.stopChildren();
+      await stopServingFiles();
       await locks.close();
     },
   };
@@ -128,13 +132,14 @@ export async function startService(config: Config, roles: Roles, log: Log): Prom
   background.repeat('sweep the operations', SWEEP_MS, () => relay?.sweep());
   background.repeat('check that Temporal has kept its data', 2000, () => relay?.noticeLoss());
   if (worker) background.repeat('keep the schedules', 1000, () => schedules?.reconcile());
+  if (worker) background.repeat('run the schedules that were missed', 2000, () => schedules?.runMissed());
   const connected = new Promise<void>((onRunning) => {
     background.repeat('work with Temporal', 250, async () => {
       const temporal = await connectTemporal(config);
       const current = new Relay(temporal.client, siteOf(config), log);
       const begin = (): void => {
         relay = current;
-        schedules = new ScheduleKeeper(temporal.client);
+        schedules = new ScheduleKeeper(temporal.client, siteOf(config));
         operationChanges.on('changed', current.onChange).on('ended', current.onEnd);
         onRunning();
       };

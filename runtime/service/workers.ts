@@ -6,7 +6,7 @@ import type { Storage } from '../../activities/storage.js';
 import { backendQueue, CONTROL_QUEUE } from '../../domain/operations.js';
 import type { Site } from '../../domain/site.js';
 import { logWithRequestId } from '../log.js';
-import { packageFile } from '../package-files.js';
+import { packageFile } from '../../drivers/package-files.js';
 import type { Temporal } from './temporal.js';
 
 export interface WorkerSetup {

@@ -139,6 +139,7 @@ export const BODIES: Record<string, (victims: Victims) => unknown> = {
   update_security_service: swap,
   update_security_service_check: swap,
   revert: ({ ids }) => ({ snapshot_id: ids.snapshots }),
+  restore_files: () => ({ paths: ['/'] }),
   extend: () => ({ new_size: 2 }),
   shrink: () => ({ new_size: 1 }),
   allow_access: () => ({ access_type: 'ip', access_to: '10.0.0.2' }),
@@ -146,5 +147,7 @@ export const BODIES: Record<string, (victims: Victims) => unknown> = {
 };
 
 export const QUERIES: Record<string, (victims: Victims) => string> = {
+  '/share-backups/:id/files/content': () => 'path=file',
+  '/snapshots/:id/files/content': () => 'path=file',
   '/share-access-rules': ({ ids }) => `share_id=${ids.shares}`,
 };
