@@ -1,8 +1,10 @@
+import { addFileCommands } from './file-commands.js';
+
 // Each command loads its own modules, so that none waits for the others' dependencies.
 import { isIP } from 'node:net';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { Refusal, SetupError } from '../../domain/errors.js';
-import { packageVersion } from '../package-files.js';
+import { packageVersion } from '../../drivers/package-files.js';
 import type { StackOptions } from '../stack/infrastructure.js';
 import { addAccountCommands } from './accounts.js';
 import type { Where } from './installation.js';
@@ -97,6 +99,7 @@ for (const [name, description] of [
 }
 
 addAccountCommands(program, located);
+addFileCommands(program);
 
 try {
   await program.parseAsync();
