@@ -2,7 +2,7 @@ import { defineConfig } from 'vitest/config';
 /** These files stop no server and count nobody else's resources, so they use one stack together. */
 const ON_THE_SHARED_STACK = [
   'test/api/{locks,shares,wire}.test.ts',
-  'test/backups/snapshots.test.ts',
+  'test/backups/{files,snapshots}.test.ts',
   'test/drivers/*.test.ts',
   'test/migration/history.test.ts',
   'test/servers/groups.test.ts',
@@ -10,6 +10,8 @@ const ON_THE_SHARED_STACK = [
 ];
 
 const [SAGAS, RELEASE] = ['test/sagas/{part,pairs,lasting}-*.test.ts', 'test/release/*.test.ts'];
+
+const COPIES = 'test/copies/*.test.ts';
 
 const patience = { testTimeout: 240_000, hookTimeout: 240_000, expect: { poll: { timeout: 60_000, interval: 150 } } };
 
@@ -24,7 +26,7 @@ export default defineConfig({
           ...patience,
           name: 'own-stack',
           include: ['test/**/*.test.ts'],
-          exclude: [...ON_THE_SHARED_STACK, SAGAS, RELEASE, 'test/real/**'],
+          exclude: [...ON_THE_SHARED_STACK, SAGAS, RELEASE, COPIES, 'test/real/**'],
         },
       },
       {
@@ -36,6 +38,7 @@ export default defineConfig({
         },
       },
       { test: { ...patience, name: 'sagas', include: [SAGAS] } },
+      { test: { ...patience, name: 'copies', include: [COPIES] } },
       { test: { ...patience, name: 'release', include: [RELEASE] } },
     ],
   },

@@ -1,9 +1,9 @@
 import { randomBytes } from 'node:crypto';
-import { closeSync, openSync, readdirSync, statSync, writeSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { execa } from 'execa';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { type Client, otherPool } from '../support/client.js';
+import { damage } from '../support/damage.js';
 import { needing, useStack } from '../support/needs.js';
 import { until } from '../support/until.js';
 
@@ -24,8 +24,6 @@ needing('storage')('backups', () => {
   const stack = useStack({ config: CONFIG });
   let user: Client;
   beforeAll(async () => void (user = await stack.tenant()));
-  const inShare = async (id: string, script: string) =>
-    stack.inside('sh', '-ec', `cd "$1"; ${script}`, 'sh', (await stack.storageOf(id)).directory);
   const open = (availability_zone = 'nova', fields: object = {}) =>
     user.createOpenShare({ availability_zone, ...fields });
   const midway = (operationId: string) =>
@@ -65,13 +63,13 @@ needing('storage')('backups', () => {
 
     test("overwrite the target's files, keep its others, and never write through a symlink", async () => {
       const share = await open();
-      await inShare(
+      await stack.inShare(
         share.id,
         'mkdir dir; echo backed-up >dir/file; echo backed-up >same; echo backed-up >link; touch -d 2001-01-01 same',
       );
       const backup = await user.createBackup(share.id, type);
       const outside = join(stack.home, `outside-${type}`);
-      await inShare(
+      await stack.inShare(
         share.id,
         `mkdir ${outside}; rm -r dir link; ln -s ${outside} dir; ln -s ${outside}/x link; echo different >same; touch -d 2001-01-01 same; echo mine >other`,
       );
@@ -102,20 +100,7 @@ needing('storage')('backups', () => {
       const { id } = await user.createBackup(share.id, type);
       const client = stack.nfs.mount(share.path, 3);
       await client(String.raw`share.call('unlink', '/file'), share.put('file', b'current\n')`).finally(client.end);
-      let [file, offset] = [join(stack.dir, 'pools/backups.img'), 1 << 20];
-      if (type === 'zfs') {
-        // Reads only the parts of the sparse image that hold data.
-        const find = `import os, sys\nfd, at = os.open(sys.argv[1], 0), 0\nwhile True:\n at = os.lseek(fd, at, os.SEEK_DATA); found = os.pread(fd, 1 << 20, at).find(sys.argv[2].encode())\n if found >= 0: print(at + found); break\n at += 1 << 20`;
-        offset = Number((await execa('python3', ['-c', find, file, marker])).stdout);
-      } else {
-        const packs = readdirSync(join(stack.dir, 'restic/data'), { recursive: true }).map((name) =>
-          join(stack.dir, 'restic/data', String(name)),
-        );
-        file = packs.find((pack) => statSync(pack).size > 2 << 20 && statSync(pack).mtimeMs >= startedAt)!;
-      }
-      const handle = openSync(file, 'r+');
-      writeSync(handle, 'damage', offset);
-      closeSync(handle);
+      await damage(stack, type, marker, startedAt);
 
       const { reason, cause } = (await stack.admin.finish(user.restore(id))).error;
       expect(reason, cause).toBe('backup_damaged');
@@ -148,9 +133,10 @@ needing('storage')('backups', () => {
       await stack.start();
       await user.succeed(started);
 
-      await inShare(share.id, 'echo changed >filler');
+      await stack.inShare(share.id, 'echo changed >filler');
       const restoring = await user.restore(started.body.share_backup.id);
-      await until(async () => (await stack.nfs.access(share.path)) === 'ro');
+      await midway(restoring.operationId);
+      expect(await stack.nfs.access(share.path)).toBe('rw');
       expect((await user.try(share.id, 'extend', { new_size: 2 })).message).toContain('backup_restoring');
       await stack.crash();
       await stack.start();
@@ -162,9 +148,9 @@ needing('storage')('backups', () => {
   test('a restore that does not fit puts the target back as it was', async () => {
     const [source, target] = [await open(), await open()];
     await stack.fill(source.id, 60, 'theirs');
-    await inShare(source.id, 'echo new >both');
+    await stack.inShare(source.id, 'echo new >both');
     const backup = await user.createBackup(source.id);
-    await inShare(target.id, 'echo old >both; head -c 980M /dev/zero >mine');
+    await stack.inShare(target.id, 'echo old >both; head -c 980M /dev/zero >mine');
     expect((await user.finish(user.restore(backup.id, target.id))).error.message).toContain('do not fit');
     expect([await stack.nfs.list(target.path), await stack.nfs.read(target.path, 'both')]).toEqual([
       ['both', 'mine'],

@@ -1,8 +1,8 @@
 import { afterAll, beforeAll, describe, expect, inject } from 'vitest';
 import { Stack, type StackSetup } from './stack.js';
 
-/** `describe`, skipped with the reason where the machine lacks real ZFS and NFS, or the Python programs. */
-export function needing(...needs: ('storage' | 'python')[]) {
+/** `describe`, skipped with the reason where the machine lacks real ZFS and NFS, or the programs from PyPI or conda-forge. */
+export function needing(...needs: ('storage' | 'python' | 'conda')[]) {
   const why = needs.map((need) => inject('lacks')[need]).find(Boolean);
   return (name: string, body: () => void) => describe.skipIf(why)(why ? `${name} (skipped: ${why})` : name, body);
 }

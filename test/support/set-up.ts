@@ -1,3 +1,5 @@
+import { minioServer, newestRestic } from './conda.js';
+
 // Gets what the tests need. What cannot be had fails CI, and elsewhere skips the tests that need it.
 import { DataDir } from '../../runtime/stack/data-dir.js';
 import { hasOpenZfs, install, isRoot, onPath, succeeds, surveyHost } from '../../runtime/stack/host.js';
@@ -26,12 +28,19 @@ export default async function setUp({ provide }) {
   const temporal = await ensureTemporal(around);
 
   const installed = await Promise.allSettled([openstackClients(), keystoneServer()]);
+  const fromConda = await newestRestic()
+    .then(minioServer)
+    .then(
+      () => undefined,
+      (error) => `micromamba failed: ${error.shortMessage}`,
+    );
   const lacks = {
+    conda: fromConda,
     storage:
       (hasOpenZfs() ? 'they run on zfs-fuse, and this machine has OpenZFS' : host.noZfs) ??
       host.noNfs ??
       host.noNfsHelpers ??
-      host.noRsync ??
+      host.noPython ??
       host.noRestic ??
       (missing().length > 0 ? `install ${missing().join(' ')}` : undefined),
     python: installed.map((result) => result.status === 'rejected' && String(result.reason)).find(Boolean) || undefined,

@@ -22,6 +22,8 @@ export interface StackSetup {
   /** The text of a configuration file. */
   config?: string | ((stack: Stack) => string | Promise<string>);
   flags?: string[];
+  /** A folder of programs to use before the system's. */
+  path?: () => Promise<string>;
   /** For a client that mounts without `port=`. */
   usualPorts?: boolean;
 }
@@ -106,17 +108,20 @@ export class Stack {
 
   async start() {
     const file = await this.prepare();
-    this.process = await launch([
-      SHAREFLOW,
-      'up',
-      '--data-dir',
-      this.dir,
-      '--port',
-      String(this.port),
-      '--config',
-      file,
-      ...(this.setup.flags ?? []),
-    ]);
+    this.process = await launch(
+      [
+        SHAREFLOW,
+        'up',
+        '--data-dir',
+        this.dir,
+        '--port',
+        String(this.port),
+        '--config',
+        file,
+        ...(this.setup.flags ?? []),
+      ],
+      { env: this.setup.path && { PATH: `${await this.setup.path()}:${process.env.PATH}` } },
+    );
     await this.attach();
   }
 
@@ -225,6 +230,11 @@ export class Stack {
     const dataset = (await this.sql('SELECT value FROM driver_private_data WHERE entity_id = $1', [id]))[0]?.value;
     const folder = join(this.dir, 'shares', name, id, 'files');
     return { instanceId: id, dataset, directory: existsSync(folder) ? folder : `/run/shareflow/${dataset}` };
+  }
+
+  /** Runs a shell script in a share's top folder. */
+  async inShare(shareId: string, script: string) {
+    return this.inside('sh', '-ec', `cd "$1"; ${script}`, 'sh', (await this.storageOf(shareId)).directory);
   }
 
   async fill(shareId: string, mebibytes: number, file = 'filler') {
