@@ -2,7 +2,7 @@ import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { kill, launch, SERVERS, SHAREFLOW, type Stack } from '../support/stack.js';
-import { terminate } from '../support/terminate.js';
+import { terminate } from '../support/temporal-client.js';
 import type { Random } from './random.js';
 
 /** Longer than an activity's heartbeat timeout, so that a second attempt starts while the first is frozen. */
@@ -72,7 +72,7 @@ function copiesOf(parent: number): number[] {
       .filter(Boolean)
       .map(Number);
     return [
-      ...(/^(zfs\0send|rsync)\0/.test(readFileSync(`/proc/${parent}/cmdline`, 'utf8')) ? [parent] : []),
+      ...(/^zfs\0send\0|^python3\0[^]*\0copy\0$/.test(readFileSync(`/proc/${parent}/cmdline`, 'utf8')) ? [parent] : []),
       ...children.flatMap(copiesOf),
     ];
   } catch {

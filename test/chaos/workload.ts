@@ -46,6 +46,9 @@ const HARMLESS: Record<string, Request> = {
   verify: onListed('share-backups', ({ user }, id) =>
     user.call('POST', `share-backups/${id}/action`, { verify: null }),
   ),
+  restoreFiles: onListed('share-backups', ({ user }, id) =>
+    user.call('POST', `share-backups/${id}/action`, { restore_files: { paths: ['/'], into: 'restored' } }),
+  ),
   schedule: ({ user, share, random }) =>
     user.call('POST', 'schedules', {
       schedule: { share_id: share.id, kind: random.pick(['snapshot', 'backup']), cron: '@yearly', keep: { last: 1 } },

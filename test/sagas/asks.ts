@@ -142,6 +142,16 @@ export const ASKS: Record<string, Ask> = {
     request: (w) => post(w, 'share-backups', { share_backup: { share_id: w.share } }),
   },
   restore: { kind: 'restoreBackup', on: ['share', 'backup'], request: (w) => w.admin.restore(w.backup!) },
+  'restore files of a backup': {
+    kind: 'restoreFiles',
+    on: ['share', 'backup'],
+    request: (w) => action(w, `share-backups/${w.backup}`, 'restore_files', { paths: ['data'] }),
+  },
+  'restore files of a snapshot': {
+    kind: 'restoreFiles',
+    on: ['share', 'snapshot'],
+    request: (w) => action(w, `snapshots/${w.snapshot}`, 'restore_files', { paths: ['data'] }),
+  },
   verify: { kind: 'verifyBackup', on: ['backup'], request: (w) => action(w, `share-backups/${w.backup}`, 'verify') },
   'delete backup': {
     kind: 'deleteBackup',

@@ -105,6 +105,25 @@ export const DATA_SCENARIOS = {
       };
     },
   },
+  restoreFiles: {
+    async 'from a backup'(stack, user) {
+      // Without clients: for their sake each run would wait for Ganesha's cache.
+      const { id } = await user.createShare({ availability_zone: 'nova' });
+      await stack.inShare(id, 'echo then >data');
+      const backup = await user.createBackup(id);
+      await stack.inShare(id, 'echo now >data');
+      return {
+        act: () => user.ok('POST', `share-backups/${backup.id}/action`, { restore_files: { paths: ['data'] } }),
+        async check(succeeded) {
+          expect(await stack.inShare(id, 'ls -A; cat data')).toMatch(succeeded ? /^data\nthen$/ : /^data\n(then|now)$/);
+          expect([await status(user, `shares/${id}`), await status(user, `share-backups/${backup.id}`)]).toEqual([
+            'available',
+            'available',
+          ]);
+        },
+      };
+    },
+  },
   runSchedule: {
     async 'of snapshots'(_stack, user) {
       const { id } = await user.createShare({ availability_zone: 'nova' });

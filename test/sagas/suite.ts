@@ -4,7 +4,7 @@ import { transaction } from '../../models/database.js';
 import { siteOf } from '../../runtime/config/site.js';
 import { historyOf, isRecording, record } from '../upgrade/releases.js';
 import { needing } from '../support/needs.js';
-import { terminate } from '../support/terminate.js';
+import { terminate } from '../support/temporal-client.js';
 import { failAt, type Fault, HarnessStack, loseEveryReply, runTwice } from './harness.js';
 import { SCENARIO_CONFIG, SCENARIOS } from './scenarios.js';
 
