@@ -1,3 +1,5 @@
+import { restoreThroughput, smallFiles } from './restores.js';
+
 // Usage: npm run bench [-- --chart FILE] [-- PART...]. Each part has a stack of its own, and wants a quiet machine.
 import { parseArgs } from 'node:util';
 import { Stack } from '../test/support/stack.js';
@@ -21,6 +23,8 @@ const PARTS: Record<string, () => Promise<void>> = {
   pause: onStack(pause),
   server: onStack(server, '--share-servers'),
   backup: onStack(backup),
+  restore: onStack(restoreThroughput),
+  files: onStack(smallFiles),
   soak: onStack(soak),
 };
 
