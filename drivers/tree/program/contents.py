@@ -3,7 +3,7 @@ import errno
 import os
 import time
 
-from entries import read_line, write_line
+from entries import SECOND, read_line, whole_seconds, write_line
 from nodes import Problem
 
 CHUNK = 1 << 20
@@ -79,7 +79,12 @@ class LocalContent:
 
     def is_in(self, found):
         if not self.by_content:
-            return found.stat.st_mtime_ns == int(self.entry["mtime"])
+            wanted, present = int(self.entry["mtime"]), found.stat.st_mtime_ns
+            if present not in (wanted, whole_seconds(wanted)):
+                return False
+            # A time in whole seconds does not show a write that came in the same second as the copy.
+            if present % SECOND or found.stat.st_ctime_ns > present + 2 * SECOND:
+                return True
         return self.covers(self.node, found) and (not self.entry.get("sparse") or self.covers(found, self.node))
 
     def covers(self, one, other):

@@ -7,6 +7,7 @@ from nodes import Node, Problem, keeping, raw, text
 
 # The host's own policy labels every new file.
 HOST_LABEL = "security.selinux"
+SECOND = 10**9
 
 
 def entry_of(node, depth):
@@ -44,6 +45,11 @@ def is_same_kind(node, entry):
     if stat.S_IFMT(node.stat.st_mode) != stat.S_IFMT(entry["mode"]):
         return False
     return all(entry.get(key) == value for key, value in substance_of(node).items() if key != "sparse")
+
+
+def whole_seconds(time):
+    """All that zfs-fuse holds of a time."""
+    return time - time % SECOND
 
 
 def differences(node, entry, xattrs=True):
@@ -86,7 +92,8 @@ def conform(node, entry, xattrs=True, checked=True):
     with keeping("modification time", node.trail):
         os.utime(node.path, ns=(int(entry["atime"]), int(entry["mtime"])))
     for what in differences(node, entry, xattrs) if checked else []:
-        raise Problem("unkept", node.trail, what, "The destination's file system cannot hold it")
+        if what != "modification time" or os.fstat(node.fd).st_mtime_ns != whole_seconds(int(entry["mtime"])):
+            raise Problem("unkept", node.trail, what, "The destination's file system cannot hold it")
 
 
 def selection_of(paths):
