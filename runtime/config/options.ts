@@ -289,7 +289,7 @@ export const SECTIONS = {
   backup: {
     enabled_types: list(
       '',
-      'The stores: zfs and restic, which this section describes, and any NAME with a section [backup_NAME]. The first that can back up a share is its default.',
+      'The stores: zfs and restic, which this section describes, and any NAME with a section [backup_NAME], which has the same options and a driver of zfs or restic. The first that can back up a share is its default.',
     ),
     ...STORE,
   },

@@ -2,7 +2,7 @@
 import { DEFAULT_RULES } from '../../domain/policy/defaults.js';
 import { DEFAULT } from './ini.js';
 import type { Option } from './option-types.js';
-import { BACKEND, GENERAL, NAMED_STORE, SECTIONS } from './options.js';
+import { BACKEND, GENERAL, SECTIONS } from './options.js';
 
 function section(name: string, options: Record<string, Option<unknown>>): string {
   const lines = Object.entries(options).map(
@@ -16,7 +16,6 @@ export function sampleConfig(): string {
     section(DEFAULT, { ...GENERAL, host: { ...GENERAL.host, fallback: '' } }),
     `# One section like this for each of enabled_share_backends. What it leaves out is taken from [${DEFAULT}].\n${section('backend', BACKEND)}`,
     ...Object.entries(SECTIONS).map(([name, options]) => section(name, options)),
-    `# One section like this for each other name in [backup] enabled_types.\n${section('backup_NAME', NAMED_STORE)}`,
   ].join('\n');
 }
 

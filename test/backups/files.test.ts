@@ -1,7 +1,7 @@
+import { execa } from 'execa';
 import { randomBytes } from 'node:crypto';
 import { mkdirSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { execa } from 'execa';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { Client } from '../support/client.js';
 import { needing, useSharedStack } from '../support/needs.js';
@@ -69,7 +69,7 @@ needing('storage')('single files', () => {
       expect(texts).toEqual(['latin\n', 'deep\n', '']);
       expect(Object.fromEntries((await download('/page.html')).headers)).toMatchObject({
         'content-type': 'application/octet-stream',
-        'content-disposition': 'attachment; filename="page.html"',
+        'content-disposition': 'attachment; filename=page.html',
         'x-content-type-options': 'nosniff',
       });
     });

@@ -4,16 +4,16 @@ import { describe, expect, test } from 'vitest';
 import { canonicalTarget, parseNetwork } from '../../domain/access-rules.js';
 import { SetupError } from '../../domain/errors.js';
 import { parseRule, PolicySyntaxError } from '../../domain/policy/language.js';
+import { BrokenRule, Policy } from '../../domain/policy/policy.js';
+import { CommandFailed } from '../../drivers/executor.js';
 import { clientsOf, exportBody } from '../../drivers/exporters/ganesha-config.js';
 import { fillTemplate } from '../../drivers/mover/mounts.js';
-import { CommandFailed } from '../../drivers/executor.js';
 import { translate, type ZfsError } from '../../drivers/zfs/errors.js';
-import { BrokenRule, Policy } from '../../domain/policy/policy.js';
-import { Config } from '../../runtime/config/config.js';
-import { BACKEND, GENERAL, SECTIONS } from '../../runtime/config/options.js';
 import { parseListing } from '../../drivers/zfs/listing.js';
 import { ZfsName } from '../../drivers/zfs/names.js';
+import { Config } from '../../runtime/config/config.js';
 import { formatIni, parseIni } from '../../runtime/config/ini.js';
+import { BACKEND, GENERAL, SECTIONS } from '../../runtime/config/options.js';
 
 fc.configureGlobal({ seed: 1, numRuns: 500 });
 
@@ -67,7 +67,7 @@ describe('networks', () => {
       fc.property(hostile, (text) => {
         const added = exportBody({ id: 'a', name: 'b', directory: '/c', grants: [grant(text)] })
           .split('\n')
-          .slice(4)
+          .slice(5)
           .join('\n');
         expect(added).toMatch(/^( {2}CLIENT \{ Clients = [\d.:/a-f, ]+; Access_Type = RW; \})?$/);
       }),
