@@ -1,14 +1,14 @@
-import { endVerification } from '../commands/backups/verdicts.js';
-import { failFileRestore, markFilesRestored } from '../commands/files/restore.js';
-
 // The steps that touch only the database. Workflows run them as local activities, which saves a hop each.
 import { failSync, recordSync, rejectQueuedRules } from '../commands/access-rules/sync.js';
 import { forgetBackup, leaveBackupIn, markBackupComplete } from '../commands/backups/lifecycle.js';
 import { failRestore, markRestored } from '../commands/backups/restore.js';
+import { endVerification } from '../commands/backups/verdicts.js';
 import { leaveBehind } from '../commands/clean-up/leftovers.js';
+import { advanceEvacuation, endEvacuation, recallEvacuation } from '../commands/evacuations/evacuation.js';
+import { failFileRestore, markFilesRestored } from '../commands/files/restore.js';
 import { areMembersMade, forgetGroup, leaveGroupIn, placeGroup } from '../commands/groups/groups.js';
 import { endGroupSnapshot, forgetGroupSnapshot } from '../commands/groups/snapshots.js';
-import { advanceEvacuation, endEvacuation, recallEvacuation } from '../commands/evacuations/evacuation.js';
+import { markManaged } from '../commands/manage/shares.js';
 import { postponeCutover } from '../commands/migration/cutover.js';
 import { endMigration, enterPhase, placeDestination } from '../commands/migration/steps.js';
 import { endUnowned } from '../commands/operations/ownership.js';
@@ -20,7 +20,6 @@ import { advanceRun, endRun, openRun } from '../commands/schedules/run.js';
 import { forgetServer, leaveServerIn } from '../commands/servers/lifecycle.js';
 import { failShareCreation, finishShareCreation, placeShare } from '../commands/shares/create.js';
 import { finishShareDeletion, placedInstances } from '../commands/shares/delete.js';
-import { markManaged } from '../commands/manage/shares.js';
 import { purgeShare } from '../commands/shares/recycle-bin.js';
 import { claimExtension, failResize, finishResize } from '../commands/shares/resize.js';
 import { markReverted } from '../commands/shares/revert.js';

@@ -1,11 +1,10 @@
-import { restoreThroughput, smallFiles } from './restores.js';
-
 // Usage: npm run bench [-- --chart FILE] [-- PART...]. Each part has a stack of its own, and wants a quiet machine.
 import { parseArgs } from 'node:util';
 import { Stack } from '../test/support/stack.js';
 import { backup, pause, server, throughput } from './copies.js';
 import { exports, rows, soak, timers } from './growth.js';
 import { race } from './race.js';
+import { restoreThroughput, smallFiles } from './restores.js';
 
 process.env.PATH += ':/usr/sbin:/sbin';
 const { values, positionals } = parseArgs({ allowPositionals: true, options: { chart: { type: 'string' } } });

@@ -1,5 +1,3 @@
-import type { Restriction } from './serving.js';
-
 // The life of a passive replica. Each sync takes it from whichever phase it is in to `following`.
 //
 //   forced promotion ──▶ diverged ──set aside──▶ empty ◀── created
@@ -9,6 +7,7 @@ import type { Restriction } from './serving.js';
 //                                                  ▲────────────serve afresh───────────┘
 //
 // Its `replicaState` is something else: whether its latest sync succeeded.
+import type { Restriction } from './serving.js';
 
 /** How a former active replica lost its role. A forced one lost its host, and may hold writes that no other has. */
 export type Demotion = 'planned' | 'forced';

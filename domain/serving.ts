@@ -1,6 +1,5 @@
-import type { ShareStatus } from './share-states.js';
-
 // How a share instance is served to its clients, and which job has made it so.
+import type { ShareStatus } from './share-states.js';
 
 export type ServingMode =
   /** As its access rules say. */

@@ -1,6 +1,3 @@
-import { createBackupDrivers } from './backup-stores.js';
-import { sshExecutorOf } from './config/ssh.js';
-
 // Builds the backends from their configuration sections.
 import { join } from 'node:path';
 import { messageOf } from '../domain/errors.js';
@@ -25,9 +22,11 @@ import { ZfsDriver } from '../drivers/zfs/driver.js';
 import { ZfsName } from '../drivers/zfs/names.js';
 import { Zfs } from '../drivers/zfs/zfs.js';
 import { wireIdentitiesOf, wireIdentitiesOfShareServer } from '../models/wire-identities.js';
+import { createBackupDrivers } from './backup-stores.js';
 import type { BackendSection, Config } from './config/config.js';
 import { DEFAULT } from './config/ini.js';
 import { siteOf } from './config/site.js';
+import { sshExecutorOf } from './config/ssh.js';
 
 function zfsRoots(section: BackendSection): ZfsName[] {
   const roots = section.require('zfs_zpool_list').map((root) => {

@@ -1,3 +1,4 @@
+// Builds the backup stores from their configuration sections.
 import { BACKUP_STORE } from '../domain/backups.js';
 import { messageOf } from '../domain/errors.js';
 import { PrivateData, type PrivateDataStore } from '../domain/private-data.js';
@@ -10,8 +11,6 @@ import { ZfsName } from '../drivers/zfs/names.js';
 import { Zfs } from '../drivers/zfs/zfs.js';
 import { Config, type StoreConfig } from './config/config.js';
 import { sshExecutorOf } from './config/ssh.js';
-
-// Builds the backup stores from their configuration sections.
 
 interface Reach {
   worker: Executor;

@@ -1,10 +1,9 @@
-import { mountedTree, treeAt } from '../../drivers/share-driver.js';
-import { copyTree } from '../../drivers/tree/tree.js';
-
 // The two ways back to the checkpoint of a restore that has failed.
 import { failedFor } from '../../domain/failures.js';
 import type { Job } from '../../domain/operations.js';
 import { readOnlyBy } from '../../domain/serving.js';
+import { mountedTree, treeAt } from '../../drivers/share-driver.js';
+import { copyTree } from '../../drivers/tree/tree.js';
 
 import { holdForChange, restrict, serveAfresh } from '../access-rules/clients.js';
 import type { Held } from '../storage.js';

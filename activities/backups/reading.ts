@@ -1,3 +1,4 @@
+// What the steps that read a backup have in common.
 import { markSuspect } from '../../commands/backups/verdicts.js';
 import { failedFor, StepFailed } from '../../domain/failures.js';
 import type { FilePath } from '../../domain/files.js';
@@ -8,8 +9,6 @@ import { Backup } from '../../models/backup.js';
 import { requireTakesEncrypted } from '../encryption.js';
 import { withProgress } from '../progress.js';
 import { Storage } from '../storage.js';
-
-// What the steps that read a backup have in common.
 
 export function requireBackup(id: string): Promise<Backup> {
   return Backup.findByPk(id, { rejectOnEmpty: new StepFailed('cancelled') });

@@ -1,10 +1,9 @@
+// A worker's side of listing and downloading. These change nothing, so they are no jobs.
 import type { FileSource } from '../../domain/files.js';
 import { type Files, filesOf } from '../../drivers/tree/browse.js';
 import { requireBackup } from '../backups/reading.js';
 import { Storage } from '../storage.js';
 import { snapshotView } from './views.js';
-
-// A worker's side of listing and downloading. These change nothing, so they are no jobs.
 
 /** Runs `read` on the source's files, and then closes them. */
 export async function readFiles(

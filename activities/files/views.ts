@@ -1,3 +1,4 @@
+// Snapshots, mounted for as long as their files are read.
 import { failedFor, StepFailed } from '../../domain/failures.js';
 import type { FileRestoration } from '../../domain/operations.js';
 import { isUuid } from '../../domain/values.js';
@@ -7,8 +8,6 @@ import { Snapshot } from '../../models/snapshot.js';
 import { exportedSnapshots } from '../access-rules/exports.js';
 import { requireBackup } from '../backups/reading.js';
 import { Storage, type Stored } from '../storage.js';
-
-// Snapshots, mounted for as long as their files are read.
 
 function onInstance<Result>(
   storage: Storage,

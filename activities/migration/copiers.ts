@@ -1,10 +1,9 @@
-import { completeTree, copyTree, type Tree, verifyTree } from '../../drivers/tree/tree.js';
-
 // The two ways to move a share's data, behind one interface.
 import { grantMover, revokeMover } from '../../commands/access-rules/mover.js';
 import { StepFailed } from '../../domain/failures.js';
 import type { MigrationMethod } from '../../domain/operations.js';
 import { mountShare, moverIdentities, unmountShare } from '../../drivers/mover/mounts.js';
+import { completeTree, copyTree, type Tree, verifyTree } from '../../drivers/tree/tree.js';
 
 import { type CopyControl, mountedTree, treeAt } from '../../drivers/share-driver.js';
 import { convergeExport } from '../access-rules/exports.js';

@@ -1,13 +1,12 @@
-import type { FileReader } from '../../domain/files.js';
-import { FileAnswer } from './file-answer.js';
-
 // A request's way: authenticate, microversion, route, policy, validation, handler.
 import { type Request, type RequestHandler, type Response, Router } from 'express';
 import { Actor, type Identity } from '../../domain/actor.js';
 import { Invalid, NotFound, Unauthenticated } from '../../domain/errors.js';
+import type { FileReader } from '../../domain/files.js';
 import type { Policy } from '../../domain/policy/policy.js';
 import type { Site } from '../../domain/site.js';
 import { groupBy, isRecord, parseBoolean } from '../../domain/values.js';
+import { FileAnswer } from './file-answer.js';
 import { EXPERIMENTAL_HEADER, parseVersion, type Version, VERSION_HEADER } from './microversion.js';
 import type { Route } from './route.js';
 import { screen } from './validate.js';

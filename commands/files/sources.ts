@@ -1,3 +1,4 @@
+// The backups and snapshots whose files a caller may read.
 import { Actor } from '../../domain/actor.js';
 import { BACKUP_STORE } from '../../domain/backups.js';
 import { NotFound } from '../../domain/errors.js';
@@ -6,8 +7,6 @@ import { requireStatusAllows } from '../../domain/jobs/statuses.js';
 import { findShare } from '../../models/share.js';
 import { getBackup, requireUsable } from '../backups/load.js';
 import { getSnapshot } from '../snapshots/load.js';
-
-// The backups and snapshots whose files a caller may read.
 
 export async function backupSource(actor: Actor, id: string): Promise<FileSource> {
   const backup = await getBackup(actor, id);

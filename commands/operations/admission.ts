@@ -1,11 +1,10 @@
+// Asks the table of jobs about the operations that are under way. The caller has locked what the new job concerns.
 import { Op } from 'sequelize';
 import { Busy } from '../../domain/errors.js';
 import { type Answer, answerFor, commonScopes } from '../../domain/jobs/answers.js';
 import { CLAIMS, type Concern } from '../../domain/jobs/claims.js';
 import { OPERATION_KINDS, type OperationKind } from '../../domain/operations.js';
 import { Operation } from '../../models/operation.js';
-
-// Asks the table of jobs about the operations that are under way. The caller has locked what the new job concerns.
 
 export interface Applicant {
   kind: OperationKind;

@@ -1,3 +1,4 @@
+// Keeps an operation's `waiting` true. The relay is its only writer while the operation runs.
 import { failure } from '../../domain/failures.js';
 import type { Wait } from '../../domain/jobs/waits.js';
 import type { Site } from '../../domain/site.js';
@@ -6,8 +7,6 @@ import { Message } from '../../models/message.js';
 import { Operation } from '../../models/operation.js';
 import { leaveMessage } from './lifecycle.js';
 import { lockOperation } from './ownership.js';
-
-// Keeps an operation's `waiting` true. The relay is its only writer while the operation runs.
 
 const MAX_CAUSE_LENGTH = 2000;
 

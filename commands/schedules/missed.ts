@@ -1,3 +1,4 @@
+// Temporal starts a run on time. One that it has not started, as after an outage, is started here, once.
 import { Op } from 'sequelize';
 import { systemRequester } from '../../domain/actor.js';
 import { Busy } from '../../domain/errors.js';
@@ -7,8 +8,6 @@ import { lockUntilCommit, transaction } from '../../models/database.js';
 import { Schedule } from '../../models/schedule.js';
 import { nextRunOf } from './cron.js';
 import { startRun } from './run.js';
-
-// Temporal starts a run on time. One that it has not started, as after an outage, is started here, once.
 
 /** Temporal's own time to start a run, after it has fallen due and after Temporal has been reached. */
 export const GRACE_SECONDS = 15;

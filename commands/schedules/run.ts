@@ -1,9 +1,5 @@
-import { Op } from 'sequelize';
-import { secondsFromNow } from '../../domain/values.js';
-import { Backup } from '../../models/backup.js';
-import { nextRunOf } from './cron.js';
-
 // One run of a schedule: wait until the share is free, take a snapshot or a backup, and prune. Or verify.
+import { Op } from 'sequelize';
 import { type Requester, systemRequester } from '../../domain/actor.js';
 import { Busy, OverQuota, Refusal } from '../../domain/errors.js';
 import { StepFailed } from '../../domain/failures.js';
@@ -11,6 +7,8 @@ import { concernsOf } from '../../domain/jobs/answers.js';
 import { requireShareAllows } from '../../domain/jobs/statuses.js';
 import type { Job } from '../../domain/operations.js';
 import type { Site } from '../../domain/site.js';
+import { secondsFromNow } from '../../domain/values.js';
+import { Backup } from '../../models/backup.js';
 import { lockUntilCommit, transaction } from '../../models/database.js';
 import { Operation } from '../../models/operation.js';
 import { Schedule } from '../../models/schedule.js';
@@ -20,6 +18,7 @@ import { mayWorkOn } from '../operations/admission.js';
 import { endOperation, jobOf, requesterOf, startOperation, type StartOptions } from '../operations/lifecycle.js';
 import { lockOperation, startOwning } from '../operations/ownership.js';
 import { beginSnapshot } from '../snapshots/lifecycle.js';
+import { nextRunOf } from './cron.js';
 import { makeRoom } from './prune.js';
 
 type Run = Job<'runSchedule'>;

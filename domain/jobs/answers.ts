@@ -1,7 +1,6 @@
+// What happens when a job is asked for while another is under way.
 import { OPERATION_KINDS, type OperationKind } from '../operations.js';
 import { type Aspect, type Claims, CLAIMS, type ClaimScope, type Concern } from './claims.js';
-
-// What happens when a job is asked for while another is under way.
 
 export type Answer = 'together' | 'waits' | 'refused' | 'cancels';
 

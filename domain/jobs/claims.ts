@@ -1,6 +1,5 @@
-import type { OperationKind, ResourceType } from '../operations.js';
-
 // The table of jobs: what each kind claims. The answer for every pair follows from it, in answers.ts.
+import type { OperationKind, ResourceType } from '../operations.js';
 
 /** What can be claimed. Before the dot stands the type of resource that two jobs must have in common to contest it. */
 export const ASPECTS = {

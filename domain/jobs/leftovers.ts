@@ -1,6 +1,5 @@
-import type { BackupType } from '../backups.js';
-
 // What a job could not tidy up, and left to a `cleanUp` job.
+import type { BackupType } from '../backups.js';
 
 /** How a workflow names a leftover. */
 export type LeftoverRef =

@@ -1,10 +1,9 @@
+// The statuses from which each job can be asked for, and Manila's way of refusing it in the others.
 import { Conflict, Forbidden, Invalid, Refusal } from '../errors.js';
 import type { OperationKind } from '../operations.js';
 import { BUSY_TASK_STATES, isOneOf, type ServerStatus, type ShareStatus, type TaskState } from '../share-states.js';
 import { answerFor } from './answers.js';
 import { CLAIMS } from './claims.js';
-
-// The statuses from which each job can be asked for, and Manila's way of refusing it in the others.
 
 /** What a status says of a share that no job is changing. */
 type Condition =

@@ -1,8 +1,7 @@
+// Why a job does not go on. An error is passing, and is tried again unseen; final, and fails the job; or one of these.
 import type { Failure } from '../failures.js';
 import { OPERATION_KINDS, type OperationKind } from '../operations.js';
 import { isRecord } from '../values.js';
-
-// Why a job does not go on. An error is passing, and is tried again unseen; final, and fails the job; or one of these.
 
 export interface Wait {
   on:

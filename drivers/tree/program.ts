@@ -1,3 +1,4 @@
+// Runs drivers/tree/program on a storage host. It needs python3 there, and nothing is installed.
 import { readFileSync } from 'node:fs';
 import { parseJson } from '../../domain/values.js';
 import { Executor, type Streaming } from '../executor.js';
@@ -6,8 +7,6 @@ import { packageFile } from '../package-files.js';
 import { follow, totalsTo } from '../pump.js';
 import type { CopyControl } from '../share-driver.js';
 import { asProblem } from './problems.js';
-
-// Runs drivers/tree/program on a storage host. It needs python3 there, and nothing is installed.
 
 /** Each imports only those before it. */
 const MODULES = ['nodes', 'entries', 'contents', 'builder', 'drafts', 'main'];

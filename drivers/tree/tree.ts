@@ -1,3 +1,4 @@
+// Copies of folders that keep everything, or fail and name what they could not keep.
 import { randomUUID } from 'node:crypto';
 import { bytesOf, type FilePath } from '../../domain/files.js';
 import { Executor } from '../executor.js';
@@ -5,8 +6,6 @@ import { confirmLocks } from '../lock-check.js';
 import { pump } from '../pump.js';
 import type { CopyControl } from '../share-driver.js';
 import { runProgram, startProgram } from './program.js';
-
-// Copies of folders that keep everything, or fail and name what they could not keep.
 
 export interface Tree {
   executor: Executor;

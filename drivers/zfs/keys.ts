@@ -1,8 +1,7 @@
+// The key of a dataset that arrived as a raw stream, which makes it an encryption root of its own.
 import { Waiting } from '../../domain/errors.js';
 import { ZfsName } from './names.js';
 import { describe, type Endpoint } from './sync.js';
-
-// The key of a dataset that arrived as a raw stream, which makes it an encryption root of its own.
 
 const valueOf = async ({ zfs, name }: Endpoint, property: string): Promise<string> =>
   (await zfs.run(['zfs', 'get', '-H', '-o', 'value', property, name.text])).trim();

@@ -1,5 +1,3 @@
-import { withoutKey } from './properties.js';
-
 // The one routine that copies a dataset: find the common base by GUID, send, receive, confirm.
 import { StepFailed } from '../../domain/failures.js';
 import { type Metadata, MIB } from '../../domain/values.js';
@@ -7,6 +5,7 @@ import type { CopyControl } from '../share-driver.js';
 import { ZfsError } from './errors.js';
 import { type DatasetInfo, INSTANCE_MARK, type SnapshotInfo } from './listing.js';
 import type { ZfsName } from './names.js';
+import { withoutKey } from './properties.js';
 import { transport } from './transport.js';
 import type { Zfs } from './zfs.js';
 

@@ -1,12 +1,11 @@
-import { basename } from 'node:path';
-import { codeOf, messageOf, SetupError } from '../../domain/errors.js';
-import { isRecord } from '../../domain/values.js';
-import { ApiClient } from './api-client.js';
-
 // `shareflow files`
 import { createWriteStream } from 'node:fs';
 import { rm } from 'node:fs/promises';
+import { basename } from 'node:path';
 import { pipeline } from 'node:stream/promises';
+import { codeOf, messageOf, SetupError } from '../../domain/errors.js';
+import { isRecord } from '../../domain/values.js';
+import { ApiClient } from './api-client.js';
 import type { FileFlags } from './file-commands.js';
 
 function sourceOf({ backup, snapshot }: FileFlags): string {

@@ -1,12 +1,11 @@
-import { addFileCommands } from './file-commands.js';
-
 // Each command loads its own modules, so that none waits for the others' dependencies.
-import { isIP } from 'node:net';
 import { Command, InvalidArgumentError, Option } from 'commander';
+import { isIP } from 'node:net';
 import { Refusal, SetupError } from '../../domain/errors.js';
 import { packageVersion } from '../../drivers/package-files.js';
 import type { StackOptions } from '../stack/infrastructure.js';
 import { addAccountCommands } from './accounts.js';
+import { addFileCommands } from './file-commands.js';
 import type { Where } from './installation.js';
 
 function port(text: string): number {

@@ -1,7 +1,6 @@
-import { BACKUP_DRIVERS } from '../../domain/backups.js';
-
 // Every option. Where Manila has the option, it has Manila's name and default.
 import { hostname } from 'node:os';
+import { BACKUP_DRIVERS } from '../../domain/backups.js';
 import { type QuotaLimits, UNLIMITED } from '../../domain/quota.js';
 import {
   assignments,

@@ -1,11 +1,10 @@
-import { GRACE_SECONDS, runMissedSchedules } from '../../commands/schedules/missed.js';
-import type { Site } from '../../domain/site.js';
-
 // Makes Temporal's Schedules equal to the schedules table, also after Temporal has lost its database.
 import { type Client, DAYS_OF_WEEK, MONTHS, ScheduleAlreadyRunning, ScheduleNotFoundError } from '@temporalio/client';
 import { canonicalZone, parseCron } from '../../commands/schedules/cron.js';
+import { GRACE_SECONDS, runMissedSchedules } from '../../commands/schedules/missed.js';
 import { digestOf } from '../../commands/secrets.js';
 import { CONTROL_QUEUE } from '../../domain/operations.js';
+import type { Site } from '../../domain/site.js';
 import { Schedule } from '../../models/schedule.js';
 import { RESOURCE_ID } from './temporal.js';
 

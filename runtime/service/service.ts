@@ -1,6 +1,5 @@
-import { careForBackups } from './backup-care.js';
-
 // Wires one process: an API, a worker, or both.
+import { careForBackups } from './backup-care.js';
 
 import type { ActivityInterceptorsFactory } from '@temporalio/worker';
 import { reviveServers } from '../../activities/servers/index.js';

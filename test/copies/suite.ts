@@ -1,9 +1,8 @@
-import { Stack } from '../support/stack.js';
-import { treesOn } from '../support/trees.js';
-
 // Every kind of copy, of one awkward tree.
 import { beforeAll, describe, expect, test } from 'vitest';
 import { ANY_WAY, LIVE } from '../support/client.js';
+import { Stack } from '../support/stack.js';
+import { treesOn } from '../support/trees.js';
 
 export interface Ground {
   /** Where the share starts, and where its copies go. */

@@ -1,11 +1,10 @@
+// Copies on OpenZFS, with all that zfs-fuse cannot hold, and to a store that never has the key.
 import { join } from 'node:path';
+import { afterAll, describe, expect, test } from 'vitest';
 import { fidelitySuite } from '../copies/suite.js';
 import { treesOn } from '../support/trees.js';
 import { client, IMAGE, server, WORK } from './guest.js';
 import { backendsOverSsh, openShare, useStackOverSsh } from './site.js';
-
-// Copies on OpenZFS, with all that zfs-fuse cannot hold, and to a store that never has the key.
-import { afterAll, describe, expect, test } from 'vitest';
 
 const STORES = `[quota]\nbackups = -1
 [backup]

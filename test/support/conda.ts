@@ -1,9 +1,8 @@
-import { join } from 'node:path';
-import { execa } from 'execa';
-import { CACHE } from './python.js';
-
 // Programs that Debian lacks, or has only in an old version, from conda-forge.
+import { execa } from 'execa';
 import { existsSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { CACHE } from './python.js';
 
 /** Returns the cached `bin` folder of a package. */
 async function condaWith(name: string) {

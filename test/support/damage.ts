@@ -1,9 +1,8 @@
+// Bit rot in a stack's own backup stores.
+import { closeSync, openSync, readdirSync, statSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
 import { run } from './run.js';
 import { Stack } from './stack.js';
-
-// Bit rot in a stack's own backup stores.
-import { closeSync, openSync, readdirSync, statSync, writeSync } from 'node:fs';
 
 /** Reads only the parts of the sparse image that hold data. */
 const FIND = `import os, sys

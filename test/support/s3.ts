@@ -1,14 +1,13 @@
+// MinIO on loopback, which checks every signature. Its disk is small, and its door can be made to answer 503.
+import { once } from 'node:events';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { createServer, request } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { minioServer } from './conda.js';
 import { Daemons } from './daemons.js';
 import { freePort } from './stack.js';
 import { until } from './until.js';
-
-// MinIO on loopback, which checks every signature. Its disk is small, and its door can be made to answer 503.
-import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
-import { createServer, request } from 'node:http';
 
 export class S3 {
   readonly keys = { access: 'access-key-of-the-test', secret: `it's a "secret" key` };

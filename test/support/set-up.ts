@@ -1,9 +1,8 @@
-import { minioServer, newestRestic } from './conda.js';
-
 // Gets what the tests need. What cannot be had fails CI, and elsewhere skips the tests that need it.
 import { DataDir } from '../../runtime/stack/data-dir.js';
 import { hasOpenZfs, install, isRoot, onPath, succeeds, surveyHost } from '../../runtime/stack/host.js';
 import { ensureTemporal, findTemporal } from '../../runtime/stack/temporal-server.js';
+import { minioServer, newestRestic } from './conda.js';
 import { CACHE, keystoneServer, openstackClients } from './python.js';
 
 /** Commands, and the Debian packages that have them. */

@@ -1,11 +1,10 @@
-import { withTemporal } from '../support/temporal-client.js';
-
 // What each release left behind. `npm run record-release` adds a folder for the version in package.json.
+import { historyToJSON } from '@temporalio/common/lib/proto-utils';
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { gunzipSync, gzipSync } from 'node:zlib';
-import { historyToJSON } from '@temporalio/common/lib/proto-utils';
 import type { Stack } from '../support/stack.js';
+import { withTemporal } from '../support/temporal-client.js';
 
 const FOLDER = new URL('releases', import.meta.url).pathname;
 const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));

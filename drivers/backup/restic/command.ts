@@ -1,3 +1,4 @@
+// Runs restic on one host, against one repository.
 import { createInterface } from 'node:readline';
 import { StepFailed } from '../../../domain/failures.js';
 import { bytesOf } from '../../../domain/files.js';
@@ -8,8 +9,6 @@ import { shellWords } from '../../launcher.js';
 import { linesOf, outputOf } from '../../pump.js';
 import type { CopyControl } from '../../share-driver.js';
 import { isLastingTrouble, isResticError, ResticError } from './errors.js';
-
-// Runs restic on one host, against one repository.
 
 /**
  * Only after SIGINT does restic remove its lock. It gets that when this shell's input ends, be it by a cancel or by

@@ -1,10 +1,9 @@
+// Frees the room of deleted backups. A prune keeps everyone else out of a repository, so it is rare.
 import { randomUUID } from 'node:crypto';
 import { allSettledOrThrow } from '../../../domain/promises.js';
 import type { Upkeep } from '../backup-driver.js';
 import { isResticError } from './errors.js';
 import { Repositories, type Repository } from './repositories.js';
-
-// Frees the room of deleted backups. A prune keeps everyone else out of a repository, so it is rare.
 
 export class ResticUpkeep {
   constructor(

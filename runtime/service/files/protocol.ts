@@ -1,8 +1,7 @@
+// How an API process asks a worker for files: a POST, over TLS with a key that both have from the database.
 import Joi from 'joi';
 import { Refusal } from '../../../domain/errors.js';
 import type { FilePath, FileSource, FolderPage } from '../../../domain/files.js';
-
-// How an API process asks a worker for files: a POST, over TLS with a key that both have from the database.
 
 /** With no other cipher on offer, an end that lacks the key cannot finish the handshake. */
 export const TLS = { ciphers: 'ECDHE-PSK-CHACHA20-POLY1305', maxVersion: 'TLSv1.2' } as const;
