@@ -1,6 +1,6 @@
 // How time, CPU and memory change as an installation grows.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Stack } from '../test/support/stack.js';
+import type { Stack } from '../test/support/stack.js';
 import { until } from '../test/support/until.js';
 import { inParallel, median, seconds, Timings } from './measure.js';
 import { usage } from './processes.js';

@@ -1,5 +1,4 @@
 import type { Failure } from './failures.js';
-import type { FileSource } from './files.js';
 import type { Leftover } from './jobs/leftovers.js';
 
 export type MigrationMethod = 'driver' | 'host';
@@ -48,7 +47,7 @@ export interface Restoration {
 }
 
 export interface FileRestoration {
-  from: Pick<FileSource, 'kind' | 'id'>;
+  from: { kind: 'backup' | 'snapshot'; id: string };
   /** As the API spells them. */
   paths: string[];
   into: string;

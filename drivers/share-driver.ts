@@ -3,7 +3,6 @@ import type { Metadata } from '../domain/values.js';
 import type { Executor } from './executor.js';
 import type { Exporter } from './exporters/exporter.js';
 import type { MoverProfile } from './mover/mounts.js';
-import type { Tree } from './tree/tree.js';
 
 /** A share instance, as a driver sees it. */
 export interface Volume {
@@ -212,12 +211,4 @@ export interface ShareServers {
   ensureGone(server: Server): Promise<void>;
   /** Ends the servers that cannot outlive this process. */
   stopChildren(): void;
-}
-
-export function treeAt({ executor, driver }: Backend, directory: string): Tree {
-  return { executor, directory, isMount: driver.mountsVolumes };
-}
-
-export async function mountedTree({ backend, volume }: { backend: Backend; volume: Volume }): Promise<Tree> {
-  return treeAt(backend, await backend.driver.ensureMounted(volume));
 }

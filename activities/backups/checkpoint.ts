@@ -2,8 +2,7 @@
 import { failedFor } from '../../domain/failures.js';
 import type { Job } from '../../domain/operations.js';
 import { readOnlyBy } from '../../domain/serving.js';
-import { mountedTree, treeAt } from '../../drivers/share-driver.js';
-import { copyTree } from '../../drivers/tree/tree.js';
+import { copyTree, mountedTree, treeAt } from '../../drivers/tree/tree.js';
 
 import { holdForChange, restrict, serveAfresh } from '../access-rules/clients.js';
 import type { Held } from '../storage.js';

@@ -2,8 +2,7 @@ import { checkpointOf, isCheckpoint, restoreFits } from '../../domain/backups.js
 import { StepFailed } from '../../domain/failures.js';
 import type { Job, Restoration } from '../../domain/operations.js';
 import type { Place } from '../../drivers/backup/backup-driver.js';
-import { mountedTree } from '../../drivers/share-driver.js';
-import { copyTree } from '../../drivers/tree/tree.js';
+import { copyTree, mountedTree } from '../../drivers/tree/tree.js';
 import { Backup } from '../../models/backup.js';
 import { serveAfresh } from '../access-rules/clients.js';
 import { clientLocationOf, unlessMissing } from '../access-rules/exports.js';

@@ -2,8 +2,9 @@
 import { failedFor, StepFailed } from '../../domain/failures.js';
 import type { FileRestoration } from '../../domain/operations.js';
 import { isUuid } from '../../domain/values.js';
-import { type Backend, treeAt } from '../../drivers/share-driver.js';
+import type { Backend } from '../../drivers/share-driver.js';
 import type { View } from '../../drivers/tree/browse.js';
+import { treeAt } from '../../drivers/tree/tree.js';
 import { Snapshot } from '../../models/snapshot.js';
 import { exportedSnapshots } from '../access-rules/exports.js';
 import { requireBackup } from '../backups/reading.js';

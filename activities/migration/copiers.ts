@@ -3,9 +3,9 @@ import { grantMover, revokeMover } from '../../commands/access-rules/mover.js';
 import { StepFailed } from '../../domain/failures.js';
 import type { MigrationMethod } from '../../domain/operations.js';
 import { mountShare, moverIdentities, unmountShare } from '../../drivers/mover/mounts.js';
-import { completeTree, copyTree, type Tree, verifyTree } from '../../drivers/tree/tree.js';
+import { completeTree, copyTree, mountedTree, type Tree, treeAt, verifyTree } from '../../drivers/tree/tree.js';
 
-import { type CopyControl, mountedTree, treeAt } from '../../drivers/share-driver.js';
+import type { CopyControl } from '../../drivers/share-driver.js';
 import { convergeExport } from '../access-rules/exports.js';
 import type { Storage, Stored } from '../storage.js';
 

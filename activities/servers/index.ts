@@ -5,7 +5,7 @@ import type { Backend, ShareServers } from '../../drivers/share-driver.js';
 import { ShareInstance } from '../../models/share-instance.js';
 import { ShareServer } from '../../models/share-server.js';
 import { step } from '../step.js';
-import { type Storage } from '../storage.js';
+import type { Storage } from '../storage.js';
 
 function serversOn({ servers, name }: Backend): ShareServers {
   if (!servers)

@@ -8,7 +8,7 @@ import { requireStatusAllows } from '../../domain/jobs/statuses.js';
 import type { Job, ServerRef } from '../../domain/operations.js';
 import { type Candidate, choosePool } from '../../domain/placement.js';
 import { type Entry, untypedEntry } from '../../domain/quota.js';
-import { type GroupStatus } from '../../domain/share-states.js';
+import type { GroupStatus } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
 import { lockUntilCommit, transaction } from '../../models/database.js';
 import { Operation } from '../../models/operation.js';

@@ -5,7 +5,7 @@ import { concernsOf } from '../../domain/jobs/answers.js';
 import { requireShareAllows, requireStatusAllows } from '../../domain/jobs/statuses.js';
 import type { Job } from '../../domain/operations.js';
 import { type Entry, untypedEntry } from '../../domain/quota.js';
-import { type GroupStatus } from '../../domain/share-states.js';
+import type { GroupStatus } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
 import { transaction } from '../../models/database.js';
 import { GroupSnapshot, ShareGroup } from '../../models/share-group.js';
@@ -13,7 +13,7 @@ import { lockShares } from '../../models/share.js';
 import { Snapshot } from '../../models/snapshot.js';
 import { forcedIf, overrideStatus, ownerSteps, startOwning } from '../operations/ownership.js';
 import { charge, settle } from '../quotas/ledger.js';
-import { type SnapshotChanges } from '../snapshots/lifecycle.js';
+import type { SnapshotChanges } from '../snapshots/lifecycle.js';
 import { changeGroup, changeGroupSnapshot } from './load.js';
 import { lockMembers } from './members.js';
 

@@ -2,7 +2,7 @@ import type { CreationAttributes } from 'sequelize';
 import type { Actor } from '../../domain/actor.js';
 import { Invalid, NotFound } from '../../domain/errors.js';
 import { featuresOf, requireSizeAllowed, requireZoneAllowed } from '../../domain/extra-specs.js';
-import { type Failure } from '../../domain/failures.js';
+import type { Failure } from '../../domain/failures.js';
 import { concernsOf } from '../../domain/jobs/answers.js';
 import { requireStatusAllows } from '../../domain/jobs/statuses.js';
 import type { InstanceRef, Job } from '../../domain/operations.js';

@@ -1,7 +1,7 @@
 import type { Actor } from '../../domain/actor.js';
 import { requireOutsideRecycleBin } from '../../domain/jobs/statuses.js';
 import type { Job } from '../../domain/operations.js';
-import { type ShareStatus, type TaskState } from '../../domain/share-states.js';
+import type { ShareStatus, TaskState } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
 import type { Share } from '../../models/share.js';
 import { Transfer } from '../../models/transfer.js';

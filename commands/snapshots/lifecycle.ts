@@ -2,7 +2,7 @@ import type { Actor, Requester } from '../../domain/actor.js';
 import { Invalid } from '../../domain/errors.js';
 import { requireShareAllows, requireStatusAllows } from '../../domain/jobs/statuses.js';
 import type { Job } from '../../domain/operations.js';
-import { type SnapshotStatus } from '../../domain/share-states.js';
+import type { SnapshotStatus } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
 import type { Metadata } from '../../domain/values.js';
 import { transaction } from '../../models/database.js';

@@ -1,4 +1,3 @@
-import { filesOf } from '../tree/browse.js';
 import { basename } from 'node:path';
 import { backupOfSnapshot, backupSnapshotName, type BackupType } from '../../domain/backups.js';
 import { Unavailable } from '../../domain/errors.js';
@@ -7,10 +6,11 @@ import { PrivateData } from '../../domain/private-data.js';
 import type { Metadata } from '../../domain/values.js';
 import { CommandFailed } from '../executor.js';
 import { outputOf } from '../pump.js';
-import { type CopyControl, mountedTree, type Volume } from '../share-driver.js';
+import type { CopyControl, Volume } from '../share-driver.js';
 import { counted } from '../shell.js';
 import type { Files, View } from '../tree/browse.js';
-import { copyTree } from '../tree/tree.js';
+import { filesOf } from '../tree/browse.js';
+import { copyTree, mountedTree } from '../tree/tree.js';
 import { ZfsDriver } from '../zfs/driver.js';
 import { tolerate, ZfsError } from '../zfs/errors.js';
 import { ensureUnlocked, keyLocationOf } from '../zfs/keys.js';

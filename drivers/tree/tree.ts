@@ -4,7 +4,7 @@ import { bytesOf, type FilePath } from '../../domain/files.js';
 import { Executor } from '../executor.js';
 import { confirmLocks } from '../lock-check.js';
 import { pump } from '../pump.js';
-import type { CopyControl } from '../share-driver.js';
+import type { Backend, CopyControl, Volume } from '../share-driver.js';
 import { runProgram, startProgram } from './program.js';
 
 export interface Tree {
@@ -12,6 +12,14 @@ export interface Tree {
   directory: string;
   /** It is refused while nothing is mounted there, rather than taken for an empty share. */
   isMount?: boolean;
+}
+
+export function treeAt({ executor, driver }: Backend, directory: string): Tree {
+  return { executor, directory, isMount: driver.mountsVolumes };
+}
+
+export async function mountedTree({ backend, volume }: { backend: Backend; volume: Volume }): Promise<Tree> {
+  return treeAt(backend, await backend.driver.ensureMounted(volume));
 }
 
 export interface BuildOptions {

@@ -1,5 +1,7 @@
 import { ZfsName } from './names.js';
 
+export type Edition = 'openzfs' | 'zfs-fuse';
+
 /** The user properties that mark a dataset as ours, and as a project's. */
 export const INSTANCE_MARK = 'shareflow:instance';
 export const PROJECT_MARK = 'shareflow:project';

@@ -1,6 +1,6 @@
 // The properties that travel with a dataset.
 import type { Metadata } from '../../domain/values.js';
-import type { Edition } from './zfs.js';
+import type { Edition } from './listing.js';
 
 /** They decide what the files mean, so they travel even if they were only inherited. */
 const MEANING = ['acltype', 'aclinherit', 'aclmode', 'xattr', 'casesensitivity', 'normalization', 'utf8only'];

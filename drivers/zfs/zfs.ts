@@ -7,7 +7,14 @@ import type { Metadata } from '../../domain/values.js';
 import type { Executor, Streaming } from '../executor.js';
 import { VolumeInUse } from '../share-driver.js';
 import { isZfsError, tolerate, translate } from './errors.js';
-import { type DatasetInfo, LISTED_PROPERTIES, OPENZFS_PROPERTIES, parseListing, type SnapshotInfo } from './listing.js';
+import {
+  type DatasetInfo,
+  type Edition,
+  LISTED_PROPERTIES,
+  OPENZFS_PROPERTIES,
+  parseListing,
+  type SnapshotInfo,
+} from './listing.js';
 import { ZfsName } from './names.js';
 import { parseOwnProperties, viewable } from './properties.js';
 
@@ -22,8 +29,6 @@ const FIXED_BY_STREAM = ['casesensitivity', 'normalization', 'utf8only'];
 
 /** How far below a configured root datasets are looked for. */
 export const MAX_DEPTH = 16;
-
-export type Edition = 'openzfs' | 'zfs-fuse';
 
 /** The `zfs` commands of one host. */
 export class Zfs {

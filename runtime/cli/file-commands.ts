@@ -1,12 +1,5 @@
 import { type Command, Option } from 'commander';
-
-export interface FileFlags {
-  backup?: string;
-  snapshot?: string;
-  output?: string;
-  into?: string;
-  share?: string;
-}
+import type { FileFlags } from './files.js';
 
 export function addFileCommands(program: Command): void {
   const files = program

@@ -6,7 +6,14 @@ import { pipeline } from 'node:stream/promises';
 import { codeOf, messageOf, SetupError } from '../../domain/errors.js';
 import { isRecord } from '../../domain/values.js';
 import { ApiClient } from './api-client.js';
-import type { FileFlags } from './file-commands.js';
+
+export interface FileFlags {
+  backup?: string;
+  snapshot?: string;
+  output?: string;
+  into?: string;
+  share?: string;
+}
 
 function sourceOf({ backup, snapshot }: FileFlags): string {
   if (backup !== undefined) return `share-backups/${encodeURIComponent(backup)}`;
