@@ -20,7 +20,7 @@ function onInstance<Result>(
 }
 
 /** One that is exported stays. It has its own signal, because it follows a reader that may have been cancelled. */
-export async function closeSnapshotView(storage: Storage, instanceId: string, snapshot: Snapshot): Promise<void> {
+async function closeSnapshotView(storage: Storage, instanceId: string, snapshot: Snapshot): Promise<void> {
   await onInstance(storage, instanceId, new AbortController().signal, async (stored) => {
     if ((await exportedSnapshots(stored)).some(({ id }) => id === snapshot.id)) return;
     await stored.backend.driver.ensureViewGone(stored.volume, snapshot.providerLocation ?? '');
