@@ -181,10 +181,11 @@ export const DATA_SCENARIOS = {
         async act() {
           const { id } = await user.createReplica(share.id);
           const [loop] = (await user.get(`operations?resource_id=${id}&kind=replicate`)).operations;
-          await until(
-            () => user.get(`share-replicas/${id}/sync`),
-            ({ sync }) => sync.last_synced_at > loop.created_at,
-          );
+          const hasSynced = async () =>
+            (await user.get(`share-replicas/${id}/sync`)).sync.last_synced_at > loop.created_at;
+          // A cancel may come before the first sync has ended.
+          const wasCancelled = async () => (await stack.operation(loop.id)).state === 'cancelled';
+          await until(async () => (await hasSynced()) || wasCancelled());
           await user.remove(`share-replicas/${id}`);
           return { operationId: loop.id };
         },
