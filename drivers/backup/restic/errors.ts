@@ -13,7 +13,8 @@ const MESSAGES = {
   insecure: /x509:|tls: |server gave HTTP response/,
   away: /connection (refused|reset|lost)|no such host|no route to host|network is unreachable|broken pipe|time(d )?out|service ?unavailable|slow ?down|reduce your request rate|bad gateway|internal (server )?error|unexpected HTTP response \(5|"[^"\n]*": EOF/i,
   locked: /already locked/,
-  absent: /repository does not exist|unable to open config file:.*(no such file or directory|does not exist)/,
+  absent:
+    /repository does not exist|(unable to open config file:|^Stat\(<config\/).*(no such file or directory|does not exist)/,
   no_snapshot: /no matching ID found|(failed to (find|load)|invalid) snapshot/,
   damaged:
     /ciphertext verification failed|(invalid|wrong) data returned|hash does not match|returned invalid hash|file is too short|not found in (the )?(index|repository)|unknown blob|loading (blob|\S+) .*from \d+ packs failed|Load\(<(data|index)\/.*(no such file or directory|does not exist)/i,
