@@ -1,5 +1,6 @@
 import { pino } from 'pino';
 import { messageOf } from '../../domain/errors.js';
+import { StepFailed } from '../../domain/failures.js';
 import { GIB } from '../../domain/values.js';
 import { follow } from '../../drivers/pump.js';
 import type { Backend } from '../../drivers/share-driver.js';
@@ -17,7 +18,9 @@ function passes(problem: string, attempt: Promise<void>): Promise<boolean> {
   return attempt.then(
     () => true,
     (error: unknown) => {
-      console.log(`${problem}: ${messageOf(error)}`);
+      const { message, cause } =
+        error instanceof StepFailed ? error.failure : { message: messageOf(error), cause: null };
+      console.log([`${problem}:`, message, cause].filter(Boolean).join(' '));
       return false;
     },
   );
