@@ -1,8 +1,8 @@
+import { execa } from 'execa';
 import { randomInt, randomUUID } from 'node:crypto';
-import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { execa } from 'execa';
 import pg from 'pg';
 import { digestOf, hashSecret, randomSecret } from '../../commands/secrets.js';
 import { once } from '../../domain/values.js';
@@ -151,7 +151,8 @@ export class Stack {
 
   async destroy() {
     await this.stop();
-    if (this.home && !process.env.KEEP_STACKS) rmSync(this.home, { recursive: true, force: true });
+    // Node cannot remove a path of more than 4,096 bytes.
+    if (this.home && !process.env.KEEP_STACKS) await execa('rm', ['-rf', '--one-file-system', this.home]);
   }
 
   async children(parent = this.process!.pid) {
