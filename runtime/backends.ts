@@ -179,6 +179,7 @@ export function createDrivers(config: Config, store: PrivateDataStore, log: Log)
       copyBytesPerSecond: section.get('copy_bandwidth_limit') * MIB || undefined,
       mover: {
         direct: executor.id === mover.executor.id && !section.isSet('share_mount_template'),
+        mustMount: section.isSet('share_mount_template'),
         mountTemplate: section.get('share_mount_template'),
         unmountTemplate: section.get('share_unmount_template'),
         ignoreFiles: section.get('migration_ignore_files'),

@@ -55,7 +55,10 @@ export async function dismissMover(storage: Storage, ends: Stored[]): Promise<vo
 
 function hostCopier(storage: Storage, { source, destination }: Pair): Copier {
   const { mover } = storage;
-  const mounted = [source, destination].filter(({ backend }) => !backend.mover.direct);
+  const isOneHost = source.backend.executor.id === destination.backend.executor.id;
+  const ends = [source, destination];
+  const staysOnHost = isOneHost && !ends.some(({ backend }) => backend.mover.mustMount);
+  const mounted = staysOnHost ? [] : ends.filter(({ backend }) => !backend.mover.direct);
   const ignore = source.backend.mover.ignoreFiles;
   const options = { ignore, overNfs: mounted.length > 0 };
   const converge = ({ instance }: Stored): Promise<unknown> => storage.ifPresent(instance.id, convergeExport);
@@ -63,7 +66,7 @@ function hostCopier(storage: Storage, { source, destination }: Pair): Copier {
   async function reach(end: Stored): Promise<Tree> {
     const { backend, volume, instance } = end;
     const directory = await backend.driver.ensureMounted(volume);
-    if (backend.mover.direct) return treeAt(backend, directory);
+    if (!mounted.includes(end)) return treeAt(backend, directory);
     await grantMover(instance.shareId, moverIdentities(mover, backend.mover, instance.share.protocol));
     await converge(end);
     const location = backend.exporter.locationOf({ name: instance.exportName, directory });
@@ -88,7 +91,7 @@ function hostCopier(storage: Storage, { source, destination }: Pair): Copier {
     },
     async pass(control) {
       const [total = 0, arrived = 0] = await Promise.all(
-        [source, destination].map(({ backend, volume }) => backend.driver.usedBytes(volume)),
+        ends.map(({ backend, volume }) => backend.driver.usedBytes(volume)),
       );
       control.onEstimate?.(total, arrived);
       await withBoth((from, to) => copyTree(from, to, options, control));

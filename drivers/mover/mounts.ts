@@ -8,6 +8,8 @@ import { CommandFailed, type Executor } from '../executor.js';
 export interface MoverProfile {
   /** The backend's files are on the mover's host, and no mount template says to go through NFS all the same. */
   direct: boolean;
+  /** It has a template of its own, so even a copy within its host goes through NFS. */
+  mustMount: boolean;
   mountTemplate: string;
   unmountTemplate: string;
   ignoreFiles: string[];

@@ -1,6 +1,7 @@
 // Copies on OpenZFS, with all that zfs-fuse cannot hold, and to a store that never has the key.
 import { join } from 'node:path';
 import { afterAll, describe, expect, test } from 'vitest';
+import { completeTree, copyTree, verifyTree } from '../../drivers/tree/tree.js';
 import { fidelitySuite } from '../copies/suite.js';
 import { treesOn } from '../support/trees.js';
 import { client, IMAGE, server, WORK } from './guest.js';
@@ -40,6 +41,27 @@ describe('copies on OpenZFS', () => {
     full: true,
     trees,
     directoryOf,
+  });
+
+  test("through the kernel's NFS client, as between two hosts, are made whole at the switch", async () => {
+    const shares = [await openShare(stack.admin, 'alpha'), await openShare(stack.admin, 'beta')];
+    const [source, destination] = await Promise.all(shares.map(({ id }) => directoryOf(id)));
+    const mounts = ['/mnt/from', '/mnt/to'];
+    for (const [index, { path }] of shares.entries())
+      await client.sh('mkdir -p "$2"; mount -o vers=3,actimeo=0 "$1" "$2"', path, mounts[index]);
+    const [from, to] = mounts.map((directory) => ({ executor: client.executor, directory }));
+    const { signal } = new AbortController();
+    // The second pass finds a different tree, as one does that follows a write.
+    for (const seed of [4, 5]) {
+      await server.sh('find "$1" -mindepth 1 -delete', source);
+      await trees.make(source, { full: true, seed });
+      await copyTree(from, to, { overNfs: true }, { signal });
+    }
+    await verifyTree(from, to, {}, signal);
+    await client.sh('umount "$@"', ...mounts);
+    const [original, copy] = [source, destination].map((directory) => ({ executor: server.executor, directory }));
+    await completeTree(original, copy, {}, signal);
+    expect(await trees.describe(destination)).toEqual(await trees.describe(source));
   });
 
   test('of an encrypted share reach the store raw, and come back under a kernel client that stays mounted', async () => {
