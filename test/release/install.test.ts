@@ -71,7 +71,10 @@ needing('storage')('outside the checkout, shareflow up serves a share', () => {
     await serving(home, 'user', program, asUser, async ({ admin, process }) => {
       expect(process!.output()).toMatch(/sizes are not enforced.*needs root[^]*no NFS server/);
       const { id, path } = await admin.createOpenShare();
-      writeFileSync(join(path.split(':')[1], 'file'), 'plain');
+      const file = join(path.split(':')[1], 'file');
+      writeFileSync(file, 'plain');
+      await expect(admin.createSnapshot(id)).rejects.toThrow('could not keep the owner of /file');
+      chownSync(file, NOBODY, NOBODY);
       const copy = await admin.createOpenShare({ snapshot_id: (await admin.createSnapshot(id)).id });
       expect(readFileSync(join(copy.path.split(':')[1], 'file'), 'utf8')).toBe('plain');
     });
