@@ -23,7 +23,9 @@ const PARTS: Record<string, () => Promise<void>> = {
   server: onStack(server, '--share-servers'),
   backup: onStack(backup),
   restore: onStack(restoreThroughput),
-  files: onStack(smallFiles),
+  'zfs-files': onStack(smallFiles('zfs')),
+  // restic calls the file system for each file, and on zfs-fuse that would be all that is measured.
+  'restic-files': onStack(smallFiles('restic'), '--driver', 'directory'),
   soak: onStack(soak),
 };
 

@@ -1,7 +1,7 @@
 // Restores against the raw pipe, and very many small files.
+import { execa } from 'execa';
 import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { execa } from 'execa';
 import type { Stack } from '../test/support/stack.js';
 import { report, seconds } from './measure.js';
 
@@ -95,12 +95,10 @@ export async function restoreThroughput(stack: Stack) {
   await againstThePipe(stack, '2 GiB in one file', await backUp(stack, id, 'zfs'));
 }
 
-export async function smallFiles(stack: Stack) {
+export const smallFiles = (type: 'zfs' | 'restic') => async (stack: Stack) => {
   const { id } = await stack.admin.createShare({ size: 10 });
   await inside(stack, 'python3', '-c', MAKE_FILES, (await stack.storageOf(id)).directory, String(FILES));
-  for (const type of ['zfs', 'restic']) {
-    const backupId = await withPeakMemory(stack, `${type} backup of ${FILES} files`, () => backUp(stack, id, type));
-    await withPeakMemory(stack, `${type} restore of ${FILES} files`, () => restore(stack, backupId));
-    if (type === 'zfs') await againstThePipe(stack, `${FILES} files`, backupId);
-  }
-}
+  const backupId = await withPeakMemory(stack, `${type} backup of ${FILES} files`, () => backUp(stack, id, type));
+  await withPeakMemory(stack, `${type} restore of ${FILES} files`, () => restore(stack, backupId));
+  if (type === 'zfs') await againstThePipe(stack, `${FILES} files`, backupId);
+};
