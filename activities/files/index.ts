@@ -2,8 +2,8 @@ import { StepFailed } from '../../domain/failures.js';
 import { parsePath } from '../../domain/files.js';
 import type { FileRestoration, Job } from '../../domain/operations.js';
 import { CommandFailed } from '../../drivers/executor.js';
-import { inView, type View } from '../../drivers/tree/browse.js';
 import { copyTree, mountedTree, sweepTree } from '../../drivers/tree/tree.js';
+import type { View } from '../../drivers/tree/view.js';
 import { fetchBackup, requireBackup, scratchBeside, watchingForDamage } from '../backups/reading.js';
 import { requireTakesEncrypted } from '../encryption.js';
 import { withProgress } from '../progress.js';
@@ -31,7 +31,12 @@ export async function tidyAfterFiles(
 }
 
 export function createFileActivities(storage: Storage) {
-  async function copyFrom(view: View, job: RestoreFiles, target: Stored, signal: AbortSignal): Promise<void> {
+  async function copyFrom(
+    view: Pick<View, 'use'>,
+    job: RestoreFiles,
+    target: Stored,
+    signal: AbortSignal,
+  ): Promise<void> {
     const { scratchId: id, paths, into } = job.input;
     const options = {
       id,
@@ -44,7 +49,7 @@ export function createFileActivities(storage: Storage) {
     };
     await storage.copying([target.backend], signal, (limits) =>
       withProgress(job, limits, (control) =>
-        inView(view, async (from) => copyTree(from, await mountedTree(target), options, control)),
+        view.use(async (from) => copyTree(from, await mountedTree(target), options, control)),
       ),
     );
   }
@@ -66,7 +71,7 @@ export function createFileActivities(storage: Storage) {
     }
     const scratch = scratchBeside(target, job.input);
     await fetchBackup(storage, job, backup, scratch, { signal, paths: job.input.paths.map(parsePath) });
-    await copyFrom({ open: () => mountedTree(scratch), close: () => Promise.resolve() }, job, target, signal);
+    await copyFrom({ use: async (work) => work(await mountedTree(scratch)) }, job, target, signal);
   }
 
   return {

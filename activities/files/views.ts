@@ -3,8 +3,8 @@ import { failedFor, StepFailed } from '../../domain/failures.js';
 import type { FileRestoration } from '../../domain/operations.js';
 import { isUuid } from '../../domain/values.js';
 import type { Backend } from '../../drivers/share-driver.js';
-import type { View } from '../../drivers/tree/browse.js';
-import { treeAt } from '../../drivers/tree/tree.js';
+import { type Tree, treeAt } from '../../drivers/tree/tree.js';
+import { sharedView, type View } from '../../drivers/tree/view.js';
 import { Snapshot } from '../../models/snapshot.js';
 import { exportedSnapshots } from '../access-rules/exports.js';
 import { requireBackup } from '../backups/reading.js';
@@ -34,15 +34,13 @@ export async function snapshotView(storage: Storage, id: string, signal: AbortSi
   const gone = new StepFailed('no_such_file', { message: `Snapshot ${id} is being deleted.` });
   const snapshot = await Snapshot.findByPk(id, { rejectOnEmpty: gone });
   const instanceId = (await storage.activeOf(snapshot.shareId)).instance.id;
-  return {
-    open: () =>
-      onInstance(storage, instanceId, signal, async ({ backend, volume }) => {
-        const now = await Snapshot.findByPk(id);
-        if (!now?.providerLocation || now.status === 'deleting') throw gone;
-        return treeAt(backend, await backend.driver.ensureView(volume, now.providerLocation));
-      }),
-    close: () => closeSnapshotView(storage, instanceId, snapshot),
-  };
+  const open = (): Promise<Tree> =>
+    onInstance(storage, instanceId, signal, async ({ backend, volume }) => {
+      const now = await Snapshot.findByPk(id);
+      if (!now?.providerLocation || now.status === 'deleting') throw gone;
+      return treeAt(backend, await backend.driver.ensureView(volume, now.providerLocation));
+    });
+  return sharedView(`snapshot ${id}`, open, () => closeSnapshotView(storage, instanceId, snapshot));
 }
 
 /** For a worker that starts: one that died may have left some open. Whoever is reading opens theirs again. */

@@ -2,7 +2,8 @@ import type { BackupType } from '../../domain/backups.js';
 import { Waiting } from '../../domain/errors.js';
 import type { FilePath } from '../../domain/files.js';
 import type { Backend, CopyControl, Volume } from '../share-driver.js';
-import type { Files, View } from '../tree/browse.js';
+import type { Files } from '../tree/browse.js';
+import type { View } from '../tree/view.js';
 
 export interface Place {
   backend: Backend;

@@ -8,9 +8,10 @@ import { CommandFailed } from '../executor.js';
 import { outputOf } from '../pump.js';
 import type { CopyControl, Volume } from '../share-driver.js';
 import { counted } from '../shell.js';
-import type { Files, View } from '../tree/browse.js';
+import type { Files } from '../tree/browse.js';
 import { filesOf } from '../tree/browse.js';
-import { copyTree, mountedTree } from '../tree/tree.js';
+import { copyTree, mountedTree, type Tree } from '../tree/tree.js';
+import { sharedView, type View } from '../tree/view.js';
 import { ZfsDriver } from '../zfs/driver.js';
 import { tolerate, ZfsError } from '../zfs/errors.js';
 import { ensureUnlocked, keyLocationOf } from '../zfs/keys.js';
@@ -115,14 +116,12 @@ export class ZfsBackups implements BackupDriver {
     const { name, mountpoint } = await this.require(id);
     const snapshot = name.snapshot(backupSnapshotName(id));
     const where = mountpoint.startsWith('/') ? undefined : { mountpoint: `/run/${basename(snapshot.view.text)}` };
-    return {
-      open: async () => ({
-        executor: this.zfs.executor,
-        directory: await this.zfs.ensureView(snapshot, { ...VIEW_PROPERTIES, ...where }),
-        isMount: true,
-      }),
-      close: () => this.zfs.closeView(snapshot),
-    };
+    const open = async (): Promise<Tree> => ({
+      executor: this.zfs.executor,
+      directory: await this.zfs.ensureView(snapshot, { ...VIEW_PROPERTIES, ...where }),
+      isMount: true,
+    });
+    return sharedView(`backup ${id}`, open, () => this.zfs.closeView(snapshot));
   }
 
   async closeViews(): Promise<void> {
@@ -225,7 +224,7 @@ export class ZfsBackups implements BackupDriver {
       throw new StepFailed('beyond_backup_driver', { message: 'An encrypted backup can be restored only to OpenZFS.' });
     await into.backend.driver.ensureVolume(into.volume);
     try {
-      await copyTree(await view.open(), await mountedTree(into), {}, control);
+      await view.use(async (from) => copyTree(from, await mountedTree(into), {}, control));
     } finally {
       await view.close();
     }

@@ -1,11 +1,11 @@
-import pRetry from 'p-retry';
 import { type Described, type FileEntry, type FilePath, type FolderPage, isFileEntry } from '../../domain/files.js';
 import { collect } from '../../domain/promises.js';
 import { MIB } from '../../domain/values.js';
 import { outputOf } from '../pump.js';
-import { noSuchFile, NotMounted } from './problems.js';
+import { noSuchFile } from './problems.js';
 import { runProgram, startProgram } from './program.js';
 import { type Tree, whereIs } from './tree.js';
+import type { View } from './view.js';
 
 // Reads single files of a snapshot, on any host.
 const PIECE_BYTES = 8 * MIB;
@@ -18,22 +18,6 @@ export interface Files {
   close(): Promise<void>;
 }
 
-/** A snapshot that is mounted for as long as somebody reads it. */
-export interface View {
-  open(): Promise<Tree>;
-  /** Leaves it to whoever else has it open. */
-  close(): Promise<void>;
-}
-
-/** Another reader may close the view between its opening and its use. */
-export function inView<Result>(view: View, work: (tree: Tree) => Promise<Result>): Promise<Result> {
-  return pRetry(async () => work(await view.open()), {
-    shouldRetry: ({ error }) => error instanceof NotMounted,
-    retries: 5,
-    minTimeout: 20,
-  });
-}
-
 async function readPiece(tree: Tree, request: object, signal: AbortSignal): Promise<Buffer> {
   const program = startProgram(tree.executor, 'read', { ...request, from: whereIs(tree) });
   return Buffer.concat(await collect(outputOf(program, signal)));
@@ -42,7 +26,7 @@ async function readPiece(tree: Tree, request: object, signal: AbortSignal): Prom
 export function filesOf(view: View): Files {
   return {
     async describe(path, page, signal) {
-      const answers = await inView(view, (tree) =>
+      const answers = await view.use((tree) =>
         runProgram(tree.executor, 'describe', { ...page, path, from: whereIs(tree) }, { signal }),
       );
       const [entry, ...children] = answers.filter(isFileEntry);
@@ -53,7 +37,7 @@ export function filesOf(view: View): Files {
     // In pieces, so that a slow client never keeps the snapshot from being deleted.
     async *read(path, { size = 0 }, signal) {
       for (let offset = 0; offset < size; offset += PIECE_BYTES)
-        yield await inView(view, (tree) => readPiece(tree, { path, offset, length: PIECE_BYTES }, signal));
+        yield await view.use((tree) => readPiece(tree, { path, offset, length: PIECE_BYTES }, signal));
     },
 
     close: () => view.close(),

@@ -61,6 +61,13 @@ needing('storage')('single files', () => {
       ]);
     });
 
+    test('are read by several at once, each of whom closes what the others may have open', async () => {
+      const reader = async () => {
+        for (let round = 0; round < 3; round++) expect(await (await download(DEEP)).text()).toBe('deep\n');
+      };
+      await Promise.all([reader(), reader(), reader()]);
+    });
+
     test('are downloaded, and never as a page', async () => {
       expect(Buffer.from(await (await download('/big')).arrayBuffer()).equals(big)).toBe(true);
       const texts = await Promise.all(
