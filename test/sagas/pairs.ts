@@ -71,7 +71,10 @@ function expectedOf({ first, second }: Pair, { committed }: { committed: boolean
   const common = [...commonOf(first, second), ...(joins ? (['share'] as const) : [])];
   const answerTo = (kind: Ask['kind'], finishing = false) => answerFor({ kind: first.kind, finishing }, kind, common);
   const isOffered = !second.via || first.kind === second.via || answerTo(second.via) !== 'refused';
-  return isOffered && answerTo(second.kind) !== 'refused' ? answerTo(second.kind, committed) : 'refused';
+  const showsNoStatus = first.kind === 'restoreFiles';
+  return isOffered && answerTo(second.kind, committed && showsNoStatus) !== 'refused'
+    ? answerTo(second.kind, committed)
+    : 'refused';
 }
 
 /** One run of the first job, which stops before the first call of each of its steps until it is let go. */
