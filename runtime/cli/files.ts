@@ -1,7 +1,7 @@
 // `shareflow files`
-import { createWriteStream } from 'node:fs';
-import { rm } from 'node:fs/promises';
+import { open, rm } from 'node:fs/promises';
 import { basename } from 'node:path';
+import type { Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { codeOf, messageOf, SetupError } from '../../domain/errors.js';
 import { isRecord } from '../../domain/values.js';
@@ -57,14 +57,24 @@ export async function list(path: string, flags: FileFlags): Promise<void> {
   }
 }
 
+/** Opened before anything can fail, so that only a file of our own making is ever removed. */
+async function createNew(file: string): Promise<Writable> {
+  try {
+    return (await open(file, 'wx')).createWriteStream();
+  } catch (error) {
+    if (codeOf(error) === 'EEXIST') throw new SetupError(`${file} exists. Choose another name with --output.`);
+    throw new SetupError(`The download failed: ${messageOf(error)}`);
+  }
+}
+
 export async function download(path: string, flags: FileFlags): Promise<void> {
   const [source, api] = [sourceOf(flags), await ApiClient.logIn()];
   const { body } = await api.call(`${source}/files/content?${new URLSearchParams({ path }).toString()}`);
   const { output = basename(path) } = flags;
+  const target = output === '-' ? process.stdout : await createNew(output);
   try {
-    await pipeline(body ?? [], output === '-' ? process.stdout : createWriteStream(output, { flags: 'wx' }));
+    await pipeline(body ?? [], target);
   } catch (error) {
-    if (codeOf(error) === 'EEXIST') throw new SetupError(`${output} exists. Choose another name with --output.`);
     if (output !== '-') await rm(output, { force: true });
     throw new SetupError(`The download failed: ${messageOf(error)}`);
   }
