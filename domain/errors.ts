@@ -83,6 +83,13 @@ export class NoCopySlot extends Waiting {
   }
 }
 
+export class AwaitingRecovery extends Waiting {
+  constructor(shareId: string) {
+    const cause = `The storage of share ${shareId} may have changed since the state that the database has.`;
+    super('an operator to bring the database up to date', { remedy: 'Run `shareflow doctor --recover`.', cause });
+  }
+}
+
 /** A mistake in how Shareflow is set up or called. The command line prints its message without a stack. */
 export class SetupError extends Error {}
 

@@ -23,3 +23,23 @@ export async function collect<Item>(items: AsyncIterable<Item>): Promise<Item[]>
   for await (const item of items) all.push(item);
   return all;
 }
+
+/** Settles as `work` does, unless that goes on for `graceMs` after `signal` has fired. Then it is left to itself. */
+export async function leavingBehind<Result>(
+  work: Promise<Result>,
+  signal: AbortSignal,
+  graceMs: number,
+): Promise<Result> {
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  let onAbort = (): void => undefined;
+  const overdue = new Promise<void>((resolve) => (onAbort = () => void (timer = setTimeout(resolve, graceMs))));
+  if (signal.aborted) onAbort();
+  else signal.addEventListener('abort', onAbort);
+  try {
+    await Promise.race([work, overdue.then(() => signal.throwIfAborted())]);
+    return await work;
+  } finally {
+    clearTimeout(timer);
+    signal.removeEventListener('abort', onAbort);
+  }
+}

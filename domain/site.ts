@@ -23,6 +23,8 @@ export interface Site {
   migrationSyncSeconds: number;
   lastPassSeconds: number;
   replicaSyncSeconds: number;
+  /** Others stop waiting for a pool that has been silent for this long. */
+  silenceSeconds: number;
   /** A backend that has not reported for this long is down. */
   serviceDownSeconds: number;
 }

@@ -13,6 +13,7 @@ import { ResourceLock } from './resource-lock.js';
 import { Schedule } from './schedule.js';
 import { SecurityService } from './security-service.js';
 import { Service } from './service.js';
+import { SetAside } from './set-aside.js';
 import { GroupSnapshot, ShareGroup } from './share-group.js';
 import { ShareInstance } from './share-instance.js';
 import { ShareNetwork, Subnet } from './share-network.js';
@@ -47,6 +48,7 @@ const MODELS = [
   Schedule,
   SecurityService,
   Service,
+  SetAside,
   Share,
   ShareGroup,
   ShareInstance,
@@ -62,8 +64,8 @@ const MODELS = [
 ];
 
 /** Binds the models to a database, one per process. Connections are made when they are first needed. */
-export function connectDatabase(url: string, poolSize: number): { close(): Promise<void> } {
-  const sequelize = openDatabase(url, poolSize);
+export function connectDatabase(url: string, poolSize: number, standbys?: string[]): { close(): Promise<void> } {
+  const sequelize = openDatabase({ url, standbys }, poolSize);
   for (const model of MODELS) model.define(sequelize);
   Share.hasOne(ShareInstance, { as: 'instance', foreignKey: 'shareId', scope: { active: true } });
   ShareInstance.belongsTo(Share, { as: 'share', foreignKey: 'shareId' });

@@ -1,5 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import pRetry from 'p-retry';
+import pg from 'pg';
 import {
   BaseError,
   ConnectionError,
@@ -10,6 +11,9 @@ import {
   UniqueConstraintError,
 } from 'sequelize';
 import { codeOf, messageOf } from '../domain/errors.js';
+import { coalesced } from '../domain/promises.js';
+import { ANSWER_MS, type DatabaseAddress, findPrimary, NoPrimary } from './primary.js';
+import { ConnectionWatch, READ_ONLY, TOO_MANY_CLIENTS } from './watch.js';
 
 // Sequelize keeps the current transaction in this namespace, so that commands need not pass it on.
 const contexts = new AsyncLocalStorage<Map<string, unknown>>();
@@ -28,12 +32,22 @@ function currentTransaction(): Transaction | undefined {
 
 let current: Sequelize | undefined;
 
-export function openDatabase(url: string, poolSize: number): Sequelize {
-  current = new Sequelize(url, {
+export function openDatabase(address: DatabaseAddress, poolSize: number): Sequelize {
+  const findServer = coalesced(() => findPrimary(address));
+  const watch = new ConnectionWatch(findServer);
+  current = new Sequelize(address.url, {
     logging: false,
     define: { underscored: true },
     pool: { max: poolSize, acquire: 30_000, idle: 60_000 },
-    dialectOptions: { connectionTimeoutMillis: 5000, keepAlive: true, application_name: 'shareflow' },
+    dialectOptions: { connectionTimeoutMillis: ANSWER_MS, keepAlive: true, application_name: 'shareflow' },
+    hooks: {
+      async beforeConnect(config) {
+        if (!address.standbys?.length) return;
+        const { hostname, port } = new URL(await findServer());
+        Object.assign(config, { host: hostname.replace(/^\[|]$/g, ''), port: port || '5432' });
+      },
+      afterConnect: (client) => (client instanceof pg.Client ? watch.adopt(client) : undefined),
+    },
   });
   return current;
 }
@@ -87,12 +101,16 @@ export async function lockUntilCommit(key: string): Promise<void> {
   await query('SELECT pg_advisory_xact_lock(hashtextextended($1, 0))', [key]);
 }
 
-/** Tells a database that is down or restarting from a query that is wrong. */
+/** A connection that failed, a server that shuts down, and a session that it has ended for its silence. */
+const OUTAGE_STATES = new RegExp(`^(08|57P0|25P03|${TOO_MANY_CLIENTS}|${READ_ONLY})`);
+const NETWORK_ERRORS = /^(ECONN|EPIPE|ETIMEDOUT|EHOST|ENET|ENOTFOUND|EAI_|EADDRNOTAVAIL)/;
+
+/** Tells a database that is down, silent or read-only from a query that is wrong. */
 export function isDatabaseOutage(error: unknown): boolean {
-  if (error instanceof ConnectionError) return true;
   const cause = error instanceof DatabaseError ? error.parent : error;
+  if (error instanceof ConnectionError || cause instanceof NoPrimary) return true;
   return (
-    /^(08|53300|57P0|ECONN|EPIPE|ETIMEDOUT)/.test(codeOf(cause) ?? '') ||
+    [OUTAGE_STATES, NETWORK_ERRORS].some((codes) => codes.test(codeOf(cause) ?? '')) ||
     /Connection terminated|not queryable|timeout expired/.test(messageOf(cause))
   );
 }

@@ -2,10 +2,24 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import PQueue from 'p-queue';
 import pg from 'pg';
 import { NoCopySlot, Unavailable } from '../domain/errors.js';
+import { ABANDONED_SECONDS, ANSWER_MS, findPrimary, prepareSession } from './primary.js';
 
 const RETRY_MS = 15;
 const TRY_LOCK = 'SELECT pg_try_advisory_lock(hashtextextended($1, 0)) AS done';
 const UNLOCK = 'SELECT pg_advisory_unlock(hashtextextended($1, 0)) AS done';
+
+/** A process believes in its locks for this long after its last question that was answered. The server waits longer. */
+const LEASE_MS = 10_000;
+const RENEW_MS = 2000;
+
+/** A promoted standby knows nothing of the old server's locks, whose holders may believe in them for one more lease. */
+const MS_UNTIL_LEASES_END = `
+  WITH server AS (SELECT left(pg_walfile_name(pg_current_wal_lsn()), 8) AS timeline),
+       changed AS (UPDATE lock_timeline AS known SET timeline = server.timeline, since = now() FROM server
+                    WHERE known.timeline <> server.timeline)
+  SELECT CASE WHEN known.timeline <> server.timeline THEN ${LEASE_MS}
+              ELSE ${LEASE_MS} - 1000 * extract(epoch FROM now() - since) END::float8 AS ms
+    FROM lock_timeline AS known, server`;
 
 interface Session {
   client: pg.Client;
@@ -13,18 +27,23 @@ interface Session {
   lost: AbortSignal;
   /** Asks the server, because a process that was frozen has yet to hear of the loss. */
   confirm: () => Promise<void>;
+  /** Closes the connection, which frees every lock on it. */
+  end: () => void;
 }
 
 /**
  * Locks that outlast transactions and hold between processes, for work on storage. A process keeps them all on one
- * connection, so they end when it dies.
+ * connection, so they end when it dies, or falls silent.
  */
 export class Locks {
   private session?: Promise<Session>;
   private readonly held = new Set<string>();
   private readonly queries = new PQueue({ concurrency: 1 });
 
-  constructor(private readonly url: string) {}
+  constructor(
+    private readonly url: string,
+    private readonly standbys?: string[],
+  ) {}
 
   /** Waits for the lock. `work` must stop when the signal that it is given fires. */
   async holding<Result>(
@@ -52,7 +71,7 @@ export class Locks {
 
   async close(): Promise<void> {
     const session = await this.session?.catch(() => undefined);
-    await session?.client.end();
+    session?.end();
   }
 
   private async take(key: string): Promise<Session | undefined> {
@@ -85,21 +104,46 @@ export class Locks {
   }
 
   private async connect(): Promise<Session> {
-    const client = new pg.Client({ connectionString: this.url, connectionTimeoutMillis: 5000, keepAlive: true });
     const loss = new AbortController();
     const forget = (): void => {
       if (!loss.signal.aborted) this.session = undefined;
       loss.abort(new Unavailable('The connection that held the storage locks was lost.'));
     };
-    client.on('error', forget).on('end', forget);
-    await client.connect().catch((error: unknown) => {
+    try {
+      const connectionString = await findPrimary({ url: this.url, standbys: this.standbys });
+      const client = new pg.Client({ connectionString, connectionTimeoutMillis: ANSWER_MS, keepAlive: true });
+      client.on('error', forget).on('end', forget);
+      loss.signal.addEventListener('abort', () => client.connection.stream.destroy());
+      await client.connect();
+      const confirm = this.keepLease(client, loss.signal, forget);
+      await this.queries.add(async () => {
+        await prepareSession(client);
+        await client.query(`SET idle_session_timeout = '${ABANDONED_SECONDS}s'`);
+      });
+      const { rows } = await this.queries.add(() => client.query<{ ms: number }>(MS_UNTIL_LEASES_END));
+      const leftMs = Math.min(LEASE_MS, rows[0]?.ms ?? 0);
+      if (leftMs > 0) await sleep(leftMs);
+      return { client, lost: loss.signal, confirm, end: forget };
+    } catch (error) {
       forget();
       throw error;
-    });
-    const confirm = async (): Promise<void> => {
-      await this.queries.add(() => client.query('')).catch(forget);
-      loss.signal.throwIfAborted();
-    };
-    return { client, lost: loss.signal, confirm };
+    }
+  }
+
+  /** Returns a function that renews the lease, and throws if it has been lost. */
+  private keepLease(client: pg.Client, lost: AbortSignal, forget: () => void): () => Promise<void> {
+    let expiry = setTimeout(forget, LEASE_MS).unref();
+    const renew = (): Promise<void> =>
+      this.queries
+        .add(async () => {
+          const askedAt = performance.now();
+          await client.query('');
+          clearTimeout(expiry);
+          expiry = setTimeout(forget, Math.max(0, askedAt + LEASE_MS - performance.now())).unref();
+        })
+        .catch(forget);
+    const renewals = setInterval(() => void renew(), RENEW_MS).unref();
+    lost.addEventListener('abort', () => clearInterval(renewals));
+    return () => renew().then(() => lost.throwIfAborted());
   }
 }

@@ -81,6 +81,11 @@ export const GENERAL = {
     3600,
   ),
   replica_state_update_interval: integer(300, 'Seconds between the syncs of a replica.', 1),
+  replica_promotion_timeout: integer(
+    15,
+    'Seconds that a promotion waits for a silent active replica, before it goes on without its last writes.',
+    1,
+  ),
   check_hash: flag(false, 'Compare the content of every file after a host-assisted copy.'),
   mount_tmp_location: text('/tmp/', 'Where the data mover mounts shares.'),
   data_node_access_ips: list('', "The data mover's addresses, as NFS servers see them."),
@@ -248,6 +253,7 @@ export const SECTIONS = {
       '',
       'The PostgreSQL database. It needs the extension pg_trgm. For TLS, add ?sslmode=verify-full&sslrootcert=FILE.',
     ),
+    standby_hosts: list('', 'Other servers, as HOST or HOST:PORT, that may take over. Whichever takes writes is used.'),
     max_pool_size: integer(10, 'Connections per process.', 2),
   },
   temporal: {

@@ -52,6 +52,7 @@ export function siteOf(config: Config): Site {
     migrationSyncSeconds: general.get('migration_driver_continue_update_interval'),
     lastPassSeconds: general.get('migration_last_pass_timeout'),
     replicaSyncSeconds: general.get('replica_state_update_interval'),
+    silenceSeconds: general.get('replica_promotion_timeout'),
     serviceDownSeconds: general.get('service_down_time'),
     defaultQuotas: {
       shares: quota.get('shares'),
