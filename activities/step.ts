@@ -4,6 +4,7 @@ import { ApplicationFailure } from '@temporalio/common';
 import { messageOf, Unavailable, Waiting } from '../domain/errors.js';
 import { type Failure, failure, StepFailed } from '../domain/failures.js';
 import { isDatabaseOutage } from '../models/database.js';
+import { Attempts } from './attempts.js';
 
 const HEARTBEAT_MS = 500;
 /** An outage is waited out for as long as it lasts. An error of unknown cause gets this many attempts. */
@@ -14,18 +15,15 @@ function giveUp(described: Failure): ApplicationFailure {
   return ApplicationFailure.create({ type: 'StepFailed', nonRetryable: true, message, details: [described] });
 }
 
-export function stepSignal(): AbortSignal {
-  return Context.current().cancellationSignal;
-}
-
 export function step<Args extends unknown[], Result>(
   work: (...args: Args) => Promise<Result>,
 ): (...args: Args) => Promise<Result> {
+  const attempts = new Attempts<Result>();
   return async (...args) => {
     const context = Context.current();
     const heartbeats = context.info.isLocal ? undefined : setInterval(() => context.heartbeat(), HEARTBEAT_MS);
     try {
-      return await work(...args);
+      return await attempts.run(context, () => work(...args));
     } catch (error) {
       context.cancellationSignal.throwIfAborted();
       if (error instanceof StepFailed) throw giveUp(error.failure);

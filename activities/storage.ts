@@ -1,12 +1,12 @@
 import { foldersOf } from '../commands/shares/folders.js';
-import { Unavailable } from '../domain/errors.js';
+import { AwaitingRecovery, Unavailable } from '../domain/errors.js';
 import { StepFailed } from '../domain/failures.js';
 import { parsePoolName } from '../domain/hosts.js';
 import type { Log } from '../domain/log.js';
 import type { Job } from '../domain/operations.js';
 import type { Site } from '../domain/site.js';
 import type { BackupDriver } from '../drivers/backup/backup-driver.js';
-import { withLockCheck } from '../drivers/lock-check.js';
+import { requireNotGivenUp, withLockCheck } from '../drivers/lock-check.js';
 import type { MoverOptions } from '../drivers/mover/mounts.js';
 import type { Backend, CopyControl, Volume } from '../drivers/share-driver.js';
 import type { Locks } from '../models/locks.js';
@@ -14,7 +14,8 @@ import { Operation } from '../models/operation.js';
 import { ShareInstance } from '../models/share-instance.js';
 import type { ShareServer } from '../models/share-server.js';
 import { findInstance } from '../models/share.js';
-import { stepSignal } from './step.js';
+import { stepSignal } from './attempts.js';
+import { Silence } from './silence.js';
 
 /** A share instance with the means to reach it. */
 export interface Stored {
@@ -56,6 +57,8 @@ export function reach(instance: ShareInstance, backend: Backend): Stored {
  * instance holds its lock and acts on what the database says once it has it.
  */
 export class Storage {
+  readonly silence: Silence;
+
   constructor(
     readonly backends: Map<string, Backend>,
     readonly backupDrivers: Map<string, BackupDriver>,
@@ -64,7 +67,9 @@ export class Storage {
     readonly log: Log,
     private readonly locks: Locks,
     private readonly onBytes: (count: number) => void,
-  ) {}
+  ) {
+    this.silence = new Silence(site.silenceSeconds * 1000);
+  }
 
   backend(name: string): Backend {
     const backend = this.backends.get(name);
@@ -79,11 +84,15 @@ export class Storage {
   }
 
   holding<Result>(key: string, work: (signal: AbortSignal) => Promise<Result>, signal = stepSignal()): Promise<Result> {
-    return this.locks.holding(key, signal, (lost, confirm) => withLockCheck(confirm, () => work(lost)));
+    return this.locks.holding(key, signal, (lost, confirm) => {
+      requireNotGivenUp();
+      return withLockCheck({ confirm }, () => work(lost));
+    });
   }
 
   async find(instanceId: string): Promise<Stored | undefined> {
     const instance = await findInstance(instanceId);
+    if (instance?.share.outdated) throw new AwaitingRecovery(instance.shareId);
     return instance?.pool ? reach(instance, this.backend(instance.ref.backend)) : undefined;
   }
 

@@ -1,11 +1,11 @@
+import { execa } from 'execa';
 import { homedir } from 'node:os';
 import type { Readable, Writable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { execa } from 'execa';
 import { Unavailable } from '../domain/errors.js';
 import type { Log } from '../domain/log.js';
 import { launch, type Outcome } from './launcher.js';
-import { confirmLocks } from './lock-check.js';
+import { confirmLocks, requireNotGivenUp } from './lock-check.js';
 
 const COMMAND_TIMEOUT_MS = 300_000;
 const EXIT_GRACE_MS = 2000;
@@ -69,8 +69,14 @@ export abstract class Executor {
     await confirmLocks();
     const startedAt = performance.now();
     const outcome = await launch(this.wrap(argv), input, COMMAND_TIMEOUT_MS);
+    requireNotGivenUp();
     this.check(argv, outcome, startedAt);
     return outcome.stdout;
+  }
+
+  /** For a command whose slowness must be the host's own, and not that of a queue on the way. */
+  runAhead(argv: string[]): Promise<string> {
+    return this.run(argv);
   }
 
   async succeeds(argv: string[]): Promise<boolean> {

@@ -5,6 +5,7 @@ import PQueue from 'p-queue';
 import { StepFailed } from '../domain/failures.js';
 import type { Log } from '../domain/log.js';
 import { Executor, type HostFiles, type Streaming, Unreachable } from './executor.js';
+import { withoutLockChecks } from './lock-check.js';
 import { endingWithSession, meteredPipe } from './shell.js';
 import { SshLogin, type SshOptions } from './ssh-login.js';
 
@@ -23,6 +24,7 @@ export class SshExecutor extends Executor {
   readonly id: string;
   private readonly login: SshLogin;
   private readonly commands = new PQueue({ concurrency: SESSIONS_PER_CONNECTION });
+  private readonly urgent = new PQueue({ concurrency: 1 });
   private readonly streamSlots = new Set<number>();
   private loggingIn?: Promise<unknown>;
 
@@ -46,10 +48,13 @@ export class SshExecutor extends Executor {
   }
 
   override async run(argv: string[], input = ''): Promise<string> {
-    // A stock sshd drops logins past 10 at once, so all who find the connection closed share one.
-    if (!existsSync(this.login.socketOf(COMMAND_CONNECTION)))
-      await (this.loggingIn ??= super.run(['true']).finally(() => (this.loggingIn = undefined)));
+    await this.logIn();
     return this.commands.add(AsyncLocalStorage.bind(() => super.run(argv, input)));
+  }
+
+  override async runAhead(argv: string[]): Promise<string> {
+    await this.logIn();
+    return this.urgent.add(() => super.run(argv));
   }
 
   override start(argv: string[], { name = argv } = {}): Streaming {
@@ -76,7 +81,7 @@ export class SshExecutor extends Executor {
   }
 
   protected wrap(argv: string[]): string[] {
-    return this.login.over(COMMAND_CONNECTION, this.asRoot(argv));
+    return this.login.over(COMMAND_CONNECTION, 'command', this.asRoot(argv));
   }
 
   protected failureOnTheWay(exitCode: number, stderr: string): Error | undefined {
@@ -86,12 +91,18 @@ export class SshExecutor extends Executor {
       : new Unreachable(stderr);
   }
 
+  /** A stock sshd drops logins past 10 at once, so all who find the connection closed share one. */
+  private async logIn(): Promise<void> {
+    if (existsSync(this.login.socketOf(COMMAND_CONNECTION))) return;
+    await (this.loggingIn ??= withoutLockChecks(() => super.run(['true'])).finally(() => (this.loggingIn = undefined)));
+  }
+
   private startStream(remote: string[], name: string[]): Streaming {
     let slot = 0;
     while (this.streamSlots.has(slot)) slot++;
     this.streamSlots.add(slot);
     const connection = COMMAND_CONNECTION + 1 + Math.floor(slot / SESSIONS_PER_CONNECTION);
-    const stream = this.startExactly(this.login.over(connection, remote), name);
+    const stream = this.startExactly(this.login.over(connection, 'copy', remote), name);
     return { ...stream, exited: stream.exited.finally(() => this.streamSlots.delete(slot)) };
   }
 

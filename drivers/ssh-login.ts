@@ -1,14 +1,20 @@
 // The ssh command lines that log in to one host, from the worker or from another host.
+import { execa } from 'execa';
 import { randomBytes } from 'node:crypto';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { execa } from 'execa';
 import { shellWords } from './launcher.js';
 
-const ALWAYS = [
-  ...['ConnectTimeout=5', 'ServerAliveInterval=2', 'ServerAliveCountMax=3'],
-  ...['StrictHostKeyChecking=yes', 'LogLevel=ERROR'],
+/** A command is tried again at little cost. A copy may have run for hours, so it sits out a longer stall. */
+const SILENCE_SECONDS = { command: 30, copy: 120 };
+const ALIVE_SECONDS = 5;
+
+export type Traffic = keyof typeof SILENCE_SECONDS;
+
+const settingsFor = (traffic: Traffic): string[] => [
+  ...[`ServerAliveInterval=${ALIVE_SECONDS}`, `ServerAliveCountMax=${SILENCE_SECONDS[traffic] / ALIVE_SECONDS}`],
+  ...['ConnectTimeout=5', 'StrictHostKeyChecking=yes', 'LogLevel=ERROR'],
 ];
 const asOptions = (settings: string[]): string[] => settings.flatMap((setting) => ['-o', setting]);
 
@@ -58,13 +64,14 @@ export class SshLogin {
   }
 
   /** Runs `argv` over one of the host's shared connections, which is opened if need be. */
-  over(connection: number, argv: string[]): string[] {
-    return this.ssh(['ControlMaster=auto', 'ControlPersist=60', `ControlPath=${this.socketOf(connection)}`], argv);
+  over(connection: number, traffic: Traffic, argv: string[]): string[] {
+    const shared = ['ControlMaster=auto', 'ControlPersist=60', `ControlPath=${this.socketOf(connection)}`];
+    return this.ssh([...settingsFor(traffic), ...shared], argv);
   }
 
   /** Runs `argv` over a connection of its own, through which it can use a key that never leaves this machine. */
   lendingKey(keyFile: string, argv: string[]): string[] {
-    const ssh = this.ssh(['ControlPath=none', 'ForwardAgent=yes'], argv);
+    const ssh = this.ssh([...settingsFor('copy'), 'ControlPath=none', 'ForwardAgent=yes'], argv);
     return ['ssh-agent', 'sh', '-c', LEND_KEY, keyFile, ...WITH_PARENT, ...ssh];
   }
 
@@ -73,13 +80,20 @@ export class SshLogin {
     const { host, port, knownHostsFile } = this.options;
     const lookUp = ['-F', port === 22 ? host : `[${host}]:${port}`, ...(knownHostsFile ? ['-f', knownHostsFile] : [])];
     const { stdout: hostKeys } = await execa('ssh-keygen', lookUp, { reject: false });
-    return ['sh', '-c', WITH_HOST_KEYS, hostKeys, ...asOptions([...ALWAYS, 'BatchMode=yes']), ...this.target(argv)];
+    return [
+      'sh',
+      '-c',
+      WITH_HOST_KEYS,
+      hostKeys,
+      ...asOptions([...settingsFor('copy'), 'BatchMode=yes']),
+      ...this.target(argv),
+    ];
   }
 
   private ssh(extra: string[], argv: string[]): string[] {
     const { keyFile, password, knownHostsFile } = this.options;
     const settings = [
-      ...[...ALWAYS, ...extra],
+      ...extra,
       ...(knownHostsFile ? [`UserKnownHostsFile="${knownHostsFile}"`] : []),
       ...(keyFile ? [`IdentityFile="${keyFile}"`, 'IdentitiesOnly=yes'] : []),
       password === undefined ? 'BatchMode=yes' : 'NumberOfPasswordPrompts=1',

@@ -3,6 +3,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../../domain/errors.js';
 import type { Log } from '../../domain/log.js';
 
+const STOP_PATIENCE_MS = 20_000;
+
 /** A process's endless loops. They outlive any error, and stop together. */
 export class Background {
   private readonly stopping = new AbortController();
@@ -41,6 +43,7 @@ export class Background {
 
   async stop(): Promise<void> {
     this.stopping.abort();
-    await Promise.all(this.loops);
+    // A loop may hang in a command on a host that is down.
+    await Promise.race([Promise.all(this.loops), sleep(STOP_PATIENCE_MS, undefined, { ref: false })]);
   }
 }

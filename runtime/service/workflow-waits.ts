@@ -33,3 +33,8 @@ export function waitOf({ memo, raw }: WorkflowExecutionDescription): Wait | null
   const repeated = memo?.[WAIT_MEMO];
   return raw.pendingActivities?.map(waitOfStep).find(Boolean) ?? (isWait(repeated) ? repeated : null);
 }
+
+export function queuesOfLongSteps({ raw }: WorkflowExecutionDescription): string[] {
+  const long = raw.pendingActivities?.filter((step) => secondsSince(step.scheduledTime) > UNCLAIMED_SECONDS);
+  return long?.flatMap((step) => step.activityOptions?.taskQueue?.name ?? []) ?? [];
+}

@@ -43,7 +43,7 @@ function isLoopback(address: string): boolean {
 
 async function buildPreload(inside: Inside, listen: string, portmapPort: number): Promise<void> {
   const source = fileURLToPath(packageFile('runtime/stack/preload'));
-  const files = ['handles.c', 'ports.c', 'times.c'].map((name) => join(source, name));
+  const files = ['crash.c', 'handles.c', 'ports.c', 'times.c'].map((name) => join(source, name));
   const definitions = [`-DPORTMAP_PORT=${portmapPort}`, `-DLOOPBACK_ONLY=${Number(isLoopback(listen))}`];
   await run(inside('cc', '-shared', '-fPIC', ...definitions, '-o', PRELOAD, ...files, '-ldl')).catch(
     (error: unknown) => {
