@@ -1,4 +1,4 @@
-import { GIB, type Metadata } from './values.js';
+import { GIB, isUuid, type Metadata } from './values.js';
 
 export const BACKUP_STATUSES = ['creating', 'available', 'restoring', 'deleting', 'error', 'error_deleting'] as const;
 export type BackupStatus = (typeof BACKUP_STATUSES)[number];
@@ -42,17 +42,36 @@ export const STORE_ENTITY = 'store';
 export const BACKUP_STORE = '.backups';
 
 /** In the name of every snapshot that Shareflow takes for itself. */
-export const INTERNAL_SNAPSHOT = 'shareflow_';
+const INTERNAL_SNAPSHOT = 'shareflow_';
 const BACKUP_SNAPSHOT = `${INTERNAL_SNAPSHOT}backup_`;
 
 const CHECKPOINT = `${INTERNAL_SNAPSHOT}checkpoint_`;
 
 /** The snapshot that a restore returns to if it fails. */
 export const checkpointOf = ({ scratchId }: { scratchId: string }): string => CHECKPOINT + scratchId;
-export const isCheckpoint = (snapshotName: string): boolean => snapshotName.startsWith(CHECKPOINT);
+export const isCheckpoint = (snapshotName: string): boolean => idAfter(CHECKPOINT, snapshotName) !== undefined;
+
+/** Other programs may give a snapshot any name, so only the whole of ours counts. */
+function idAfter(prefix: string, snapshotName: string): string | undefined {
+  const id = snapshotName.slice(prefix.length);
+  return snapshotName.startsWith(prefix) && isUuid(id) ? id : undefined;
+}
+
+/** The snapshots that mirroring takes for itself are named `PREFIXshareflow_sync_TARGET_RANDOM`. */
+export const MIRROR_INFIX = `${INTERNAL_SNAPSHOT}sync_`;
+
+export function mirrorTargetOf(snapshotName = ''): string | undefined {
+  const target = /shareflow_sync_([^_]*)_[0-9a-f]{8}$/.exec(snapshotName)?.[1];
+  return target !== undefined && isUuid(target) ? target : undefined;
+}
 
 export function isInternalSnapshot(snapshotName: string): boolean {
-  return /shareflow_(sync|backup|checkpoint)_/.test(snapshotName);
+  return isCheckpoint(snapshotName) || (backupOfSnapshot(snapshotName) ?? mirrorTargetOf(snapshotName)) !== undefined;
+}
+
+/** A tenant's snapshot ends in its id. */
+export function isNamedByUs(snapshotName: string): boolean {
+  return isInternalSnapshot(snapshotName) || isUuid(snapshotName.slice(-36).replaceAll('_', '-'));
 }
 
 /** The snapshot that a backup is made from. The newest stays on the share, as the base of the next backup. */
@@ -61,5 +80,5 @@ export function backupSnapshotName(backupId: string): string {
 }
 
 export function backupOfSnapshot(snapshotName: string): string | undefined {
-  return snapshotName.startsWith(BACKUP_SNAPSHOT) ? snapshotName.slice(BACKUP_SNAPSHOT.length) : undefined;
+  return idAfter(BACKUP_SNAPSHOT, snapshotName);
 }

@@ -6,6 +6,9 @@ export const FAILURE_REASONS = {
   cancelled: ['001', 'The operation was cancelled.'],
   refused: ['001', 'The request cannot be honoured.'],
   storage_missing: ['001', 'The storage of this share is missing from its backend.'],
+  storage_lost: ['001', 'Its storage host was lost, and the share has gone on without it.'],
+  no_answer: ['001', 'Its storage, or that of the active replica, does not answer.'],
+  in_the_way: ['001', 'Something that another program made on the storage host is in the way.'],
   login_refused: ['001', "The storage host's SSH key is unknown, or it refused the login. Tell an administrator."],
   key_locked: ['001', 'The storage is encrypted, and its key is not loaded. An administrator must run `zfs load-key`.'],
   cleartext: [

@@ -14,7 +14,7 @@ export async function revertTo(held: Held, job: Job, checkpoint: string): Promis
     await held.backend.driver.ensureReverted(held.volume, checkpoint);
     return true;
   } catch (error) {
-    if (failedFor(error, 'refused')) return false;
+    if (failedFor(error, 'in_the_way')) return false;
     throw error;
   } finally {
     await restrict(held, readOnlyBy(job.id));

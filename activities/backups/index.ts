@@ -5,6 +5,7 @@ import type { Job } from '../../domain/operations.js';
 import type { BackupDriver, NewBackup } from '../../drivers/backup/backup-driver.js';
 import { chargedBytes, metered, watchingForDamage } from './reading.js';
 
+import { labelOfBackup } from '../../commands/recovery/labels.js';
 import { Backup } from '../../models/backup.js';
 import { isEncrypted } from '../encryption.js';
 import { withProgress } from '../progress.js';
@@ -43,6 +44,7 @@ export function createBackupActivities(storage: Storage) {
         const request: NewBackup = {
           id: backup.id,
           source,
+          label: await labelOfBackup(backup),
           previousId: (await newestBackup(instance.share, backup.type))?.id,
           exclusively: (work) => storage.holding(`backup store ${backup.type}`, work, signal),
         };

@@ -46,6 +46,8 @@ export function createRestoreActivities(storage: Storage) {
       return storage.forJob(job, input.instanceId, async (held) => {
         const { backend, volume, signal } = held;
         const backup = await requireBackup(input.backupId);
+        // Where backends share an NFS server, the lost instance's export would be in the way.
+        if (job.input.replaces) await backend.exporter.ensureRetired(job.input.replaces);
         if (job.resumed) {
           // An earlier run may have been one of 0.1.0, which went through a scratch volume.
           await backend.driver.ensureVolumeGone(scratchBeside(held, input).volume);

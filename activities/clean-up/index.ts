@@ -11,11 +11,12 @@ import { ShareServer } from '../../models/share-server.js';
 import { Snapshot } from '../../models/snapshot.js';
 import { retireExport, retireView } from '../access-rules/clients.js';
 import { convergeExport } from '../access-rules/exports.js';
+import { stepSignal } from '../attempts.js';
 import { pruneBackupBases } from '../backups/bases.js';
 import { tidyAfterFiles } from '../files/index.js';
 import { forgetSpentMirrors } from '../replicas/sync.js';
 import { restoreSettings } from '../shares/index.js';
-import { step, stepSignal } from '../step.js';
+import { step } from '../step.js';
 import { Storage, type Stored, throughServer } from '../storage.js';
 
 type CleanUp = Job<'cleanUp'>;

@@ -62,6 +62,8 @@ export function createShareActivities(storage: Storage) {
     destroyInstance: step((job: Job<'deleteShare'>, instanceId: string) =>
       storage.ifPresent(instanceId, async (held) => {
         if (held.instance.share.operationId !== job.id) throw new StepFailed('cancelled');
+        // Clients lose nothing by a deletion that cannot be done.
+        await held.backend.driver.requireRemovable?.(held.volume);
         await destroyStorage(held);
       }),
     ),

@@ -12,6 +12,7 @@ import { Snapshot } from '../../models/snapshot.js';
 import { requesterOf, startOperation } from '../operations/lifecycle.js';
 import { lockOperation } from '../operations/ownership.js';
 import { digestOf } from '../secrets.js';
+import { isWrittenOff } from '../services/services.js';
 import { foldersOf } from '../shares/folders.js';
 
 interface Left {
@@ -21,7 +22,7 @@ interface Left {
 
 async function volumeOf(instanceId: string, scratchId?: string): Promise<Left[]> {
   const instance = await findInstance(instanceId);
-  if (!instance?.pool) return [];
+  if (!instance?.pool || (await isWrittenOff(instance.ref.backend))) return [];
   const { shareId, serverId } = instance;
   const exportable = scratchId ? [] : await Snapshot.findAll({ where: { shareId, exportPath: { [Op.not]: null } } });
   const leftover: LeftVolume = {

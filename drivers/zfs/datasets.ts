@@ -8,6 +8,7 @@ import { ZfsFolders } from './folders.js';
 import { type DatasetInfo, INSTANCE_MARK, PROJECT_MARK } from './listing.js';
 import { ZfsName } from './names.js';
 import { propertiesFor } from './properties.js';
+import { handOverSnapshots } from './heirs.js';
 import type { Endpoint, Receiver } from './sync.js';
 import type { Zfs } from './zfs.js';
 
@@ -70,7 +71,7 @@ export class Datasets {
     return root;
   }
 
-  remember({ id }: Volume, name: ZfsName): Promise<void> {
+  remember({ id }: Pick<Volume, 'id'>, name: ZfsName): Promise<void> {
     return this.privateData.update(id, { [DATASET_NAME]: name.text });
   }
 
@@ -123,7 +124,10 @@ export class Datasets {
     const notes = await this.privateData.getAll(volume.id);
     const dataset = await this.zfs.find(this.nameOf(volume, notes[DATASET_NAME]));
     const isOurs = dataset?.instanceId === volume.id || (await this.isHalfMade(dataset, notes));
-    if (dataset && isOurs) await this.zfs.destroy(dataset);
+    if (dataset && isOurs) {
+      if (await handOverSnapshots(this.zfs, dataset)) return this.ensureGone(volume);
+      await this.zfs.destroy(dataset);
+    }
     await this.forget(volume);
   }
 

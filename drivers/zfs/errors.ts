@@ -7,13 +7,15 @@ const MESSAGES = {
   down: /zfs-fuse daemon is running|failed to initialize ZFS library|The ZFS modules|\/dev\/zfs and|I\/O is currently suspended|no such pool/i,
   full: /out of space|greater than available space|no space left|quota exceeded/i,
   locked: /key (is )?not loaded|key must be loaded/i,
+  diverged: /has been modified|does not\s+match incremental source|destination has snapshots/,
+  later: /more recent snapshots/,
   missing: /dataset does not exist|could not find any snapshots/,
   held: /tag already exists/,
   not_held: /no such tag/,
-  exists: /dataset already exists/,
+  exists: /(dataset|destination|snapshot .*) already exists/,
   cloned: /has dependent clones/,
   // zfs-fuse finishes an unmount after the command has returned, and a rollback that meets it fails with EIO.
-  busy: /is busy|resource busy|cannot rollback .*: I\/O error/,
+  busy: /is busy|resource busy|being held|cannot rollback .*: I\/O error/,
   too_small: /size is less than current used/,
   mounted: /already mounted/,
   unmounted: /not currently mounted/,
@@ -57,4 +59,9 @@ export function tolerate(...kinds: ZfsErrorKind[]): (error: unknown) => undefine
     if (!isZfsError(error, ...kinds)) throw error;
     return undefined;
   };
+}
+
+/** The names that ZFS lists below its complaint, one on each line. */
+export function namesListedIn({ failed }: ZfsError): string[] {
+  return failed.stderr.split(/:\n/).at(-1)?.trim().split('\n') ?? [];
 }

@@ -1,3 +1,4 @@
+import { isNamedByUs } from '../../domain/backups.js';
 import { ZfsName } from './names.js';
 
 export type Edition = 'openzfs' | 'zfs-fuse';
@@ -9,8 +10,13 @@ export const PROJECT_MARK = 'shareflow:project';
 /** On what we have let go of, or set aside. On a share's dataset, its value is the path that it was exported at. */
 export const RELEASED_MARK = 'shareflow:released';
 
+export const SET_ASIDE = 'set aside';
+
+/** On our copy of another program's snapshot. */
+export const COPY_MARK = 'shareflow:copy';
+
 export const LISTED_PROPERTIES = [
-  ...[INSTANCE_MARK, RELEASED_MARK, 'quota', 'readonly', 'sharenfs'],
+  ...[INSTANCE_MARK, RELEASED_MARK, COPY_MARK, 'origin', 'defer_destroy', 'quota', 'readonly', 'sharenfs'],
   ...['guid', 'createtxg', 'userrefs', 'used', 'referenced', 'available', 'compressratio', 'refquota'],
   ...['mounted', 'mountpoint', 'canmount', 'compression', 'dedup'],
 ];
@@ -23,6 +29,10 @@ export interface SnapshotInfo {
   guid: string;
   held: boolean;
   released: boolean;
+  /** Another program took it, on this very dataset. */
+  foreign: boolean;
+  /** It goes by itself with its last hold or clone. */
+  doomed: boolean;
 }
 
 export interface DatasetInfo {
@@ -30,6 +40,8 @@ export interface DatasetInfo {
   /** The instance that it is marked with. A mark that is only inherited does not count. */
   instanceId: string | undefined;
   releasedAs: string | undefined;
+  /** The snapshot that it is a clone of. */
+  origin: string | undefined;
   resumeToken: string | undefined;
   /** Absent unless it is encrypted. */
   key: 'loaded' | 'locked' | undefined;
@@ -59,7 +71,7 @@ function nameOf(text: string): ZfsName[] {
   try {
     return [ZfsName.parse(text)];
   } catch {
-    // Others may make names that we would not, such as ones with spaces. Those are never ours.
+    // Others may make names that we would not, such as datasets with spaces. Those are never ours.
     return [];
   }
 }
@@ -86,6 +98,7 @@ export function parseListing(output: string): DatasetInfo[] {
         name,
         instanceId: properties.get(INSTANCE_MARK),
         releasedAs: properties.get(RELEASED_MARK),
+        origin: /.*@.*/.exec(properties.get('origin') ?? '')?.[0],
         resumeToken: /^\w[\w-]+$/.exec(properties.get('receive_resume_token') ?? '')?.[0],
         key: KEY_STATES[properties.get('keystatus') ?? ''],
         readOnly: properties.get('readonly') === 'on',
@@ -113,6 +126,8 @@ export function parseListing(output: string): DatasetInfo[] {
         guid: properties.get('guid') ?? '',
         held: numberIn(properties, 'userrefs') > 0,
         released: properties.has(RELEASED_MARK),
+        foreign: !isNamedByUs(name.snapshotName ?? '') && !properties.has(COPY_MARK),
+        doomed: properties.get('defer_destroy') === 'on',
       };
       datasets.get(text.replace(/@.*/, ''))?.snapshots.push(snapshot);
     }

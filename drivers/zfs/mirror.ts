@@ -1,18 +1,9 @@
 import { randomBytes } from 'node:crypto';
-import { INTERNAL_SNAPSHOT } from '../../domain/backups.js';
-import type { CopyControl, Mirror, Volume } from '../share-driver.js';
+import { MIRROR_INFIX, mirrorTargetOf } from '../../domain/backups.js';
+import type { CopyControl, LeftStorage, Mirror, Volume } from '../share-driver.js';
 import type { Datasets } from './datasets.js';
-import { INSTANCE_MARK, RELEASED_MARK } from './listing.js';
-import { ZfsName } from './names.js';
+import { ensureSetAside } from './set-aside.js';
 import { commonBase, describe, syncDataset } from './sync.js';
-import { MAX_DEPTH } from './zfs.js';
-
-/** The snapshots that mirroring takes for itself are named `PREFIXshareflow_sync_TARGET_RANDOM`. */
-const MIRROR_INFIX = `${INTERNAL_SNAPSHOT}sync_`;
-
-export function mirrorTargetOf(snapshotName: string | undefined): string | undefined {
-  return snapshotName?.split(MIRROR_INFIX)[1]?.split('_')[0];
-}
 
 const isMirrorSnapshot = (snapshotName: string | undefined, targetId: string): boolean =>
   mirrorTargetOf(snapshotName) === targetId;
@@ -30,6 +21,7 @@ export class ZfsMirror implements Mirror {
   }
 
   async ensureWritable(target: Volume, writable: boolean): Promise<void> {
+    if (writable) await this.targets.zfs.endReceives((await this.targets.locate(target)).name);
     const dataset = await this.targets.require(target);
     const { name, readOnly, refquota } = dataset;
     if (writable) await this.targets.zfs.dropPartialReceive(dataset);
@@ -38,23 +30,8 @@ export class ZfsMirror implements Mirror {
     if (!writable && refquota > 0) await this.targets.zfs.set(name, 'refquota', 'none');
   }
 
-  async ensureSetAside(target: Volume): Promise<string | undefined> {
-    const { zfs } = this.targets;
-    const dataset = await this.targets.find(target);
-    if (dataset) {
-      for (const snapshot of dataset.snapshots) await zfs.release(snapshot);
-      await zfs.set(dataset.name, 'readonly', 'on');
-      await zfs.set(dataset.name, RELEASED_MARK, 'set aside');
-      await zfs.rename(dataset.name, ZfsName.parse(`${dataset.name.text}_set_aside_${Date.now()}`));
-    }
-    // Found by its mark, because the rename may have been an interrupted call's.
-    const aside = (await zfs.list(this.targets.parentOf(target), MAX_DEPTH)).find(
-      ({ instanceId }) => instanceId === target.id,
-    )?.name;
-    if (!aside) return undefined;
-    await zfs.mount(aside);
-    await zfs.inherit(aside, INSTANCE_MARK);
-    return aside.text;
+  async ensureSetAside(target: Volume, source?: Volume): Promise<LeftStorage | undefined> {
+    return ensureSetAside(this.targets, target, source && (await this.sources.require(source)));
   }
 
   async sync(source: Volume, target: Volume, control: CopyControl): Promise<void> {
@@ -70,19 +47,29 @@ export class ZfsMirror implements Mirror {
     );
   }
 
+  async dropUnsent(source: Volume, target: Volume): Promise<void> {
+    const [ours, theirs] = await Promise.all([this.sources.require(source), this.targets.find(target)]);
+    const unsent = ours.snapshots.filter(
+      ({ name, guid, held }) =>
+        !held && isMirrorSnapshot(name.snapshotName, target.id) && !theirs?.snapshots.some((one) => one.guid === guid),
+    );
+    // A stream that was cut goes on only with the snapshot that it began with.
+    for (const snapshot of unsent.slice(theirs?.resumeToken ? 1 : 0)) await this.sources.zfs.discardSnapshot(snapshot);
+  }
+
   /** Also holds the base, without which the next pass would have to send everything. */
   async prune(source: Volume, target: Volume): Promise<void> {
     const [from, to] = await Promise.all([this.sources.locate(source), this.targets.locate(target)]);
     const [ours, theirs] = await Promise.all([describe(from), describe(to)]);
     const base = commonBase(ours, theirs);
-    if (base && isMirrorSnapshot(base.name.snapshotName, target.id)) await from.zfs.hold(base.name);
+    if (base && !base.doomed && isMirrorSnapshot(base.name.snapshotName, target.id)) await from.zfs.hold(base.name);
     const spent = ours.snapshots.filter(
       ({ name, guid }) => guid !== base?.guid && isMirrorSnapshot(name.snapshotName, target.id),
     );
-    for (const snapshot of spent) await from.zfs.destroySnapshot(snapshot);
+    for (const snapshot of spent) await from.zfs.discardSnapshot(snapshot);
     const kept = new Set(ours.snapshots.filter((snapshot) => !spent.includes(snapshot)).map(({ guid }) => guid));
     for (const snapshot of theirs.snapshots)
-      if (base && !kept.has(snapshot.guid)) await to.zfs.destroySnapshot(snapshot);
+      if (base && !snapshot.foreign && !kept.has(snapshot.guid)) await to.zfs.discardSnapshot(snapshot);
   }
 
   exclusively<Result>(work: () => Promise<Result>): Promise<Result> {

@@ -1,5 +1,7 @@
 import { createHash } from 'node:crypto';
 
+export const MAX_NAME_LENGTH = 255;
+
 /** Views, and the datasets that only hold others. */
 export function isWorkingDataset({ text }: ZfsName): boolean {
   return /\/shareflow_[^/]*$/.test(text);
@@ -10,8 +12,8 @@ export class ZfsName {
   private constructor(readonly text: string) {}
 
   static parse(text: string): ZfsName {
-    const valid = /^[a-z][\w.:-]*(\/[\w.:-]+)*(@[\w.:-]+)?$/i.test(text) && !/\/\.\.?(\/|@|$)/.test(text);
-    if (!valid || text.length > 255) throw new RangeError(`"${text}" is not a valid ZFS name.`);
+    const valid = /^[a-z][\w.:-]*(\/[\w.:-]+)*(@[\w.: -]+)?$/i.test(text) && !/\/\.\.?(\/|@|$)/.test(text);
+    if (!valid || text.length > MAX_NAME_LENGTH) throw new RangeError(`"${text}" is not a valid ZFS name.`);
     return new ZfsName(text);
   }
 

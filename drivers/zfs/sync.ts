@@ -1,10 +1,12 @@
 // The one routine that copies a dataset: find the common base by GUID, send, receive, confirm.
+import { isNamedByUs } from '../../domain/backups.js';
 import { StepFailed } from '../../domain/failures.js';
 import { type Metadata, MIB } from '../../domain/values.js';
 import type { CopyControl } from '../share-driver.js';
-import { ZfsError } from './errors.js';
-import { type DatasetInfo, INSTANCE_MARK, type SnapshotInfo } from './listing.js';
-import type { ZfsName } from './names.js';
+import { isZfsError, tolerate, ZfsError } from './errors.js';
+import { COPY_MARK, type DatasetInfo, INSTANCE_MARK, type SnapshotInfo } from './listing.js';
+import { MAX_NAME_LENGTH, ZfsName } from './names.js';
+import { inTheWay } from './neighbours.js';
 import { withoutKey } from './properties.js';
 import { transport } from './transport.js';
 import type { Zfs } from './zfs.js';
@@ -45,11 +47,36 @@ export interface SyncPlan {
   relayed?: boolean;
 }
 
+/** Other programs take and destroy snapshots at any moment, so a pass that meets a change looks again. */
+const LOOKS = 4;
+
+/** The target's snapshots that are newer than the base. */
+function beyond({ snapshots }: DatasetInfo, base: SnapshotInfo | undefined): SnapshotInfo[] {
+  return snapshots.slice(snapshots.findIndex(({ guid }) => guid === base?.guid) + 1);
+}
+
+function requireNoneForeign(snapshots: SnapshotInfo[]): void {
+  const theirs = snapshots.find(({ foreign }) => foreign);
+  if (theirs) throw inTheWay('snapshot', theirs.name.text);
+}
+
 /**
  * Brings an existing target up to the last of the source's snapshots that are `wanted`. They travel one by one, so
  * an interruption repeats at most one.
  */
-export async function syncDataset(
+export async function syncDataset(from: Endpoint, to: Receiver, plan: SyncPlan, control: CopyControl): Promise<void> {
+  for (let look = 1; ; look++) {
+    try {
+      await syncOnce(from, to, plan, control);
+      return;
+    } catch (error) {
+      if (look === LOOKS || !isZfsError(error, 'missing', 'exists', 'diverged', 'busy')) throw error;
+      await to.zfs.endReceives(to.name);
+    }
+  }
+}
+
+async function syncOnce(
   from: Endpoint,
   to: Receiver,
   { wanted, mayDiscard, raw = false, relayed }: SyncPlan,
@@ -62,41 +89,68 @@ export async function syncDataset(
     transport({ from: from.zfs, send, to: to.zfs, receive, large, relayed }, control);
   const [source, target] = [await describe(from), await readyTarget(to, bothOpenZfs, pipe)];
   let base = commonBase(source, target);
-  const newer = source.snapshots.slice(base ? source.snapshots.indexOf(base) + 1 : 0);
-  const missing = newer.filter(({ name }) => wanted(name.snapshotName ?? ''));
+  const missing = beyond(source, base).filter(({ name, doomed }) => !doomed && wanted(name.snapshotName ?? ''));
   const last = missing.at(-1) ?? base;
   if (!last) throw new StepFailed('storage_missing', { cause: `${from.name.text} lacks the snapshot to send.` });
-  const beyond = target.snapshots.slice(target.snapshots.findIndex(({ guid }) => guid === base?.guid) + 1);
-  if (beyond.length > 0 && !mayDiscard) throw new Error(`${to.name.text} has snapshots that ${from.name.text} lacks.`);
+  if (!base) requireNoneForeign(target.snapshots);
+  const surplus = beyond(target, base).filter(({ foreign }) => !foreign);
+  if (surplus.length > 0 && !mayDiscard) throw new Error(`${to.name.text} has snapshots that ${from.name.text} lacks.`);
 
-  const inPlace = control.beforeUnmount && base && beyond.length === 0;
+  const inPlace = control.beforeUnmount && base && surplus.length === 0;
   if (target.mounted && !inPlace)
     await (control.beforeUnmount?.(base ? 'goes back' : 'replaced') ?? to.zfs.unmount(to.name));
-  for (const snapshot of beyond) await to.zfs.destroySnapshot(snapshot);
+  for (const snapshot of surplus) await to.zfs.destroySnapshot(snapshot);
+  const kept = target.snapshots.filter((snapshot) => !surplus.includes(snapshot));
   const streamBytes = ({ usedBytes, compressRatio }: DatasetInfo): number =>
     Math.round(usedBytes * (bothOpenZfs ? 1 : compressRatio));
   const [total, arrived] = [streamBytes(source), base ? streamBytes(target) : 0];
   control.onEstimate?.(total, arrived);
-  for (const snapshot of missing) {
+
+  async function send(snapshot: SnapshotInfo, copy: ZfsName): Promise<void> {
     // A full stream may not overwrite an encrypted dataset. One that it makes itself is encrypted as its parent is.
     const remake = !base && (raw || target.key !== undefined);
     if (remake) await to.zfs.destroy({ ...target, snapshots: [] });
-    const send = from.zfs.sendCommand(snapshot.name, base?.name, { asStored: bothOpenZfs, raw });
-    const properties = remake ? await to.properties() : undefined;
-    const receive = await to.zfs.receiveCommand(
-      to.name,
-      bothOpenZfs,
-      properties && raw ? withoutKey(properties) : properties,
-    );
-    await pipe(send, receive, total - arrived > LARGE_BYTES);
+    const sender = from.zfs.sendCommand(snapshot.name, base?.name, { asStored: bothOpenZfs, raw });
+    const own = remake ? await to.properties() : undefined;
+    const properties = own && raw ? withoutKey(own) : own;
+    const into = copy.snapshotName === snapshot.name.snapshotName ? to.name : copy;
+    const receive = async (forced: boolean): Promise<void> =>
+      pipe(
+        sender,
+        await to.zfs.receiveCommand(into, { resumable: bothOpenZfs, forced, properties }),
+        total - arrived > LARGE_BYTES,
+      );
+    // Force would destroy any snapshot that is taken of the target meanwhile, so it is the last resort.
+    await receive(!base).catch(async (error: unknown) => {
+      tolerate('diverged')(error);
+      requireNoneForeign(beyond(await describe(to), base));
+      await receive(true);
+    });
+  }
+
+  for (const snapshot of missing) {
+    const copy = await nameOfCopy(snapshot, to, kept);
+    await send(snapshot, copy);
+    if (!isNamedByUs(copy.snapshotName ?? '')) await to.zfs.set(copy, COPY_MARK, 'yes').catch(tolerate('missing'));
     base = snapshot;
   }
 
   const result = await describe(to);
-  if (result.snapshots.at(-1)?.guid !== last.guid) {
+  if (result.snapshots.findLast(({ guid, foreign }) => guid === last.guid || !foreign)?.guid !== last.guid) {
     throw new Error(`${to.name.text} does not end in ${last.name.text} after receiving it.`);
   }
   if (!commonBase(source, target)) await rejectIfRemade(to.zfs, target, result);
+}
+
+/** A name may be used again for another snapshot. Our copy of the earlier one gives way, and nobody else's does. */
+async function nameOfCopy({ name, guid }: SnapshotInfo, to: Endpoint, present: SnapshotInfo[]): Promise<ZfsName> {
+  const own = name.snapshotName ?? '';
+  const namesake = present.find((one) => one.name.snapshotName === own);
+  const isTaken = namesake && (namesake.foreign || namesake.held);
+  const room = MAX_NAME_LENGTH - to.name.text.length - 1;
+  if (isTaken === true || own.length > room) return to.name.snapshot(`${own.slice(0, room - 9)}-${guid.slice(-8)}`);
+  if (namesake) await to.zfs.destroySnapshot(namesake);
+  return to.name.snapshot(own);
 }
 
 /** If someone destroys the target meanwhile, a full stream makes it anew, without its mark and its properties. */
@@ -112,7 +166,7 @@ async function readyTarget(to: Receiver, resumable: boolean, pipe: Transport): P
   if ((await to.zfs.edition()) !== 'openzfs') return describe(to);
   let target = await to.zfs.find(to.name);
   if (target?.resumeToken !== undefined) {
-    if (!(resumable && (await resume(to, target.resumeToken, pipe)))) await to.zfs.dropPartialReceive(target);
+    if (!(resumable && (await resume(to, target, pipe)))) await to.zfs.dropPartialReceive(target);
     target = await to.zfs.find(to.name);
   }
   if (!target) await to.zfs.create(to.name, await to.properties());
@@ -120,13 +174,14 @@ async function readyTarget(to: Receiver, resumable: boolean, pipe: Transport): P
 }
 
 /** OpenZFS keeps the received part of a stream that was cut. Returns false if it is of no use, as when its snapshot is gone. */
-async function resume(to: Endpoint, token: string, pipe: Transport): Promise<boolean> {
-  const [send, receive] = [['zfs', 'send', '-t', token], await to.zfs.receiveCommand(to.name, true)];
+async function resume(to: Endpoint, { resumeToken = '', snapshots }: DatasetInfo, pipe: Transport): Promise<boolean> {
+  const send = ['zfs', 'send', '-t', resumeToken];
+  const receive = await to.zfs.receiveCommand(to.name, { resumable: true, forced: snapshots.length === 0 });
   try {
     await pipe(send, receive, false);
     return true;
   } catch (error) {
-    if (error instanceof ZfsError) return false;
+    if (error instanceof ZfsError && !isZfsError(error, 'busy')) return false;
     throw error;
   }
 }

@@ -1,55 +1,41 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
-import PQueue from 'p-queue';
-import pRetry from 'p-retry';
+import { isInternalSnapshot, mirrorTargetOf } from '../../domain/backups.js';
 import { Unavailable } from '../../domain/errors.js';
-import { StepFailed } from '../../domain/failures.js';
+import { failedFor, StepFailed } from '../../domain/failures.js';
 import type { Metadata } from '../../domain/values.js';
-import type { Executor, Streaming } from '../executor.js';
 import { VolumeInUse } from '../share-driver.js';
-import { isZfsError, tolerate, translate } from './errors.js';
-import {
-  type DatasetInfo,
-  type Edition,
-  LISTED_PROPERTIES,
-  OPENZFS_PROPERTIES,
-  parseListing,
-  type SnapshotInfo,
-} from './listing.js';
+import { isZfsError, namesListedIn, tolerate } from './errors.js';
+import { type DatasetInfo, LISTED_PROPERTIES, OPENZFS_PROPERTIES, parseListing, type SnapshotInfo } from './listing.js';
 import { ZfsName } from './names.js';
+import { inTheWay, StillBusy } from './neighbours.js';
 import { parseOwnProperties, viewable } from './properties.js';
+import { ZfsRunner } from './runner.js';
 
 const HOLD_TAG = 'shareflow';
-const FUSE_LOCK_FILE = '/var/lock/zfs/shareflow.lock';
 /** zfs-fuse hangs for good at its 1,001st mount. The margin is for mounts that are under way. */
 const FUSE_MOUNT_LIMIT = 950;
 
 const MOUNTS_BETWEEN_COUNTS = 10;
 
+/** Ends the receives into the dataset $0, and fails if one is still there after ten seconds. */
+const END_RECEIVES = `for try in $(seq 100); do found=
+  for file in $(grep -lszxF -- "$0" /proc/[0-9]*/cmdline); do
+    [ "$(head -c 12 "$file" 2>/dev/null | tr '\\0' ' ')" = 'zfs receive ' ] || continue
+    found=\${file#/proc/}; kill -s KILL "\${found%/*}" 2>/dev/null
+  done
+  [ "$found" ] || exit 0; sleep 0.1
+done; echo "a receive into $0 is busy" >&2; exit 1`;
+
 const FIXED_BY_STREAM = ['casesensitivity', 'normalization', 'utf8only'];
+
+const settable = (properties: Metadata): Metadata =>
+  Object.fromEntries(Object.entries(properties).filter(([key]) => !FIXED_BY_STREAM.includes(key)));
 
 /** How far below a configured root datasets are looked for. */
 export const MAX_DEPTH = 16;
 
-/** The `zfs` commands of one host. */
-export class Zfs {
-  private knownEdition?: Edition;
+/** The datasets and snapshots of one host. */
+export class Zfs extends ZfsRunner {
   private uncountedMounts = 0;
-  private readonly changes = new PQueue({ concurrency: 1 });
-  private lastChange: Promise<unknown> = Promise.resolve();
-  private readonly isSerialized = new AsyncLocalStorage<boolean>();
-
-  constructor(readonly executor: Executor) {}
-
-  async edition(): Promise<Edition> {
-    this.knownEdition ??= await this.run(['zfs', 'version']).then(
-      () => 'openzfs' as const,
-      (error: unknown) => {
-        tolerate('unknown_command')(error);
-        return 'zfs-fuse' as const;
-      },
-    );
-    return this.knownEdition;
-  }
 
   /** Lists datasets with their snapshots, down to `depth` levels below `root`. */
   async list(root: ZfsName, depth: number): Promise<DatasetInfo[]> {
@@ -71,6 +57,14 @@ export class Zfs {
     return (await lookUp()) ?? this.list(ZfsName.parse(name.pool), 0).then(lookUp);
   }
 
+  /** The children of `parent` that have a user property of their own with this value. */
+  async withMark(parent: ZfsName, mark: string, value: string): Promise<ZfsName[]> {
+    const rows = await this.run(['zfs', 'get', '-H', '-d', '1', '-s', 'local', '-o', 'value,name', mark, parent.text]);
+    return rows
+      .split('\n')
+      .flatMap((row) => (row.startsWith(`${value}\t`) ? ZfsName.parse(row.slice(value.length + 1)) : []));
+  }
+
   async create(name: ZfsName, properties: Record<string, string>): Promise<void> {
     await this.requireRoomToMount();
     await this.change('create', ...(await this.optionsFor(properties)), name.text);
@@ -83,6 +77,13 @@ export class Zfs {
     if (dataset) return dataset.key !== undefined;
     // A pool that is away must not pass for one that is not encrypted.
     return name.parent ? this.encrypts(name.parent) : (await this.list(name, 0)).some(({ key }) => key !== undefined);
+  }
+
+  /** Succeeds if the pool can be used. A suspended one still answers questions about its datasets. */
+  async probe(root: ZfsName): Promise<void> {
+    const script = 'zpool list -H -o health "$0" && zfs get -H -o value type "$0"';
+    const [health = ''] = (await this.executor.runAhead(['sh', '-c', script, root.pool])).split('\n');
+    if (!['ONLINE', 'DEGRADED'].includes(health)) throw new Unavailable(`The ZFS pool ${root.pool} is ${health}.`);
   }
 
   async ownProperties(name: ZfsName): Promise<Metadata> {
@@ -120,6 +121,21 @@ export class Zfs {
     if (dataset?.resumeToken !== undefined) await this.change('receive', '-A', dataset.name.text);
   }
 
+  /** A receive outlives a sender whose link has died, and keeps its dataset busy. */
+  async endReceives(name: ZfsName): Promise<void> {
+    await this.run(['sh', '-c', END_RECEIVES, name.text]);
+  }
+
+  async clone(snapshot: ZfsName, name: ZfsName, properties: Metadata): Promise<void> {
+    await this.requireRoomToMount();
+    await this.change('clone', ...(await this.optionsFor(settable(properties))), snapshot.text, name.text);
+  }
+
+  /** The clone gets its origin's snapshots up to the one that it is of, and the origin becomes its clone. */
+  promote(clone: ZfsName): Promise<void> {
+    return this.change('promote', clone.text);
+  }
+
   mount(name: ZfsName): Promise<void> {
     return this.change('mount', name.text).catch(tolerate('mounted'));
   }
@@ -148,13 +164,25 @@ export class Zfs {
     await this.destroyWithViews([snapshot], snapshot.name.text);
   }
 
+  /** For a snapshot that nobody will miss. One of our own that others hold, or have cloned, goes when they let go. */
+  async discardSnapshot(snapshot: SnapshotInfo): Promise<void> {
+    if (snapshot.doomed) return;
+    await this.destroySnapshot(snapshot).catch(async (error: unknown) => {
+      if (!failedFor(error, 'in_the_way')) {
+        tolerate('missing')(error);
+        return;
+      }
+      if (isInternalSnapshot(snapshot.name.snapshotName ?? '')) await this.change('destroy', '-d', snapshot.name.text);
+    });
+  }
+
   /** Returns the path of a clone of the snapshot. */
   async ensureView(snapshot: ZfsName, properties: Metadata = { readonly: 'on' }): Promise<string> {
-    await this.requireRoomToMount();
     const isOpenZfs = (await this.edition()) === 'openzfs';
     const ofOrigin = isOpenZfs ? await this.ownProperties(snapshot.dataset).catch(tolerate('missing')) : {};
-    const options = await this.optionsFor({ ...viewable(ofOrigin), ...properties });
-    await this.change('clone', ...options, snapshot.text, snapshot.view.text).catch(tolerate('exists', 'missing'));
+    await this.clone(snapshot, snapshot.view, { ...viewable(ofOrigin), ...properties }).catch(
+      tolerate('exists', 'missing'),
+    );
     const view = await this.find(snapshot.view);
     if (!view) throw new StepFailed('storage_missing', { cause: `The snapshot ${snapshot.text} does not exist.` });
     await this.stopSharing(view);
@@ -169,12 +197,17 @@ export class Zfs {
 
   /** A view that somebody has open is theirs to close. */
   closeView(snapshot: ZfsName): Promise<void> {
-    return this.ensureViewGone(snapshot).catch(tolerate('busy', 'missing'));
+    return this.ensureViewGone(snapshot).catch((error: unknown) => {
+      if (!(error instanceof StillBusy || failedFor(error, 'in_the_way'))) tolerate('missing')(error);
+    });
   }
 
   /** Fails if there is a later snapshot. */
   rollback(snapshot: ZfsName): Promise<void> {
-    return this.change('rollback', snapshot.text);
+    return this.change('rollback', snapshot.text).catch((error: unknown) => {
+      const [later] = isZfsError(error, 'later') ? namesListedIn(error) : [];
+      throw later ? inTheWay(later.includes('#') ? 'bookmark' : 'snapshot', later) : error;
+    });
   }
 
   async destroy(dataset: Pick<DatasetInfo, 'name' | 'snapshots' | 'hasChildren'>): Promise<void> {
@@ -183,8 +216,23 @@ export class Zfs {
         cause: `${dataset.name.text} holds datasets that are not ours. Move them out.`,
       });
     }
-    for (const snapshot of dataset.snapshots) await this.release(snapshot);
+    // `destroy -r` would take the other snapshots before it met the hold.
+    await this.requireNoForeignHold(dataset.snapshots);
     await this.destroyWithViews(dataset.snapshots, '-r', dataset.name.text);
+  }
+
+  /** The clones of a dataset's snapshots, except our views. */
+  async clonesOf({ name, snapshots }: Pick<DatasetInfo, 'name' | 'snapshots'>): Promise<string[]> {
+    if (snapshots.length === 0) return [];
+    const isOpenZfs = (await this.edition()) === 'openzfs';
+    const asked = isOpenZfs ? ['-d', '1', 'clones', name.text] : ['-r', 'origin', name.pool];
+    const rows = (await this.run(['zfs', 'get', '-H', '-o', 'name,value', ...asked])).split('\n');
+    const clones = rows.flatMap((row) => {
+      const [own = '', value = ''] = row.split('\t');
+      if (isOpenZfs) return value.split(',').filter((clone) => clone.includes('/'));
+      return value.startsWith(`${name.text}@`) ? own : [];
+    });
+    return clones.filter((clone) => !snapshots.some((snapshot) => snapshot.name.view.text === clone));
   }
 
   /** Sends and receives run beside changes: they do not mount, and that is safe on both editions. */
@@ -198,22 +246,13 @@ export class Zfs {
     ];
   }
 
-  /** With `properties`, which only OpenZFS takes, the stream makes the dataset. */
-  async receiveCommand(dataset: ZfsName, resumable: boolean, properties?: Record<string, string>): Promise<string[]> {
-    const settable = Object.entries(properties ?? {}).filter(([key]) => !FIXED_BY_STREAM.includes(key));
-    const into = properties ? await this.optionsFor(Object.fromEntries(settable)) : ['-F'];
-    return ['zfs', 'receive', ...(resumable ? ['-s'] : []), '-u', ...into, dataset.text];
-  }
-
-  /** Runs `work` while no other change of this process runs, where changes must run one at a time. */
-  exclusively<Result>(work: () => Promise<Result>): Promise<Result> {
-    return this.serialized(() => this.lastChange.then(work));
-  }
-
-  private async serialized<Result>(work: () => Promise<Result>): Promise<Result> {
-    if (this.isSerialized.getStore() ?? (await this.edition()) === 'openzfs') return work();
-    // The queue would run it in the context of whoever came before, and the log would name their request.
-    return this.changes.add(AsyncLocalStorage.bind(() => this.isSerialized.run(true, work)));
+  /** With `properties`, which only OpenZFS takes, the stream makes the dataset. `forced` destroys later snapshots. */
+  async receiveCommand(
+    into: ZfsName,
+    { resumable, forced, properties }: { resumable: boolean; forced: boolean; properties?: Metadata },
+  ): Promise<string[]> {
+    const options = properties ? await this.optionsFor(settable(properties)) : forced ? ['-F'] : [];
+    return ['zfs', 'receive', ...(resumable ? ['-s'] : []), '-u', ...options, into.text];
   }
 
   /** Sharing is inherited: under a shared parent, a new dataset would be open to the parent's clients. */
@@ -224,28 +263,35 @@ export class Zfs {
 
   /** Never `destroy -R`, which would take an operator's own clones too. */
   private async destroyWithViews(snapshots: SnapshotInfo[], ...args: string[]): Promise<void> {
-    await this.change('destroy', ...args).catch(async (error: unknown) => {
-      if (isZfsError(error, 'busy')) await this.requireNoForeignHold(snapshots);
+    const attempt = (): Promise<void> =>
+      this.change('destroy', ...args).catch(async (error: unknown) => {
+        if (!isZfsError(error, 'busy')) throw error;
+        await this.requireNoForeignHold(snapshots.map((snapshot) => ({ ...snapshot, held: true })));
+        throw new StillBusy(error.message);
+      });
+    await attempt().catch(async (error: unknown) => {
       tolerate('cloned')(error);
       for (const { name } of snapshots) await this.ensureViewGone(name);
       if (snapshots[0]) await this.dropPartialReceive(await this.find(snapshots[0].name.dataset));
-      await this.change('destroy', ...args);
+      await attempt().catch((again: unknown) => {
+        throw isZfsError(again, 'cloned') ? inTheWay('clone', namesListedIn(again).at(-1) ?? '') : again;
+      });
     });
   }
 
-  /** Ours have been released by now. */
-  private async requireNoForeignHold(doomed: SnapshotInfo[]): Promise<void> {
-    const dataset = doomed[0] && (await this.find(doomed[0].name.dataset));
-    const held = dataset?.snapshots.find(({ name, held }) => held && doomed.some((one) => one.name.text === name.text));
-    if (!held) return;
-    throw new StepFailed('refused', {
-      message: 'Another program on the storage host holds a snapshot. An administrator must release it.',
-      cause: `${held.name.text} has a hold that is not Shareflow's. See zfs holds, and zfs release.`,
-    });
+  /** Releases ours on the way. */
+  async requireNoForeignHold(doomed: SnapshotInfo[]): Promise<void> {
+    const suspects = doomed.filter(({ held }) => held);
+    for (const snapshot of suspects) await this.release(snapshot);
+    const dataset = suspects[0] && (await this.find(suspects[0].name.dataset));
+    const held = dataset?.snapshots.find(({ guid, held }) => held && suspects.some((one) => one.guid === guid));
+    if (held) throw inTheWay('hold', held.name.text);
   }
 
   async release({ name, held }: SnapshotInfo): Promise<void> {
-    if (held) await this.change('release', HOLD_TAG, name.text).catch(tolerate('not_held'));
+    // We hold no other kind.
+    if (held && mirrorTargetOf(name.snapshotName))
+      await this.change('release', HOLD_TAG, name.text).catch(tolerate('not_held'));
   }
 
   private async requireRoomToMount(): Promise<void> {
@@ -262,45 +308,5 @@ export class Zfs {
     const properties = [...LISTED_PROPERTIES, ...((await this.edition()) === 'openzfs' ? OPENZFS_PROPERTIES : [])];
     const columns = ['-o', 'name,property,value,source', properties.join(',')];
     return parseListing(await this.run(['zfs', 'get', '-Hp', ...options, ...columns, name.text]));
-  }
-
-  private async change(...args: string[]): Promise<void> {
-    const argv = ['zfs', ...args];
-    const isFuse = (await this.edition()) === 'zfs-fuse';
-    this.executor.log.info({ argv }, 'Changing ZFS');
-    // A dataset stays busy for a moment after it is unmounted or unexported.
-    await pRetry(() => (isFuse ? this.runInLine(argv) : this.run(argv)), {
-      shouldRetry: ({ error }) => isZfsError(error, 'busy'),
-      retries: 7,
-      minTimeout: 5,
-    });
-  }
-
-  /**
-   * Parallel changes deadlock zfs-fuse. The file lock covers other processes, and commands that outlive a killed one.
-   * The next change waits at that lock already, so that the daemon is never idle between two.
-   */
-  private async runInLine(argv: string[]): Promise<string> {
-    const { outcome } = await this.serialized(async () => {
-      const [before, started] = [this.lastChange, this.run(['flock', FUSE_LOCK_FILE, ...argv])];
-      this.lastChange = started.catch(() => undefined);
-      await before;
-      return { outcome: started };
-    });
-    return outcome;
-  }
-
-  run(argv: string[]): Promise<string> {
-    return this.executor.run(argv).catch((error: unknown) => {
-      throw translate(error);
-    });
-  }
-
-  start(argv: string[]): Streaming {
-    const started = this.executor.start(argv);
-    const exited = started.exited.catch((error: unknown) => {
-      throw translate(error);
-    });
-    return { ...started, exited };
   }
 }

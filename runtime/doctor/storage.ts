@@ -1,18 +1,19 @@
 // Promise 4: storage matches the database.
 import { join } from 'node:path';
-import { hasWrongSize } from '../../activities/services/index.js';
 import { snapshotExportId, snapshotGrantsOf, wantedExport } from '../../activities/access-rules/exports.js';
 import { exportsOf } from '../../activities/servers/index.js';
+import { hasWrongSize } from '../../activities/services/index.js';
 import { reach, type Stored } from '../../activities/storage.js';
 import { leftoverIds } from '../../commands/clean-up/leftovers.js';
-import { backupOfSnapshot, isInternalSnapshot, STORE_ENTITY } from '../../domain/backups.js';
+import { isWrittenOff } from '../../commands/services/services.js';
+import { backupOfSnapshot, isInternalSnapshot, mirrorTargetOf, STORE_ENTITY } from '../../domain/backups.js';
 import { backendOf } from '../../domain/hosts.js';
 import type { MoverOptions } from '../../drivers/mover/mounts.js';
 import type { Backend, StoredVolume } from '../../drivers/share-driver.js';
-import { mirrorTargetOf } from '../../drivers/zfs/mirror.js';
 import { AccessRule } from '../../models/access-rule.js';
 import { Backup } from '../../models/backup.js';
 import { query } from '../../models/database.js';
+import { SetAside } from '../../models/set-aside.js';
 import { ShareGroup } from '../../models/share-group.js';
 import { ShareInstance } from '../../models/share-instance.js';
 import { ShareServer } from '../../models/share-server.js';
@@ -74,14 +75,13 @@ function* compareSnapshots(
     }
   }
   // A passive replica has whatever the active one had at its last sync.
-  for (const { name, held, released, viewDirectory } of instance.active ? volume.snapshots : []) {
+  for (const { name, released, viewDirectory } of instance.active ? volume.snapshots : []) {
     const target = mirrorTargetOf(name);
     if (instance.share.replicaCount > 0 && records.instances.some(({ id }) => id === target)) continue;
     const snapshot = recorded.find(({ providerLocation }) => providerLocation === name);
     const isBase = records.backups.some(({ id, completedAt }) => id === backupOfSnapshot(name) && completedAt);
     const isTheirs = released === true || (instance.share.adopted && !isInternalSnapshot(name));
     if (!snapshot && !isBase && !isTheirs) yield `${volume.location} has the stray snapshot ${name}`;
-    else if (held && !isTheirs) yield `the snapshot ${name} of ${volume.location} has a hold`;
     if (!snapshot || snapshot.status === 'error_deleting') continue;
     const grants = snapshotGrantsOf(
       stored,
@@ -108,7 +108,9 @@ function* compareInstance(
   const what = `share ${instance.shareId}`;
   if (!instance.active && instance.restriction !== null) return;
   if (!instance.provisioned) {
-    if (volume) yield `${what} was never made, but ${volume.location} exists`;
+    // A former active replica keeps what it had sent, until its first sync has gone on from there.
+    if (volume && !(instance.isPassiveReplica && instance.status === 'available'))
+      yield `${what} was never made, but ${volume.location} exists`;
     return;
   }
   // A failed delete may have got any part of the way.
@@ -136,6 +138,8 @@ function* compareInstance(
 }
 
 async function checkBackend(backend: Backend): Promise<string[]> {
+  if (await isWrittenOff(backend.name)) return [];
+  const setAside = (await SetAside.findAll({ where: { backend: backend.name } })).map(({ location }) => location);
   const [volumes, exports, records] = await Promise.all([
     backend.driver.inventory(),
     exportsOf(backend),
@@ -150,7 +154,7 @@ async function checkBackend(backend: Backend): Promise<string[]> {
   return [
     ...(await checkServers(backend)),
     ...volumes
-      .filter(({ id }) => !records.folders.includes(id))
+      .filter(({ id, location }) => !records.folders.includes(id) && !setAside.includes(location))
       .filter(
         (volume) => !(knownHere.has(volume.id) || records.changing.has(volume.id)) || byId.get(volume.id) !== volume,
       )

@@ -151,7 +151,7 @@ export function driverSuite(drivers: Drivers, datasets: string[]) {
     const mirror = here.mirrorTo(there, 'replication')!;
     vi.spyOn(zfs, 'inherit').mockRejectedValueOnce(new Error('cut off'));
     await expect(mirror.ensureSetAside(volume)).rejects.toThrow('cut off');
-    const aside = (await zfs.find(ZfsName.parse((await mirror.ensureSetAside(volume))!)))!;
+    const aside = (await zfs.find(ZfsName.parse((await mirror.ensureSetAside(volume))!.location)))!;
     expect(aside).toMatchObject({ instanceId: undefined, mounted: true, releasedAs: 'set aside' });
     await zfs.destroy(aside);
   });

@@ -11,6 +11,7 @@ import { surroundings } from '../support/daemons.js';
 import { needing } from '../support/needs.js';
 import { driverSuite } from './driver-suite.js';
 import { Drivers } from './drivers.js';
+import { neighbourSuite } from './neighbour-suite.js';
 
 const ownDatasets = process.env.SHAREFLOW_TEST_DATASETS?.split(',');
 const log = pino({ level: 'silent' });
@@ -30,8 +31,13 @@ function executorIn(namespace: string) {
   return Object.assign(executor, { files: Object.fromEntries(files) });
 }
 
+function suites(drivers: Drivers, datasets: string[]) {
+  driverSuite(drivers, datasets);
+  neighbourSuite(drivers, datasets);
+}
+
 if (ownDatasets) {
-  describe('the ZFS driver on your pools', () => driverSuite(new Drivers(() => new LocalExecutor(log)), ownDatasets));
+  describe('the ZFS driver on your pools', () => suites(new Drivers(() => new LocalExecutor(log)), ownDatasets));
 } else {
   needing('storage')('the ZFS driver on zfs-fuse', () => {
     const around = { ...surroundings(mkdtempSync(join(tmpdir(), 'shareflow-test-'))), say: () => undefined };
@@ -41,6 +47,6 @@ if (ownDatasets) {
       await executorIn(namespace).run(['sh', '-ec', OWN_EXPORTS]);
       return () => storage.stop().then(() => rmSync(around.dir.root, { recursive: true }));
     });
-    driverSuite(new Drivers(() => executorIn(namespace)), ['london', 'paris']);
+    suites(new Drivers(() => executorIn(namespace)), ['london', 'paris']);
   });
 }

@@ -100,6 +100,23 @@ needing('storage')('the ZFS driver', () => {
       await dropReplicas(share.id);
     });
 
+    test('and a replica that cannot keep up says why, piles up no snapshots, and heals by itself', async () => {
+      const share = await user.createShare({ share_type });
+      const { id } = await user.createReplica(share.id);
+      const sync = async () => (await user.get(`share-replicas/${id}/sync`)).sync;
+      await stack.zfs('set', 'quota=2M', await datasetOf(id));
+      await stack.fill(share.id, 6);
+      await expect.poll(sync).toMatchObject({ replica_state: 'error', error: { reason: 'storage_full' } });
+      for (let tries = 0; tries < 4; tries++)
+        await admin.succeed(admin.ok('POST', `share-replicas/${id}/action`, { resync: null }));
+      const snapshots = await stack.zfs('list', '-Hr', '-t', 'snapshot', (await stack.storageOf(share.id)).dataset);
+      expect(snapshots.split('\n').length).toBeLessThanOrEqual(2);
+      expect(await user.messages(id)).toMatchObject([{ user_message: expect.stringContaining('is full') }]);
+      await stack.zfs('set', 'quota=none', await datasetOf(id));
+      await expect.poll(sync).toMatchObject({ replica_state: 'in_sync', error: null });
+      await dropReplicas(share.id);
+    });
+
     test('and a replica whose dataset is gone can be deleted', async () => {
       const share = await user.createShare({ share_type });
       const { id } = await user.createReplica(share.id);
