@@ -1,5 +1,6 @@
 import type { CreationOptional, NonAttribute, Sequelize } from 'sequelize';
 import { Invalid } from '../domain/errors.js';
+import type { Failure } from '../domain/failures.js';
 import { backendOf } from '../domain/hosts.js';
 import type { InstanceRef } from '../domain/operations.js';
 import type { Demotion } from '../domain/replication.js';
@@ -43,6 +44,10 @@ export class ShareInstance extends Resource<ShareInstance> {
   declare replicaState: ReplicaState | null;
   /** A passive replica has all that was written before this. */
   declare lastSyncedAt: Date | null;
+  /** Why its latest sync failed. */
+  declare syncFailure: Failure | null;
+  /** A failover took the active role from it, and a failback returns that. */
+  declare failedOver: CreationOptional<boolean>;
   /** Set on a former active replica, until its first sync has dealt with that. */
   declare demotion: Demotion | null;
   declare metadata: CreationOptional<Metadata>;
@@ -100,6 +105,8 @@ export class ShareInstance extends Resource<ShareInstance> {
         exportName: TEXT,
         replicaState: nullable(TEXT),
         lastSyncedAt: nullable(DATE),
+        syncFailure: nullable(JSONB),
+        failedOver: defaulting(BOOLEAN, false),
         demotion: nullable(TEXT),
         metadata: defaulting(JSONB, {}),
         operationId: nullable(TEXT),

@@ -12,8 +12,8 @@ import {
   setCurrentDetails,
   setHandler,
   sleep,
-  upsertMemo,
   TemporalFailure,
+  upsertMemo,
   workflowInfo,
 } from '@temporalio/workflow';
 import { type Failure, failure, isFailure } from '../domain/failures.js';
@@ -50,7 +50,7 @@ export interface Plan {
   pointOfNoReturn: Step | 'at the start' | 'never';
   /** Ends the operation once it has been rolled back. */
   failed: (why: Failure) => Promise<unknown>;
-  /** These only roll forward: each is repeated until it succeeds. */
+  /** These only roll forward: each is repeated until it succeeds. The last records the end, and needs no storage. */
   afterwards?: Omit<Step, 'undo'>[];
 }
 
@@ -93,7 +93,8 @@ export class Saga {
     // Temporal's own cancellation obeys the same rules as the signal.
     CancellationScope.current().cancelRequested.catch(() => this.onRequest('cancel'));
     return CancellationScope.nonCancellable(async () => {
-      if (await this.attempt(plan)) for (const step of plan.afterwards ?? []) await this.insist(step.name, step.run);
+      const afterwards = (this.job.abandoned ? plan.afterwards?.slice(-1) : plan.afterwards) ?? [];
+      if (await this.attempt(plan)) for (const step of afterwards) await this.insist(step.name, step.run);
     });
   }
 
@@ -147,8 +148,8 @@ export class Saga {
   }
 
   /** Polls something that other operations bring about: quickly at first, and then every few seconds. */
-  async repeatUntil(done: () => Promise<boolean>, summary: string): Promise<void> {
-    for (let pause = 100; !(await done()); pause = Math.min(pause * 1.5, 2000)) {
+  async repeatUntil(done: () => Promise<boolean>, summary: string, longestPauseMs = 2000): Promise<void> {
+    for (let pause = 100; !(await done()); pause = Math.min(pause * 1.5, longestPauseMs)) {
       await this.checkpoint();
       await sleep(Math.round(pause), { summary });
     }
@@ -177,7 +178,7 @@ export class Saga {
   private async attempt(plan: Plan): Promise<boolean> {
     const steps = [...(plan.steps ?? []), ...(typeof plan.pointOfNoReturn === 'string' ? [] : [plan.pointOfNoReturn])];
     // A resumed run cannot know how far an earlier one got, so it would undo every step.
-    let begun = this.job.resumed && !this.job.withdrawn ? steps.length : 0;
+    let begun = this.job.resumed && !this.job.withdrawn && !this.job.abandoned ? steps.length : 0;
     try {
       this.forward = new CancellationScope();
       await this.forward.run(async () => {

@@ -1,14 +1,16 @@
 import type { SyncOutcome } from '../../commands/access-rules/sync.js';
 import { markOutOfSync } from '../../commands/replicas/lifecycle.js';
-import { passiveReplicasOf } from '../../commands/replicas/load.js';
-import { isBackendUp } from '../../commands/services/services.js';
+import { isWithinReach, passiveReplicasOf } from '../../commands/replicas/load.js';
 import type { Job } from '../../domain/operations.js';
 import { readOnlyBy } from '../../domain/serving.js';
 import { ShareInstance } from '../../models/share-instance.js';
-import { holdForChange, restrict } from './clients.js';
-import { convergeExport, convergeSnapshotExport, exportedSnapshots, serveSnapshots, unlessMissing } from './exports.js';
+import { stepSignal } from '../attempts.js';
+import { silenceOf } from '../replicas/lock.js';
+import { unlessOverruled } from '../silence.js';
 import { step } from '../step.js';
 import { Storage, type Stored } from '../storage.js';
+import { holdForChange, restrict } from './clients.js';
+import { convergeExport, convergeSnapshotExport, exportedSnapshots, serveSnapshots, unlessMissing } from './exports.js';
 
 export function createAccessRuleActivities(storage: Storage) {
   async function convergeAll(stored: Stored): Promise<SyncOutcome> {
@@ -21,10 +23,12 @@ export function createAccessRuleActivities(storage: Storage) {
 
   /** A replica that cannot be reached holds nothing up. Its next sync makes its export equal to the rules. */
   async function convergeReplica(replica: ShareInstance): Promise<void> {
-    const reached = replica.pool !== null && (await isBackendUp(storage.site, replica.ref.backend));
+    const place = (await isWithinReach(storage.site, replica)) ? await storage.find(replica.id) : undefined;
+    const verdict = (): Promise<Error | undefined> =>
+      Promise.resolve(place && storage.silence.isSilent(place) ? silenceOf(place) : undefined);
     const done =
-      reached &&
-      (await storage.ifPresent(replica.id, convergeExport).then(
+      place &&
+      (await unlessOverruled(verdict, stepSignal(), () => storage.ifPresent(replica.id, convergeExport)).then(
         () => true,
         () => false,
       ));

@@ -1,33 +1,26 @@
 // Takes a passive replica through its phases, which domain/replication.ts draws.
-import { messageOf, NoCopySlot } from '../../domain/errors.js';
-import { StepFailed } from '../../domain/failures.js';
+import { recordSetAsides } from '../../commands/disasters/set-asides.js';
+import { recordSyncFailure } from '../../commands/replicas/lifecycle.js';
+import { mirrorTargetOf } from '../../domain/backups.js';
+import { messageOf, NoCopySlot, Unavailable, Waiting } from '../../domain/errors.js';
+import { failedFor, failure, type Failure, StepFailed } from '../../domain/failures.js';
 import { phaseOf } from '../../domain/replication.js';
 import { heldBy } from '../../domain/serving.js';
-import type { CopyControl, Mirror } from '../../drivers/share-driver.js';
-import { mirrorTargetOf } from '../../drivers/zfs/mirror.js';
+import type { ReplicaState } from '../../domain/share-states.js';
+import { type CopyControl, EMPTY_STREAM_BYTES, type Mirror } from '../../drivers/share-driver.js';
 import { isDatabaseOutage } from '../../models/database.js';
 import { ShareInstance } from '../../models/share-instance.js';
 import { holdForChange, onClientState, restrict } from '../access-rules/clients.js';
 import { convergeExport, convergeSnapshotExport, exportedSnapshots, unlessMissing } from '../access-rules/exports.js';
+import { stepSignal } from '../attempts.js';
 import { requireMayCopy } from '../encryption.js';
 import type { Storage, Stored } from '../storage.js';
-
-/** What `zfs send` writes for a snapshot in which nothing has changed. */
-const EMPTY_STREAM_BYTES = 624;
+import { requireAnswering, withReplicationLock } from './lock.js';
 
 export function mirrorBetween(source: Stored, replica: Stored): Mirror {
   const mirror = source.backend.driver.mirrorTo(replica.backend.driver, 'replication');
   if (!mirror) throw new StepFailed('refused', { message: 'These backends cannot replicate to each other.' });
   return mirror;
-}
-
-/** Passes carry each other's snapshots, so that any replica can follow any other. So they run one at a time. */
-export function withReplicationLock<Result>(
-  storage: Storage,
-  shareId: string,
-  work: (signal: AbortSignal) => Promise<Result>,
-): Promise<Result> {
-  return storage.holding(`replication of ${shareId}`, work);
 }
 
 /** A job that holds the instance already keeps it. Else it is the replica's own. */
@@ -76,12 +69,17 @@ async function setAside(storage: Storage, replica: Stored): Promise<void> {
   const { instance, volume } = replica;
   await holdAndUnmount(storage, instance.id).catch(unlessMissing);
   await withdrawSnapshots(storage, instance.id);
-  const location = await mirrorBetween(replica, replica).ensureSetAside(volume);
-  if (location)
+  const source = await storage.activeOf(instance.shareId);
+  const mirror = mirrorBetween(source, replica);
+  const aside = await mirror.ensureSetAside(volume, source.volume);
+  if (aside) {
+    await recordSetAsides(replica.backend.name, 'unsent', [aside], instance.shareId);
     storage.log.warn(
-      { shareId: instance.shareId, location },
-      'A former active replica was set aside, with what it had not sent',
+      { shareId: instance.shareId, ...aside },
+      'What a former active replica had not sent was set aside',
     );
+  }
+  await mirror.ensureWritable(volume, false).catch(unlessMissing);
   await instance.update({ demotion: null, provisioned: false });
 }
 
@@ -92,6 +90,7 @@ export async function passTo(storage: Storage, replica: Stored, control: CopyCon
   const mirror = mirrorBetween(source, replica);
   await requireMayCopy(source, replica);
   await mirror.ensureTarget(replica.volume, source.volume);
+  if (instance.replicaState !== 'in_sync') await mirror.dropUnsent(source.volume, replica.volume);
   let bytes = 0;
   const onBytes = (count: number): void => {
     bytes += count;
@@ -120,7 +119,7 @@ export async function bringUpToDate(storage: Storage, replica: Stored, control: 
   }
   const source = await storage.activeOf(instance.shareId);
   await mirrorBetween(source, replica).prune(source.volume, replica.volume);
-  await instance.update({ replicaState: 'in_sync', lastSyncedAt: startedAt });
+  await instance.update({ replicaState: 'in_sync', syncFailure: null, lastSyncedAt: startedAt });
 }
 
 /** Removes the snapshots that served instances which are gone, or the active one before it was promoted. */
@@ -141,35 +140,52 @@ export async function forgetSpentMirrors({ instance: active, backend: { driver }
   if (spent.length > 0) await driver.ensureMirrorsForgotten(volume, (targetId) => spent.includes(targetId));
 }
 
+/** Returns false while another job is in the way. */
+async function syncUnlessBusy(storage: Storage, instanceId: string, signal: AbortSignal): Promise<boolean> {
+  const replica = await storage.find(instanceId);
+  if (!replica || !isToFollow(replica.instance)) return true;
+  const source = await storage.activeOf(replica.instance.shareId);
+  // The active one is in the middle of a restore, a revert or a promotion.
+  if (source.instance.restriction !== null) return false;
+  // Shutting out a returned host's clients must not wait for a copy slot.
+  if (phaseOf(replica.instance) === 'diverged') await holdAndUnmount(storage, instanceId).catch(unlessMissing);
+  await storage.copying([source.backend, replica.backend], signal, (control) =>
+    bringUpToDate(storage, replica, control),
+  );
+  await storage.ifPresent(instanceId, convergeExport);
+  await forgetSpentMirrors(source);
+  return true;
+}
+
+const isToFollow = ({ active, status }: ShareInstance): boolean =>
+  !active && !['creating', 'deleting', 'error_deleting'].includes(status);
+
+function describeFailure(error: unknown): [Failure, ReplicaState] {
+  if (error instanceof StepFailed) return [error.failure, 'error'];
+  const cause = messageOf(error);
+  if (error instanceof Waiting)
+    return [failure('refused', { message: error.message, cause: error.wait.cause }), 'out_of_sync'];
+  return [failure(error instanceof Unavailable ? 'no_answer' : 'unknown', { cause }), 'out_of_sync'];
+}
+
 /** Never fails for the replica's sake: it records what happened, and returns whether the replica is in sync. */
 export async function trySync(storage: Storage, instanceId: string): Promise<boolean> {
-  const shareId = (await storage.find(instanceId))?.instance.shareId;
-  if (!shareId) return true;
-  return withReplicationLock(storage, shareId, async (signal) => {
-    const replica = await storage.find(instanceId);
-    if (
-      !replica ||
-      replica.instance.active ||
-      ['creating', 'deleting', 'error_deleting'].includes(replica.instance.status)
-    )
-      return true;
-    const source = await storage.activeOf(shareId);
-    // The active one is in the middle of a restore, a revert or a promotion.
-    if (source.instance.restriction !== null) return false;
-    try {
-      // Shutting out a returned host's clients must not wait for a copy slot.
-      if (phaseOf(replica.instance) === 'diverged') await holdAndUnmount(storage, instanceId).catch(unlessMissing);
-      await storage.copying([source.backend, replica.backend], signal, (control) =>
-        bringUpToDate(storage, replica, control),
-      );
-      await storage.ifPresent(instanceId, convergeExport);
-      await forgetSpentMirrors(source);
-      return true;
-    } catch (error) {
-      if (signal.aborted || error instanceof NoCopySlot || isDatabaseOutage(error)) throw error;
-      storage.log.warn({ replicaId: instanceId, cause: messageOf(error) }, 'A replica could not be brought up to date');
-      await replica.instance.update({ replicaState: error instanceof StepFailed ? 'error' : 'out_of_sync' });
-      return false;
-    }
-  });
+  const replica = await storage.find(instanceId);
+  if (!replica || !isToFollow(replica.instance)) return true;
+  const { shareId, replicaState } = replica.instance;
+  try {
+    const ends = [await storage.activeOf(shareId).catch(asLost), replica];
+    // Without this look, each new try would hang with the lock that the share's other replicas need.
+    if (replicaState !== 'in_sync') await requireAnswering(storage, ends);
+    return await withReplicationLock(storage, shareId, ends, (signal) => syncUnlessBusy(storage, instanceId, signal));
+  } catch (error) {
+    if (stepSignal().aborted || error instanceof NoCopySlot || isDatabaseOutage(error)) throw error;
+    storage.log.warn({ replicaId: instanceId, cause: messageOf(error) }, 'A replica could not be brought up to date');
+    await recordSyncFailure(storage.site, instanceId, ...describeFailure(error));
+    return false;
+  }
+}
+
+function asLost(error: unknown): never {
+  throw failedFor(error, 'cancelled') ? new StepFailed('storage_missing') : error;
 }

@@ -16,7 +16,7 @@ import { listQuery, listRoutes, scopeFilters } from '../http/lists.js';
 import { memberRoutes } from '../http/member-routes.js';
 import { metadataRoutes } from '../http/metadata-routes.js';
 import { action, type Call, type Route, route } from '../http/route.js';
-import { timestamp } from '../http/view.js';
+import { failureView, timestamp } from '../http/view.js';
 import { exportLocationRoutes } from '../shares/export-location-routes.js';
 import { replicaLocationFields, replicaSummary, replicaView } from './views.js';
 
@@ -54,7 +54,7 @@ export const replicaRoutes: Route[] = [
   member.create('share_replica:create', 202, newReplica, createReplica),
   member.show('share_replica:show', getReplica),
   member.delete('share_replica:delete', 202, deleteReplica),
-  member.forceDelete('share_replica:force_delete', deleteReplica),
+  member.forceDelete('share_replica:force_delete', (actor, id) => deleteReplica(actor, id, { force: true })),
   member.resetStatus('share_replica:reset_status', SHARE_STATUSES, resetReplicaStatus),
   route({
     method: 'GET',
@@ -62,8 +62,9 @@ export const replicaRoutes: Route[] = [
     policy: 'share_replica:show',
     returns: 'sync:sync',
     async handle(call) {
-      const { replicaState, lastSyncedAt, active } = await load(call);
-      return { sync: { replica_state: replicaState, last_synced_at: timestamp(active ? null : lastSyncedAt) } };
+      const { replicaState, lastSyncedAt, active, syncFailure } = await load(call);
+      const last_synced_at = timestamp(active ? null : lastSyncedAt);
+      return { sync: { replica_state: replicaState, last_synced_at, error: failureView(syncFailure, call) } };
     },
   }),
   action('share-replicas', 'promote', {

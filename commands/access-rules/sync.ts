@@ -8,14 +8,8 @@ import { AccessRule } from '../../models/access-rule.js';
 import { transaction } from '../../models/database.js';
 import { Operation } from '../../models/operation.js';
 import { lockShare, type Share } from '../../models/share.js';
-import {
-  endOperation,
-  leaveMessage,
-  requesterOf,
-  signalOperation,
-  startOperation,
-  type StartOptions,
-} from '../operations/lifecycle.js';
+import { dismiss } from '../operations/abandon.js';
+import { endOperation, leaveMessage, requesterOf, startOperation, type StartOptions } from '../operations/lifecycle.js';
 import { lockOperation } from '../operations/ownership.js';
 
 export async function queueSync(requester: Requester, share: Share, options?: StartOptions): Promise<void> {
@@ -33,8 +27,7 @@ export async function redirectSync(requester: Requester, share: Share, active: I
     lock: true,
   });
   if (!running) return;
-  await signalOperation(running, { request: 'cancel', failure: failure('cancelled') });
-  await endOperation(requester.site, running);
+  await dismiss(requester.site, running.id);
   await startOperation(requester, 'syncAccess', share, active, { admission: 'inherited' });
 }
 

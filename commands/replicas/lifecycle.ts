@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { Actor, Requester } from '../../domain/actor.js';
 import { asInvalid, Invalid } from '../../domain/errors.js';
 import { requireZoneAllowed } from '../../domain/extra-specs.js';
+import type { Failure } from '../../domain/failures.js';
 import { type InstanceRef, type Job, NEVER } from '../../domain/operations.js';
 import type { ReplicaState, ShareStatus } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
@@ -11,7 +12,8 @@ import { ExportLocation } from '../../models/export-location.js';
 import { Operation } from '../../models/operation.js';
 import { ShareInstance } from '../../models/share-instance.js';
 import { requireUngrouped } from '../groups/members.js';
-import { requesterOf, startOperation } from '../operations/lifecycle.js';
+import { unfinishedAbout } from '../operations/abandon.js';
+import { leaveMessage, requesterOf, startOperation } from '../operations/lifecycle.js';
 import { revokeOwner, startOwning } from '../operations/ownership.js';
 import { claimRoom, resolveZone } from '../pools/pools.js';
 import { heldByShare } from '../quotas/holdings.js';
@@ -108,24 +110,29 @@ export function failReplica(site: Site, job: Job, status: 'error' | 'error_delet
   );
 }
 
-export function deleteReplica(actor: Actor, id: string): Promise<void> {
+/** With `force`, the record goes even if its backend does not answer, and the storage when it does. */
+export function deleteReplica(actor: Actor, id: string, { force = false } = {}): Promise<void> {
   return changeReplica(actor, id, async (replica) => {
     if (replica.active)
       throw new Invalid(`Replica ${id} is the active one. Promote another first, or delete the share.`);
     await replica.update({ status: 'deleting' });
-    await startOwning(actor, 'deleteReplica', replica, { shareId: replica.shareId });
+    await startOwning(actor, 'deleteReplica', replica, { shareId: replica.shareId, ...(force && { force }) });
   });
+}
+
+export async function removeReplica(replica: ShareInstance): Promise<void> {
+  const { share } = replica;
+  const replicaCount = share.replicaCount - 1;
+  await replica.destroy();
+  await settle({ before: heldByShare(share), after: heldByShare(share, { replicaCount }) });
+  await share.update({ replicaCount });
 }
 
 export function forgetReplica(job: Job): Promise<void> {
   return transaction(async () => {
     if ((await Operation.findByPk(job.id))?.committed) return;
     await advanceReplica(job, async (replica, operation) => {
-      const { share } = replica;
-      const replicaCount = share.replicaCount - 1;
-      await replica.destroy();
-      await settle({ before: heldByShare(share), after: heldByShare(share, { replicaCount }) });
-      await share.update({ replicaCount });
+      await removeReplica(replica);
       await operation.update({ committed: true });
     });
   });
@@ -160,4 +167,22 @@ export function resetReplicaState(actor: Actor, id: string, replicaState: Replic
 /** For a replica that a change could not be passed on to. Its next sync makes up for it. */
 export async function markOutOfSync(id: string): Promise<void> {
   await ShareInstance.update({ replicaState: 'out_of_sync' }, { where: { id, replicaState: 'in_sync' } });
+}
+
+/** The tenant is told once of each new reason. */
+export function recordSyncFailure(site: Site, id: string, why: Failure, state: ReplicaState): Promise<void> {
+  return transaction(async () => {
+    const replica = await ShareInstance.findOne({ where: { id, active: false }, lock: true });
+    if (!replica) return;
+    const isNews = replica.syncFailure?.message !== why.message;
+    await replica.update({ replicaState: state, syncFailure: why });
+    const loop = isNews ? await Operation.findByPk(replica.operationId ?? '') : null;
+    if (loop) await leaveMessage(site, loop, why);
+  });
+}
+
+/** The jobs that wait, or will, for the share's replication lock while one holds it for `ownId`. */
+export async function waitersForReplication(shareId: string, ownId?: string): Promise<Operation[]> {
+  const others = await unfinishedAbout(`share:${shareId}`);
+  return others.filter(({ id, deadline, kind }) => id !== ownId && !deadline && kind !== 'cleanUp');
 }

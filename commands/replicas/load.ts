@@ -1,6 +1,8 @@
 import { Op } from 'sequelize';
 import { Actor } from '../../domain/actor.js';
 import { NotFound } from '../../domain/errors.js';
+import { phaseOf } from '../../domain/replication.js';
+import type { Site } from '../../domain/site.js';
 import type { Metadata } from '../../domain/values.js';
 import { findByUuid } from '../../models/columns.js';
 import { equalsUuid, findPage, holds, type Listing, type Page, type PageRequest } from '../../models/listing.js';
@@ -9,6 +11,7 @@ import { findInstance, lockShare } from '../../models/share.js';
 import { changing } from '../changing.js';
 import { ownerSteps } from '../operations/ownership.js';
 import { projectScope, type ScopeQuery } from '../scope.js';
+import { isBackendUp } from '../services/services.js';
 
 export interface ReplicaQuery extends ScopeQuery, PageRequest {
   share_id?: string;
@@ -56,3 +59,8 @@ export const {
   conclude: concludeReplica,
   succeed: succeedOnReplica,
 } = ownerSteps(lockReplica);
+
+/** One that was promoted away from may still be silent, though its backend does not yet show as down. */
+export async function isWithinReach(site: Site, replica: ShareInstance): Promise<boolean> {
+  return replica.pool !== null && phaseOf(replica) !== 'diverged' && isBackendUp(site, replica.ref.backend);
+}

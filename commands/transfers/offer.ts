@@ -68,10 +68,16 @@ async function closeOffer(share: Share, transfer: Transfer, happening: string): 
 
 export function withdrawTransfer(actor: Actor, id: string): Promise<void> {
   return transaction(async () => {
-    const { share, transfer } = await lockOffer(await getTransfer(actor, id));
-    await revokeOwner(actor.site, share);
-    await closeOffer(share, transfer, 'withdrawn');
+    const { share } = await lockOffer(await getTransfer(actor, id));
+    await withdrawOffer(actor.site, share);
   });
+}
+
+export async function withdrawOffer(site: Site, share: Share): Promise<void> {
+  const transfer = await Transfer.findOne({ where: { shareId: share.id } });
+  if (!transfer) return;
+  await revokeOwner(site, share);
+  await closeOffer(share, transfer, 'withdrawn');
 }
 
 export function expireTransfer(site: Site, job: Job<'expireTransfer'>): Promise<void> {

@@ -1,12 +1,16 @@
 import type { Job } from '../../domain/operations.js';
 import { records } from '../proxies.js';
-import { destroyReplicaStorage, forgetReplicaSnapshots } from './steps.js';
 import { Saga } from '../saga.js';
+import { destroyReplicaStorage, forgetReplicaSnapshots } from './steps.js';
 
 export function deleteReplica(job: Job<'deleteReplica'>): Promise<void> {
   const saga = new Saga(job);
+  const destroy = (): Promise<void> =>
+    job.input.force
+      ? saga.cleanUp(() => destroyReplicaStorage(job), { instanceId: job.resourceId })
+      : destroyReplicaStorage(job);
   return saga.run({
-    steps: [{ name: 'Remove the export and the storage', run: () => destroyReplicaStorage(job) }],
+    steps: [{ name: 'Remove the export and the storage', run: destroy }],
     pointOfNoReturn: { name: 'Forget the replica', run: () => records.forgetReplica(job) },
     failed: () => records.failReplica(job, 'error_deleting'),
     afterwards: [
