@@ -8,6 +8,7 @@ import { createGroupActivities } from './groups/index.js';
 import { createManageActivities } from './manage/index.js';
 import { createMigrationActivities } from './migration/index.js';
 import { createReplicaActivities } from './replicas/index.js';
+import { createPromotionActivities } from './replicas/promotion.js';
 import { createServerActivities } from './servers/index.js';
 import { createServiceActivities } from './services/index.js';
 import { createShareActivities } from './shares/index.js';
@@ -24,6 +25,7 @@ export function createBackendActivities(storage: Storage) {
     ...createRestoreActivities(storage),
     ...createFileActivities(storage),
     ...createReplicaActivities(storage),
+    ...createPromotionActivities(storage),
     ...createManageActivities(storage),
     ...createServiceActivities(storage),
     ...createServerActivities(storage),

@@ -4,6 +4,9 @@ import { forgetBackup, leaveBackupIn, markBackupComplete } from '../commands/bac
 import { failRestore, markRestored } from '../commands/backups/restore.js';
 import { endVerification } from '../commands/backups/verdicts.js';
 import { leaveBehind } from '../commands/clean-up/leftovers.js';
+import { advanceFailover, recallFailover } from '../commands/disasters/failover.js';
+import { failSetAsideDeletion, forgetSetAside } from '../commands/disasters/set-asides.js';
+import { advanceRebuilds, advanceWriteOff } from '../commands/disasters/write-off.js';
 import { advanceEvacuation, endEvacuation, recallEvacuation } from '../commands/evacuations/evacuation.js';
 import { failFileRestore, markFilesRestored } from '../commands/files/restore.js';
 import { areMembersMade, forgetGroup, leaveGroupIn, placeGroup } from '../commands/groups/groups.js';
@@ -62,6 +65,13 @@ export function createRecordActivities(site: Site) {
     failReplica: sited(failReplica),
     forgetReplica: step(forgetReplica),
     failPromotion: sited(failPromotion),
+
+    advanceFailover: sited(advanceFailover),
+    recallFailover: sited(recallFailover),
+    advanceWriteOff: sited(advanceWriteOff),
+    advanceRebuilds: sited(advanceRebuilds),
+    forgetSetAside: sited(forgetSetAside),
+    failSetAsideDeletion: sited(failSetAsideDeletion),
 
     markBackupComplete: step(markBackupComplete),
     forgetBackup: step(forgetBackup),

@@ -1,5 +1,6 @@
 import { accessRuleRoutes } from './access-rules/routes.js';
 import { backupRoutes } from './backups/routes.js';
+import { disasterRoutes } from './disasters/routes.js';
 import { evacuationRoutes } from './evacuations/routes.js';
 import { fileRoutes } from './files/routes.js';
 import { groupRoutes } from './groups/routes.js';
@@ -41,6 +42,7 @@ export const ROUTES: Route[] = [
   ...scheduleRoutes,
   ...migrationRoutes,
   ...evacuationRoutes,
+  ...disasterRoutes,
   ...transferRoutes,
   ...shareTypeRoutes,
   ...groupTypeRoutes,

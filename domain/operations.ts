@@ -55,6 +55,14 @@ export interface FileRestoration {
   scratchId: string;
 }
 
+/** Without this, a promotion gives up the active replica's last writes only when that stays silent. */
+export type LastWrites = 'insist' | 'give up';
+
+export interface Failover {
+  concurrency: number;
+  lastWrites?: LastWrites;
+}
+
 /** Each kind of operation is run by the workflow of the same name. Temporal's UI shows inputs: ids, never secrets. */
 export interface OperationInputs {
   createShare: {
@@ -63,6 +71,8 @@ export interface OperationInputs {
     snapshotId?: string;
     restoration?: Restoration;
     only?: string | null;
+    /** The instance that the share had before its backend was written off. */
+    replaces?: string;
   };
   revertShare: InstanceRef & { snapshotName: string; size: number };
   createBackup: InstanceRef & { shareId: string };
@@ -72,10 +82,14 @@ export interface OperationInputs {
   restoreFiles: InstanceRef & FileRestoration;
   runSchedule: { scheduleId: string };
   createReplica: { shareId: string; only?: string };
-  deleteReplica: { shareId: string };
+  deleteReplica: { shareId: string; force?: boolean };
   replicate: InstanceRef & { everySeconds: number };
   resyncReplica: InstanceRef;
-  promoteReplica: { from: InstanceRef; to: InstanceRef };
+  promoteReplica: { from: InstanceRef; to: InstanceRef; lastWrites?: LastWrites };
+  failOver: Failover;
+  failBack: Failover;
+  writeOff: { concurrency: number; rebuild: boolean };
+  deleteSetAside: { backend: string };
   manageShare: InstanceRef & { location: string; size: number };
   unmanageShare: object;
   manageSnapshot: InstanceRef & { location: string };
@@ -104,7 +118,16 @@ export interface OperationInputs {
 export type OperationKind = keyof OperationInputs;
 
 export type ResourceType =
-  'share' | 'snapshot' | 'backup' | 'replica' | 'server' | 'group' | 'group_snapshot' | 'pool' | 'backend';
+  | 'share'
+  | 'snapshot'
+  | 'backup'
+  | 'replica'
+  | 'server'
+  | 'group'
+  | 'group_snapshot'
+  | 'pool'
+  | 'backend'
+  | 'set_aside';
 
 interface KindFacts {
   resource: ResourceType;
@@ -136,6 +159,10 @@ export const OPERATION_KINDS: Record<OperationKind, KindFacts> = {
   },
   resyncReplica: { resource: 'replica', title: 'resync replica', actionId: '005', cancel: 'while it waits' },
   promoteReplica: { resource: 'share', title: 'promote replica', actionId: '004', cancel: 'while it waits' },
+  failOver: { resource: 'backend', title: 'fail over', actionId: '004', cancel: 'always' },
+  failBack: { resource: 'backend', title: 'fail back', actionId: '004', cancel: 'always' },
+  writeOff: { resource: 'backend', title: 'write off', actionId: '007', cancel: HALFWAY },
+  deleteSetAside: { resource: 'set_aside', title: 'delete set aside', actionId: '007', cancel: 'while it waits' },
   manageShare: { resource: 'share', title: 'manage share', actionId: '002', cancel: 'while it waits' },
   unmanageShare: { resource: 'share', title: 'unmanage share', actionId: '007', cancel: HALFWAY },
   manageSnapshot: { resource: 'snapshot', title: 'manage snapshot', actionId: '002', cancel: 'while it waits' },
@@ -208,7 +235,11 @@ export interface Progress {
   pause_ms?: number;
   /** The longest pause of a cutover attempt that ran out of time and gave writes back. */
   abandoned_pause_ms?: number;
-  /** The shares that an evacuation leaves in its pool, or leaves a replica of, with the reason. */
+  /** Of a promotion: how much older than the share the replica may have been. It is 0 if no write was given up. */
+  replica_age_seconds?: number | null;
+  /** The shares whose only copy a write-off has given up. */
+  lost?: string[];
+  /** The shares that an evacuation, a failover or a rebuild leaves as they are, with the reason. */
   skipped?: Record<string, string>;
 }
 
@@ -224,6 +255,8 @@ export interface Job<Kind extends OperationKind = OperationKind> {
   resumed: boolean;
   /** It was cancelled while it waited for another job, so there is nothing to undo. */
   withdrawn?: boolean;
+  /** Its storage is lost, so it only records its end. */
+  abandoned?: boolean;
 }
 
 /** What the database says of an operation, which a workflow must follow. */

@@ -40,6 +40,8 @@ export class Operation extends Resource<Operation> {
   declare waiting: RecordedWait | null;
   /** It owns other resources besides its own. */
   declare ownsOthers: CreationOptional<boolean>;
+  /** Its storage is lost, so it takes no more steps there, and only records its end. */
+  declare abandoned: CreationOptional<boolean>;
   declare failure: Failure | null;
   /** A migration's current attempt to switch. */
   declare cutover: Cutover | null;
@@ -87,6 +89,7 @@ export class Operation extends Resource<Operation> {
         waitsFor: defaulting(ARRAY(TEXT), []),
         waiting: nullable(JSONB),
         ownsOthers: defaulting(BOOLEAN, false),
+        abandoned: defaulting(BOOLEAN, false),
         failure: nullable(JSONB),
         cutover: nullable(JSONB),
         deadline: nullable(DATE),

@@ -17,6 +17,10 @@ export class Service extends Model<InferAttributes<Service>, InferCreationAttrib
   declare disabled: CreationOptional<boolean>;
   declare disabledReason: string | null;
   declare reportedAt: Date | null;
+  /** Nothing waits for it any more, and it is fenced if it answers. */
+  declare writtenOffAt: Date | null;
+  /** Its clients have been shut out since it was written off. */
+  declare fenced: CreationOptional<boolean>;
 
   isUp(downAfterSeconds: number): boolean {
     return this.reportedAt !== null && this.reportedAt > secondsFromNow(-downAfterSeconds);
@@ -32,6 +36,8 @@ export class Service extends Model<InferAttributes<Service>, InferCreationAttrib
         disabled: defaulting(BOOLEAN, false),
         disabledReason: nullable(TEXT),
         reportedAt: nullable(DATE),
+        writtenOffAt: nullable(DATE),
+        fenced: defaulting(BOOLEAN, false),
       },
       { sequelize, timestamps: false },
     );

@@ -1,11 +1,14 @@
 import PQueue from 'p-queue';
+import { recordSetAsides } from '../../commands/disasters/set-asides.js';
 import { failedFor } from '../../domain/failures.js';
+import { phaseOf } from '../../domain/replication.js';
 import { isOneOf, LEAVING_STATUSES } from '../../domain/share-states.js';
 import { GIB, groupBy } from '../../domain/values.js';
-import type { StoredVolume } from '../../drivers/share-driver.js';
+import type { Backend, StoredVolume } from '../../drivers/share-driver.js';
 import { AccessRule } from '../../models/access-rule.js';
 import { ExportLocation } from '../../models/export-location.js';
 import { Pool } from '../../models/pool.js';
+import { SetAside } from '../../models/set-aside.js';
 import { ShareInstance } from '../../models/share-instance.js';
 import {
   clientLocationOf,
@@ -25,10 +28,21 @@ export function hasWrongSize({ active, share }: ShareInstance, volume: StoredVol
   return active && volume?.sizeBytes !== undefined && Math.floor(volume.sizeBytes / GIB) !== share.size;
 }
 
+/** Finds those of an earlier release, and forgets those that an operator has destroyed. */
+async function takeStockOfSetAsides({ name, driver }: Backend, volumes: StoredVolume[]): Promise<void> {
+  const known = await SetAside.findAll({ where: { backend: name, operationId: null } });
+  const found = (await driver.setAsides?.()) ?? [];
+  await recordSetAsides(name, 'unsent', found);
+  const present = new Set([...found, ...volumes].map(({ location }) => location));
+  await SetAside.destroy({ where: { id: known.filter(({ location }) => !present.has(location)).map(({ id }) => id) } });
+}
+
 export function createServiceActivities(storage: Storage) {
   function restore(instanceId: string, found: StoredVolume | undefined): Promise<unknown> {
     return storage.ifPresent(instanceId, async (held) => {
       const { instance, backend, volume } = held;
+      // Its clients must not go on writing to a share that has moved on without it.
+      if (phaseOf(instance) === 'diverged') return convergeExport(held);
       if (instance.serving.mode === 'held' || !instance.provisioned || isOneOf(LEAVING_STATUSES, instance.status))
         return;
       // Ganesha may have started without the mount, and be serving the bare folder.
@@ -70,7 +84,7 @@ export function createServiceActivities(storage: Storage) {
           reach(instance, backend),
           rules.get(instance.shareId) ?? [],
         ];
-        if (!volume) return false;
+        if (!volume || instance.share.outdated) return false;
         const location = stored.backend.exporter.locationOf({ name: instance.exportName, directory: volume.directory });
         const exported = wantedExport(stored, volume.directory, own) === exports.get(instance.id);
         return (
@@ -89,6 +103,7 @@ export function createServiceActivities(storage: Storage) {
               restore(id, byId.get(id)).catch(unlessLocked),
         ),
       );
+      await takeStockOfSetAsides(backend, volumes);
     }),
   };
 }

@@ -1,4 +1,5 @@
 import type { Actor } from '../../domain/actor.js';
+import type { Failure } from '../../domain/failures.js';
 import type { Version } from './microversion.js';
 
 /** What a view needs to know about the request. */
@@ -30,4 +31,14 @@ export function links({ baseUrl }: Viewer, collection: string, id: string): obje
     { rel: 'self', href: `${baseUrl}/${collection}/${id}` },
     { rel: 'bookmark', href: `${baseUrl.replace(/\/v2(?=(\/[^/]*)?$)/, '')}/${collection}/${id}` },
   ];
+}
+
+export function failureView(failure: Failure | null, { actor }: Viewer): object | null {
+  return (
+    failure && {
+      reason: failure.reason,
+      message: failure.message,
+      ...when(actor.isAdmin, { cause: failure.cause ?? null }),
+    }
+  );
 }

@@ -11,6 +11,8 @@ const LABELLED = 'id name? description?';
 const PATHS = 'export_location? export_locations:[string]';
 const SUBNET =
   'neutron_net_id? neutron_subnet_id? network_type? segmentation_id:int? cidr? ip_version:int? gateway? mtu:int?';
+const PROMOTIONS = `id backend state total_progress:int waiting:[string] promoting:[string] promoted:[promoted]
+  not_promoted:[not_moved] created_at finished_at?`;
 const LIMITS = (type: string): string => QUOTA_RESOURCES.map((resource) => `${resource}:${type}`).join(' ');
 
 export const SHAPES: Record<string, string> = {
@@ -32,7 +34,7 @@ export const SHAPES: Record<string, string> = {
   share_snapshot_export_location: `id path links:[link] share_snapshot_instance_id is_admin_only:bool ${DATED}`,
   share_replica: `id share_id status replica_state? availability_zone? share_network_id? ${DATED} host share_server_id?
     cast_rules_to_readonly:bool metadata:pairs`,
-  sync: 'replica_state last_synced_at?',
+  sync: 'replica_state last_synced_at? error:error?',
   share_backup: `${LABELLED} share_id status size:int availability_zone? progress restore_progress ${DATED} backup_type host? topic?`,
   verification: 'result? verified_at?',
   restore: 'backup_id share_id',
@@ -45,6 +47,10 @@ export const SHAPES: Record<string, string> = {
   evacuation: `id pool state total_progress:int waiting:[string] moving:[string] ready:[string] moved:[string]
     not_moved:[not_moved] created_at finished_at?`,
   not_moved: 'share_id reason',
+  failover: `${PROMOTIONS} without_replica:[string]`,
+  write_off: `${PROMOTIONS} lost:[string] rebuilding:[string] rebuilt:[string] not_rebuilt:[not_moved]`,
+  promoted: 'share_id replica_id replica_age_seconds:int?',
+  set_aside: 'id backend location reason share_id? used_bytes:int? status created_at',
   share_type: `${LABELLED} extra_specs:any required_extra_specs:any share_type_access:is_public:bool
     os-share-type-access:is_public:bool is_default:bool`,
   share_group_type: 'id name is_public:bool group_specs:pairs share_types:[string] is_default:bool?',

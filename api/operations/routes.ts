@@ -6,9 +6,10 @@ import type { Operation } from '../../models/operation.js';
 import { noArguments, text } from '../http/fields.js';
 import { listQuery, listRoutes, scopeFilters } from '../http/lists.js';
 import { action, route, type Route } from '../http/route.js';
-import { timestamp, type Viewer, when } from '../http/view.js';
+import { failureView, timestamp, type Viewer, when } from '../http/view.js';
 
-function operationView(operation: Operation, { actor, temporalUrl }: Viewer): object {
+function operationView(operation: Operation, viewer: Viewer): object {
+  const { actor, temporalUrl } = viewer;
   const { failure, waiting } = operation;
   return {
     id: operation.id,
@@ -27,11 +28,7 @@ function operationView(operation: Operation, { actor, temporalUrl }: Viewer): ob
       remedy: waiting.remedy,
       ...when(actor.isAdmin, { cause: waiting.cause ?? null }),
     },
-    error: failure && {
-      reason: failure.reason,
-      message: failure.message,
-      ...when(actor.isAdmin, { cause: failure.cause ?? null }),
-    },
+    error: failureView(failure, viewer),
     deadline: timestamp(operation.deadline && operation.deadline < NEVER ? operation.deadline : null),
     created_at: timestamp(operation.createdAt),
     finished_at: timestamp(operation.finishedAt),

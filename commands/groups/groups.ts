@@ -146,11 +146,13 @@ export function deleteGroup(actor: Actor, id: string, { force = false } = {}): P
   });
 }
 
+export async function removeGroup(group: ShareGroup): Promise<void> {
+  await group.destroy();
+  await settle({ before: held(group) });
+}
+
 export function forgetGroup(site: Site, job: Job): Promise<void> {
-  return forget(site, job, async (group) => {
-    await group.destroy();
-    await settle({ before: held(group) });
-  });
+  return forget(site, job, removeGroup);
 }
 
 export function resetGroupStatus(actor: Actor, id: string, status: GroupStatus): Promise<void> {

@@ -94,11 +94,13 @@ export function deleteGroupSnapshot(actor: Actor, id: string, { force = false } 
   });
 }
 
+export async function removeGroupSnapshot(snapshot: GroupSnapshot): Promise<void> {
+  await snapshot.destroy();
+  await settle({ before: held(snapshot) });
+}
+
 export function forgetGroupSnapshot(site: Site, job: Job): Promise<void> {
-  return forget(site, job, async (snapshot) => {
-    await snapshot.destroy();
-    await settle({ before: held(snapshot) });
-  });
+  return forget(site, job, removeGroupSnapshot);
 }
 
 export function resetGroupSnapshotStatus(actor: Actor, id: string, status: GroupStatus): Promise<void> {

@@ -44,9 +44,13 @@ export async function mayWorkOn(shareId: string, kind: OperationKind): Promise<b
 }
 
 /** The operations that one which was told to wait must still wait for. */
-export async function blockersOf({ kind, waitsFor }: Operation): Promise<Operation[]> {
+export async function blockersOf({ kind, waitsFor, createdAt }: Operation): Promise<Operation[]> {
+  const { overtakes, cancels, patienceSeconds = Infinity } = CLAIMS[kind];
+  const isImpatient = Date.now() - createdAt.getTime() > patienceSeconds * 1000;
   const unfinished = await Operation.findAll({ where: { id: waitsFor, finishedAt: null }, order: ['createdAt'] });
-  return unfinished.filter(({ isStuck }) => !(isStuck && CLAIMS[kind].overtakes));
+  return unfinished.filter(
+    (other) => !((other.isStuck && overtakes) || (isImpatient && cancels?.includes(other.kind))),
+  );
 }
 
 /** Lets a waiting operation begin. Returns false if it has been cancelled, and so never does. */

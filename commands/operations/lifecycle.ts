@@ -117,9 +117,10 @@ export async function startOperation<Kind extends OperationKind>(
   return operation;
 }
 
-export function jobOf({ id, resourceId, requestId, input, deadline, waitsFor }: Operation, resumed: boolean): Job {
+export function jobOf(operation: Operation, resumed: boolean): Job {
+  const { id, resourceId, requestId, input, deadline, waitsFor, abandoned } = operation;
   const job = { id, resourceId, requestId, input, deadline: deadline?.getTime() ?? null, resumed };
-  return waitsFor.length > 0 ? { ...job, withdrawn: true } : job;
+  return { ...job, ...(waitsFor.length > 0 && { withdrawn: true }), ...(abandoned && { abandoned }) };
 }
 
 /** For an operation that another one starts. */

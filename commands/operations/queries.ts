@@ -37,8 +37,13 @@ export function listOperations(actor: Actor, query: OperationQuery): Promise<Pag
 }
 
 /** For the few calls that Manila answers only when the work is done. Returns the operation as it stands at the end. */
-export async function awaitOperation(operation: Operation, patienceMs: number): Promise<Operation> {
-  for (let waited = 0, pause = 10; !operation.finishedAt && waited < patienceMs; pause = Math.min(pause * 1.5, 250)) {
+export async function awaitOperation(
+  operation: Operation,
+  patienceMs: number,
+  { untilStuck = false } = {},
+): Promise<Operation> {
+  const goesOn = (): boolean => !operation.finishedAt && !(untilStuck && operation.isStuck);
+  for (let waited = 0, pause = 10; goesOn() && waited < patienceMs; pause = Math.min(pause * 1.5, 250)) {
     await sleep(pause);
     waited += pause;
     // What was asked for is recorded, so an outage now must not look like a refusal.

@@ -17,13 +17,14 @@ export type PoolReport = Pick<Pool, 'name' | 'capacity' | 'capabilities'>;
 
 export function recordPools(backend: string, zone: string, reports: PoolReport[]): Promise<void> {
   return transaction(async () => {
+    const [reported] = await Service.update({ reportedAt: new Date() }, { where: { backend, writtenOffAt: null } });
+    if (reported === 0) return;
     await AvailabilityZone.bulkCreate([{ name: zone }], { ignoreDuplicates: true });
     await Pool.destroy({ where: { backend, name: { [Op.notIn]: reports.map(({ name }) => name) } } });
     await Pool.bulkCreate(
       reports.map((report) => ({ ...report, backend, zone })),
       { updateOnDuplicate: ['zone', 'capacity', 'capabilities'] },
     );
-    await Service.update({ reportedAt: new Date() }, { where: { backend } });
   });
 }
 

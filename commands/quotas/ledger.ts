@@ -67,3 +67,7 @@ export function recount(projectId: string): Promise<void> {
     await addUsage(await usageDrift(projectId));
   });
 }
+
+export async function recountAll(): Promise<void> {
+  for (const projectId of new Set((await usageDrift()).map((entry) => entry.projectId))) await recount(projectId);
+}

@@ -104,12 +104,14 @@ export function leaveServerIn(site: Site, job: Job, status: ServerStatus): Promi
   return (status === 'active' ? succeed : conclude)(site, job, (server) => server.update({ status }));
 }
 
+export async function removeServer(site: Site, server: ShareServer): Promise<void> {
+  await site.network?.release(server.id);
+  await forgetWireIdentitiesOfShareServer(server.id);
+  await server.destroy();
+}
+
 export function forgetServer(site: Site, job: Job): Promise<void> {
-  return forget(site, job, async (server) => {
-    await site.network?.release(server.id);
-    await forgetWireIdentitiesOfShareServer(server.id);
-    await server.destroy();
-  });
+  return forget(site, job, (server) => removeServer(site, server));
 }
 
 /** Removes the servers that have long been idle, and at once those that a failure or a migration left behind. */

@@ -1,10 +1,12 @@
+import { type Attributes, Op, type WhereOptions } from 'sequelize';
 import type { Requester } from '../../domain/actor.js';
 import { NotFound } from '../../domain/errors.js';
 import type { Site } from '../../domain/site.js';
 import { lockUntilCommit, transaction } from '../../models/database.js';
-import { NOTHING } from '../../models/listing.js';
+import { literally, NOTHING } from '../../models/listing.js';
 import { Operation } from '../../models/operation.js';
 import { Service } from '../../models/service.js';
+import { ShareInstance } from '../../models/share-instance.js';
 import { startOperation } from '../operations/lifecycle.js';
 
 export const SHARE_BINARY = 'manila-share';
@@ -17,6 +19,14 @@ export async function registerService(backend: string, host: string, zone: strin
 
 export async function isBackendUp(site: Site, backend: string): Promise<boolean> {
   return (await Service.findOne({ where: { backend } }))?.isUp(site.serviceDownSeconds) ?? false;
+}
+
+export async function isWrittenOff(backend: string): Promise<boolean> {
+  return Boolean((await Service.findOne({ where: { backend } }))?.writtenOffAt);
+}
+
+export async function isFenced(backend: string): Promise<boolean> {
+  return (await Service.count({ where: { backend, fenced: true } })) > 0;
 }
 
 export function listServices(): Promise<Service[]> {
@@ -55,4 +65,20 @@ export function ensureShares(requester: Requester, backend: string): Promise<voi
       running ?? (await startOperation(requester, 'ensureShares', { id: backend, projectId: null }, { backend }))
     ).id;
   });
+}
+
+export async function lockService(host: string): Promise<Service> {
+  return (await findService(host)).reload({ lock: true });
+}
+
+/** By the pool's name, because a backend that does not report may have no pools on record. */
+export const poolsOf = (backend: string): string => `%@${literally(backend)}#%`;
+
+export const inPoolsOf = (backend: string): { pool: object } => ({ pool: { [Op.like]: poolsOf(backend) } });
+
+export function instancesOn(
+  backend: string,
+  where: WhereOptions<Attributes<ShareInstance>> = {},
+): Promise<ShareInstance[]> {
+  return ShareInstance.findAll({ where: { [Op.and]: [inPoolsOf(backend), where] }, order: ['createdAt'] });
 }

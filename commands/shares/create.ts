@@ -9,6 +9,7 @@ import type { InstanceRef, Job } from '../../domain/operations.js';
 import type { ShareStatus } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
 import type { Metadata } from '../../domain/values.js';
+import { AccessRule } from '../../models/access-rule.js';
 import { Backup } from '../../models/backup.js';
 import { transaction } from '../../models/database.js';
 import { ExportLocation } from '../../models/export-location.js';
@@ -17,10 +18,12 @@ import { ShareInstance } from '../../models/share-instance.js';
 import type { ShareType } from '../../models/share-type.js';
 import { findShare, Share } from '../../models/share.js';
 import { Snapshot } from '../../models/snapshot.js';
+import { queueSync } from '../access-rules/sync.js';
 import { getBackup } from '../backups/load.js';
 import { noteDamage, ownBackup, requireRestorable, restorationOf } from '../backups/restore.js';
 import { lockGroupToJoin, requireFitsGroup } from '../groups/members.js';
 import { requireMetadataAllowed } from '../metadata.js';
+import { requesterOf } from '../operations/lifecycle.js';
 import { startOwning } from '../operations/ownership.js';
 import { claimRoom, resolveZone } from '../pools/pools.js';
 import { accountOf, heldByShare } from '../quotas/holdings.js';
@@ -219,9 +222,13 @@ export async function publishInstance(instance: ShareInstance, exportPath: strin
 }
 
 export function finishShareCreation(site: Site, job: Job, exportPath: string): Promise<void> {
-  return succeedOnShare(site, job, async ({ instance, backupId }) => {
+  return succeedOnShare(site, job, async (share, operation) => {
+    const { id: shareId, instance, backupId } = share;
     if (backupId) await Backup.update({ restoreProgress: 100 }, { where: { id: backupId } });
     await publishInstance(instance, exportPath, 'available');
+    // A share that is rebuilt has its rules already.
+    if (backupId && (await AccessRule.count({ where: { shareId } })) > 0)
+      await queueSync(requesterOf(operation, site), share, { admission: 'inherited' });
   });
 }
 

@@ -54,6 +54,8 @@ export const SCOPES: ClaimScope[] = [
   'group_snapshot',
   'server',
   'pool',
+  'backend',
+  'set_aside',
 ];
 
 function scopesOf(kind: OperationKind): ClaimScope[] {

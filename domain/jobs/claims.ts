@@ -21,6 +21,8 @@ export const ASPECTS = {
   'group_snapshot.status': 'The status that it shows',
   'server.status': 'The status that it shows',
   'pool.shares': 'Where its shares go',
+  'backend.role': 'Whether its replicas are the active ones',
+  'set_aside.data': 'Its storage',
 } as const satisfies Record<`${ClaimScope}.${string}`, string>;
 
 export type Aspect = keyof typeof ASPECTS;
@@ -48,6 +50,8 @@ export interface Claims {
   inRounds?: true;
   /** It is the way out of trouble, so it stops waiting for a job that is stuck. */
   overtakes?: true;
+  /** It waits only this many seconds for a job that it has cancelled, which may hang on a host that is down. */
+  patienceSeconds?: number;
   /** Its own resource is new, so no earlier job has a claim on that. */
   creates?: true;
   /** It ends only when somebody acts, or after days. */
@@ -156,7 +160,13 @@ export const CLAIMS: Record<OperationKind, Claims> = {
     shared: ['replica.data'],
     cancels: ['extendShare', 'shrinkShare', 'createBackup', 'restoreFiles', 'createSnapshot', 'deleteSnapshot'],
     overtakes: true,
+    patienceSeconds: 4,
   },
+  // Each share changes sides by a promotion of its own.
+  failOver: { alone: ['backend.role'], openEnded: true },
+  failBack: { alone: ['backend.role'], openEnded: true },
+  writeOff: { alone: ['backend.role'], cancels: ['failOver', 'failBack'] },
+  deleteSetAside: { alone: ['set_aside.data'] },
 
   migrateShare: MIGRATE,
   migrateServer: { ...MIGRATE, alone: [...MIGRATE.alone, 'server.status'] },

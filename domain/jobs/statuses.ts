@@ -106,6 +106,10 @@ const SHARE_REQUESTS: Record<OperationKind, ShareRequest | null> = {
   deleteGroupSnapshot: null,
   ensureShares: null,
   cleanUp: null,
+  failOver: null,
+  failBack: null,
+  writeOff: null,
+  deleteSetAside: null,
 };
 
 export const isAskedOfShares = (kind: OperationKind): boolean => SHARE_REQUESTS[kind] !== null;

@@ -284,6 +284,13 @@ export const DEFAULT_RULES = {
   'evacuation:create': ADMIN,
   'evacuation:get': ADMIN,
   'evacuation:update': ADMIN,
+  'failover:create': ADMIN,
+  'failover:get': ADMIN,
+  'write_off:create': ADMIN,
+  'write_off:get': ADMIN,
+  'set_aside:get': ADMIN,
+  'set_aside:delete': ADMIN,
+  'share:rebuild': MEMBER,
 };
 
 export type PolicyRule = keyof typeof DEFAULT_RULES;

@@ -1,5 +1,5 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import Joi from 'joi';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, SetupError } from '../../domain/errors.js';
 import { isRecord, parseJson } from '../../domain/values.js';
 
@@ -27,9 +27,14 @@ function credentials(): object {
   return { identity: { methods: ['password'], password: { user } }, scope: { project } };
 }
 
-async function send(url: string, headers: Record<string, string>, body?: object): Promise<Response> {
+async function send(
+  url: string,
+  headers: Record<string, string>,
+  body?: object,
+  method = body ? 'POST' : 'GET',
+): Promise<Response> {
   const request = {
-    method: body ? 'POST' : 'GET',
+    method,
     headers: { ...headers, 'Content-Type': 'application/json' },
     body: JSON.stringify(body),
   };
@@ -65,8 +70,13 @@ export class ApiClient {
   }
 
   /** A POST if it has a body. */
-  call(path: string, body?: object): Promise<Response> {
-    return send(`${this.root}/${path}`, { 'X-Auth-Token': this.token, 'X-OpenStack-Manila-API-Version': '2.80' }, body);
+  call(path: string, body?: object, method?: string): Promise<Response> {
+    return send(
+      `${this.root}/${path}`,
+      { 'X-Auth-Token': this.token, 'X-OpenStack-Manila-API-Version': '2.80' },
+      body,
+      method,
+    );
   }
 
   /** Waits for the operation that a request has started, and throws if it fails. */

@@ -59,7 +59,8 @@ const STANDINGS: Record<string, [help: string, labels: string[], sql: string]> =
   backend_silence_seconds: [
     'The time since a backend last reported.',
     ['backend'],
-    `SELECT backend, extract(epoch FROM now() - coalesce(reported_at, 'epoch')) AS value FROM services`,
+    `SELECT backend, extract(epoch FROM now() - coalesce(reported_at, 'epoch')) AS value FROM services
+      WHERE written_off_at IS NULL`,
   ],
 };
 

@@ -1,5 +1,8 @@
+import { fence } from '../../activities/services/fence.js';
+import { holdOutdatedShares } from '../../activities/services/labels.js';
+import { isBeingWrittenOff } from '../../commands/disasters/write-off.js';
 import { recordPools } from '../../commands/pools/pools.js';
-import { ensureShares, registerService } from '../../commands/services/services.js';
+import { ensureShares, isFenced, isWrittenOff, registerService } from '../../commands/services/services.js';
 import { systemRequester } from '../../domain/actor.js';
 import { formatPoolName } from '../../domain/hosts.js';
 import type { Site } from '../../domain/site.js';
@@ -11,6 +14,7 @@ const gibibytes = (bytes: number): number => Math.floor((100 * bytes) / GIB) / 1
 /** Reports a backend's pools. One that fails to is soon counted as down. */
 export class BackendReporter {
   private wasUp = false;
+  private isFenced = false;
   private lockedPools = 0;
 
   constructor(
@@ -19,10 +23,38 @@ export class BackendReporter {
     private readonly site: Site,
   ) {}
 
+  /** Until its labels have been compared with the database, none may be written over. */
+  get mayLabel(): boolean {
+    return this.wasUp;
+  }
+
   async report(): Promise<void> {
+    try {
+      if (await isWrittenOff(this.backend.name)) await this.keepFenced();
+      else await this.reportPools();
+    } catch (error) {
+      this.wasUp = false;
+      throw error;
+    }
+  }
+
+  private async keepFenced(): Promise<void> {
+    const { name, driver } = this.backend;
+    this.wasUp = false;
+    if (await isBeingWrittenOff(name)) return;
+    // It may come back any number of times, each with what its disks hold.
+    const hasAnswered = await driver.reportPools().then(
+      () => true,
+      () => false,
+    );
+    if (hasAnswered && !(this.isFenced && (await isFenced(name)))) await fence(this.backend);
+    this.isFenced = hasAnswered;
+  }
+
+  private async reportPools(): Promise<void> {
     const { host, backend, site, wasUp } = this;
     const { name, zone, reservedPercentage, maxOverSubscriptionRatio } = backend;
-    this.wasUp = false;
+    this.isFenced = false;
     if (!wasUp) await registerService(name, `${host}@${name}`, zone);
     const pools = await backend.driver.reportPools();
     const reports = pools.map((pool) => ({
@@ -36,6 +68,7 @@ export class BackendReporter {
       capabilities: { ...pool.capabilities, ...backend.capabilities },
     }));
     await recordPools(name, zone, reports);
+    if (!wasUp) await holdOutdatedShares(backend);
     // At start, and after an outage, the host may have been rebooted. A key that is loaded later frees more.
     const lockedPools = pools.filter(({ locked }) => locked).length;
     if (!wasUp || lockedPools < this.lockedPools) await ensureShares(systemRequester(site), name);

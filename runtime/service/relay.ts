@@ -10,14 +10,15 @@ import PQueue from 'p-queue';
 import { blockersOf, release, waitersFor } from '../../commands/operations/admission.js';
 import { jobOf } from '../../commands/operations/lifecycle.js';
 import { recordWait } from '../../commands/operations/waits.js';
+import { listServices } from '../../commands/services/services.js';
 import { messageOf } from '../../domain/errors.js';
-import { waitForJob } from '../../domain/jobs/waits.js';
+import { type Wait, waitForJob, waitForService } from '../../domain/jobs/waits.js';
 import type { Log } from '../../domain/log.js';
-import { CONTROL_QUEUE, NEVER, OPERATION_KINDS } from '../../domain/operations.js';
+import { backendQueue, CONTROL_QUEUE, NEVER, OPERATION_KINDS } from '../../domain/operations.js';
 import type { Site } from '../../domain/site.js';
 import { claimDueOperations, markRelayed, Operation, recheckAllIfNew } from '../../models/operation.js';
 import { PROJECT_ID, RESOURCE_ID } from './temporal.js';
-import { waitOf } from './workflow-waits.js';
+import { queuesOfLongSteps, waitOf } from './workflow-waits.js';
 
 const RECHECK_SECONDS = 3;
 const SWEEP_SIZE = 500;
@@ -100,6 +101,7 @@ export class Relay {
   }
 
   private async reconcile(operation: Operation): Promise<void> {
+    if (operation.abandoned) return this.takeOff(operation);
     if (operation.waitsFor.length > 0) return this.admit(operation);
     const workflow = this.client.workflow.getHandle(operation.id);
     const { signalDue, request } = operation;
@@ -112,18 +114,42 @@ export class Relay {
     }
   }
 
+  /** Stops the run that may wait for lost storage, and starts one that only records the end. */
+  private async takeOff(operation: Operation): Promise<void> {
+    try {
+      const { status, memo, runId } = await this.client.workflow.getHandle(operation.id).describe();
+      if (status.name === 'RUNNING' && memo?.abandoned !== true)
+        await this.client.workflow.getHandle(operation.id, runId).terminate('Its storage is lost.');
+    } catch (error) {
+      if (!(error instanceof WorkflowNotFoundError)) throw error;
+    }
+    await this.revive(operation);
+  }
+
   private async observe(operation: Operation, description: WorkflowExecutionDescription): Promise<void> {
     if (description.status.name !== 'RUNNING') return this.revive(operation);
     // A replica's state tells how its endless syncs fare.
     const isEndless = operation.deadline !== null && operation.deadline >= NEVER;
-    if (!isEndless) await recordWait(this.site, operation, waitOf(description));
+    if (isEndless) return;
+    await recordWait(this.site, operation, waitOf(description) ?? (await this.waitForDownBackend(description)));
+  }
+
+  /** A step that hangs in a command reports no error. */
+  private async waitForDownBackend(description: WorkflowExecutionDescription): Promise<Wait | null> {
+    const queues = queuesOfLongSteps(description);
+    const services = queues.length > 0 ? await listServices() : [];
+    const down = services.find(
+      (one) => queues.includes(backendQueue(one.backend)) && !one.isUp(this.site.serviceDownSeconds),
+    );
+    return down ? waitForService(`The backend ${down.backend} is down.`) : null;
   }
 
   /** The row is read again, because the workflow may have closed by finishing it. A new run needs no signal. */
   private async revive({ id }: Operation): Promise<void> {
     const operation = await Operation.findByPk(id);
     if (!operation || operation.finishedAt) return;
-    if (operation.state === 'running') this.log.warn({ operationId: id }, 'A workflow is gone, and is started again');
+    if (operation.state === 'running' && !operation.abandoned)
+      this.log.warn({ operationId: id }, 'A workflow is gone, and is started again');
     await this.start(operation, 'resumed');
   }
 
@@ -138,6 +164,7 @@ export class Relay {
         // How long a dead worker holds a workflow up. Timers must be punctual, and have little to do.
         workflowTaskTimeout: deadline ? '2s' : '5s',
         requestEagerStart: true,
+        ...(operation.abandoned && { memo: { abandoned: true } }),
         staticSummary: `${OPERATION_KINDS[kind].title} \`${resourceId}\``,
         typedSearchAttributes: [
           { key: RESOURCE_ID, value: resourceId },
