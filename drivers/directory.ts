@@ -1,12 +1,12 @@
 import { existsSync } from 'node:fs';
-import { chmod, mkdir, readdir, rename, writeFile } from 'node:fs/promises';
-import { join } from 'node:path';
+import { chmod, mkdir, readdir, readFile, rename, writeFile } from 'node:fs/promises';
+import { basename, join } from 'node:path';
 import { Unavailable } from '../domain/errors.js';
 import { StepFailed } from '../domain/failures.js';
 import { GIB, type Metadata } from '../domain/values.js';
 import { diskSpace } from './disk-space.js';
 import type { Executor } from './executor.js';
-import type { CopyControl, DriverPool, Origin, ShareDriver, StoredVolume, Volume } from './share-driver.js';
+import type { CopyControl, DriverPool, FoundLabel, Origin, ShareDriver, StoredVolume, Volume } from './share-driver.js';
 import { type CopyOptions, copyTree } from './tree/tree.js';
 
 const PARTIAL = '.partial';
@@ -47,11 +47,34 @@ export class DirectoryDriver implements ShareDriver {
         location: this.pathTo(id),
         directory,
         mounted: existsSync(directory),
-        snapshots: names.map((name) => ({ name, held: false })),
+        snapshots: names.map((name) => ({ name })),
       };
     };
     const entries = await readdir(this.pathTo());
     return Promise.all(entries.filter((entry) => entry !== 'lost+found').map(describe));
+  }
+
+  probe(): Promise<void> {
+    return readdir(this.root).then(() => undefined);
+  }
+
+  ensureLeftGone(location: string): Promise<void> {
+    return this.remove(this.pathTo(basename(location)));
+  }
+
+  async writeLabel(volume: Volume, label: string): Promise<void> {
+    const file = join(this.existing(volume.id), 'label');
+    await writeFile(file + PARTIAL, label, { flush: true });
+    await rename(file + PARTIAL, file);
+  }
+
+  async labels(): Promise<FoundLabel[]> {
+    const found: FoundLabel[] = [];
+    for (const id of await readdir(this.pathTo())) {
+      const file = this.pathTo(id, 'label');
+      if (existsSync(file)) found.push({ id, label: await readFile(file, 'utf8'), adopt: () => Promise.resolve() });
+    }
+    return found;
   }
 
   async ensureVolume(volume: Volume): Promise<string> {

@@ -36,6 +36,9 @@ export interface Folders {
 /** Something on the storage host still has the volume open. */
 export class VolumeInUse extends Error {}
 
+/** What `zfs send` writes for a snapshot in which nothing has changed. */
+export const EMPTY_STREAM_BYTES = 624;
+
 /** Governs one copy of data. */
 export interface CopyControl {
   signal: AbortSignal;
@@ -70,7 +73,22 @@ export interface StoredVolume {
   mounted: boolean;
   /** The storage itself exports it, by no access rule. */
   exportsItself?: boolean;
-  snapshots: { name: string; held: boolean; released?: boolean; viewDirectory?: string }[];
+  usedBytes?: number;
+  snapshots: { name: string; released?: boolean; viewDirectory?: string }[];
+}
+
+/** Data that is no share's any more, and that is the operator's to delete. */
+export interface LeftStorage {
+  location: string;
+  usedBytes?: number;
+}
+
+/** What a volume or a backup says of itself, for when the database does not know. */
+export interface FoundLabel {
+  id: string;
+  label: string;
+  /** Makes the driver's private data lead to it again. */
+  adopt: () => Promise<void>;
 }
 
 /** A driver's own way to copy volumes to another backend, with their snapshots and while they are written to. */
@@ -81,8 +99,10 @@ export interface Mirror {
   sync(source: Volume, target: Volume, control: CopyControl): Promise<void>;
   /** For a volume of the target backend, which is not mounted. */
   ensureWritable(target: Volume, writable: boolean): Promise<void>;
-  /** Moves a volume of the target backend out of the way for good, with all that it holds. Returns where to. */
-  ensureSetAside(target: Volume): Promise<string | undefined>;
+  /** Keeps what a target has that `source` lacks, for good and elsewhere. Returns nothing if there is no such thing. */
+  ensureSetAside(target: Volume, source?: Volume): Promise<LeftStorage | undefined>;
+  /** Removes what passes that failed have left on the source. */
+  dropUnsent(source: Volume, target: Volume): Promise<void>;
   /** Removes what only the passes before the last one needed. */
   prune(source: Volume, target: Volume): Promise<void>;
   /** Keeps this process's other changes to the storage waiting, so that `work` is not queued behind them. */
@@ -110,13 +130,22 @@ export interface ShareDriver {
   /** Each volume and each view is a file system of its own. */
   readonly mountsVolumes: boolean;
   reportPools(): Promise<DriverPool[]>;
+  /** Succeeds if the pool can be used. It waits in no queue, so its silence is the host's. */
+  probe(pool: string): Promise<void>;
   inventory(): Promise<StoredVolume[]>;
+  setAsides?(): Promise<LeftStorage[]>;
+  /** For one of `setAsides`, or a volume of the inventory that no share has. */
+  ensureLeftGone(location: string): Promise<void>;
+  writeLabel(volume: Volume, label: string): Promise<void>;
+  labels(): Promise<FoundLabel[]>;
 
   /** Returns the path of its files. */
   ensureVolume(volume: Volume): Promise<string>;
   /** Makes an independent copy, so that the snapshot can still be deleted. */
   ensureVolumeFrom(volume: Volume, origin: Origin, control: CopyControl): Promise<void>;
   ensureVolumeGone(volume: Volume): Promise<void>;
+  /** Fails if another program's hold or clone would keep the volume from going. */
+  requireRemovable?(volume: Volume): Promise<void>;
   /** Fails with `data_loss` if the data does not fit, unless `atLeastData` allows the limit to stay above the size. */
   ensureSize(volume: Volume, options?: { atLeastData: boolean }): Promise<void>;
   /** The hook for a transfer: records the volume's project. */

@@ -11,6 +11,9 @@ import foreignLocks from './migrations/0007-foreign-locks.js';
 import serving from './migrations/0008-serving.js';
 import claims from './migrations/0009-claims.js';
 import backups from './migrations/0010-backups.js';
+import lockTimeline from './migrations/0011-lock-timeline.js';
+import disasters from './migrations/0012-disasters.js';
+import labels from './migrations/0013-labels.js';
 
 export const MIGRATIONS = {
   '0001-initial': initial,
@@ -23,6 +26,9 @@ export const MIGRATIONS = {
   '0008-serving': serving,
   '0009-claims': claims,
   '0010-backups': backups,
+  '0011-lock-timeline': lockTimeline,
+  '0012-disasters': disasters,
+  '0013-labels': labels,
 };
 
 /** Umzug's own storage would create its table even for a command that only reads. */
@@ -51,11 +57,13 @@ const umzug = new Umzug({
   logger: undefined,
 });
 
-/** Brings the schema up to date, all or nothing, and returns the migrations that it ran. */
-export function migrate(): Promise<string[]> {
+export const executedMigrations = (): Promise<string[]> => umzug.executed().then((all) => all.map(({ name }) => name));
+
+/** Brings the schema up to date, or up `to` one migration, all or nothing, and returns the migrations that it ran. */
+export function migrate(to?: string): Promise<string[]> {
   return transaction(async () => {
     await lockUntilCommit('migrations');
-    return (await umzug.up()).map(({ name }) => name);
+    return (await umzug.up(to ? { to } : {})).map(({ name }) => name);
   });
 }
 

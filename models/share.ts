@@ -43,6 +43,8 @@ export class Share extends Resource<Share> {
   declare replicaCount: CreationOptional<number>;
   /** It may have snapshots that are not ours: its storage was taken over, or one was let go. */
   declare adopted: CreationOptional<boolean>;
+  /** Its storage may know better than the database, so no job touches it. */
+  declare outdated: CreationOptional<boolean>;
   declare rulesStatus: CreationOptional<RulesStatus>;
   declare taskState: TaskState | null;
   /** Set while the share is in the recycle bin. */
@@ -87,6 +89,7 @@ export class Share extends Resource<Share> {
         groupId: nullable(UUID),
         replicaCount: defaulting(INTEGER, 0),
         adopted: defaulting(BOOLEAN, false),
+        outdated: defaulting(BOOLEAN, false),
         rulesStatus: defaulting(TEXT, 'active'),
         taskState: nullable(TEXT),
         purgeAt: nullable(DATE),

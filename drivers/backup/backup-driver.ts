@@ -1,7 +1,8 @@
 import type { BackupType } from '../../domain/backups.js';
 import { Waiting } from '../../domain/errors.js';
 import type { FilePath } from '../../domain/files.js';
-import type { Backend, CopyControl, Volume } from '../share-driver.js';
+import { Executor } from '../executor.js';
+import type { Backend, CopyControl, FoundLabel, Volume } from '../share-driver.js';
 import type { Files } from '../tree/browse.js';
 import type { View } from '../tree/view.js';
 
@@ -15,6 +16,8 @@ export interface NewBackup {
   source: Place;
   /** A good backup of the same share. It is built on if it can be, but never depended on. */
   previousId: string | undefined;
+  /** To be stored with it. It has no commas or spaces, and fits in a command line. */
+  label: string;
   /** Keeps out all others who ask the same of this store, in any process. */
   exclusively: <Result>(work: () => Promise<Result>) => Promise<Result>;
 }
@@ -54,8 +57,9 @@ export interface BackupDriver {
   needsTidying?(doubtful: Upkeep['doubtful']): Promise<boolean>;
   /** Frees the room of deleted backups. */
   tidy?(upkeep: Upkeep): Promise<void>;
-  /** The ids of all that it stores. */
-  inventory(): Promise<string[]>;
+  /** The ids of all that it stores, but for what is in folders on the hosts that are lost. */
+  inventory(lostHosts?: Executor[]): Promise<string[]>;
+  labels(): Promise<FoundLabel[]>;
 }
 
 export const waitingForStore = (type: BackupType, cause: string): Waiting =>

@@ -6,7 +6,7 @@ import { PrivateData } from '../../domain/private-data.js';
 import type { Metadata } from '../../domain/values.js';
 import { CommandFailed } from '../executor.js';
 import { outputOf } from '../pump.js';
-import type { CopyControl, Volume } from '../share-driver.js';
+import type { CopyControl, FoundLabel, Volume } from '../share-driver.js';
 import { counted } from '../shell.js';
 import type { Files } from '../tree/browse.js';
 import { filesOf } from '../tree/browse.js';
@@ -15,6 +15,7 @@ import { sharedView, type View } from '../tree/view.js';
 import { ZfsDriver } from '../zfs/driver.js';
 import { tolerate, ZfsError } from '../zfs/errors.js';
 import { ensureUnlocked, keyLocationOf } from '../zfs/keys.js';
+import { readLabels, writeLabel } from '../zfs/labels.js';
 import type { DatasetInfo } from '../zfs/listing.js';
 import { isWorkingDataset, ZfsName } from '../zfs/names.js';
 import { propertiesFor, viewable } from '../zfs/properties.js';
@@ -25,6 +26,8 @@ import { type BackupDriver, type NewBackup, type Place, waitingForStore } from '
 const DATASET_NAME = 'dataset_name';
 /** On a backup that was sent raw: the volume that it came from, and where that had its key. */
 const [RAW_FROM, KEY_LOCATION] = ['raw_from', 'key_location'];
+/** The user property of a raw backup's snapshot that has those two, for when the database has not. */
+const RAW_NOTES = 'shareflow:raw';
 const CHAIN = 'chain_';
 /** Its data is not cached, so that a verification reads the disks. */
 const CHAIN_PROPERTIES = { canmount: 'off', primarycache: 'metadata' };
@@ -39,6 +42,9 @@ export interface ZfsStore {
   isOffHost: boolean;
   takesCleartext: boolean;
 }
+
+const backupsIn = (chain: DatasetInfo | undefined): string[] =>
+  chain?.snapshots.flatMap(({ name }) => backupOfSnapshot(name.snapshotName ?? '') ?? []) ?? [];
 
 /**
  * A backup is a snapshot in the store's pool. A share's backups follow one another in one dataset, a chain, for as
@@ -64,7 +70,28 @@ export class ZfsBackups implements BackupDriver {
     return this.store.takesCleartext || (await this.takesRaw()) || this.zfs.encrypts(this.store.root);
   }
 
-  async ensureBackup({ id, source: { backend, volume }, previousId }: NewBackup, control: CopyControl): Promise<void> {
+  async ensureBackup(backup: NewBackup, control: CopyControl): Promise<void> {
+    await this.send(backup, control);
+    const { id, label } = backup;
+    const snapshot = (await this.require(id)).name.snapshot(backupSnapshotName(id));
+    const { [RAW_FROM]: rawFrom, [KEY_LOCATION]: keyLocation = '' } = await this.privateData.getAll(id);
+    if (rawFrom) await this.zfs.set(snapshot, RAW_NOTES, `${rawFrom} ${keyLocation}`);
+    await writeLabel(this.zfs, snapshot, label);
+  }
+
+  async labels(): Promise<FoundLabel[]> {
+    const { root } = this.store;
+    const found = (await this.zfs.find(root)) ? await readLabels(this.zfs, root) : [];
+    return found.flatMap(({ name, label, properties }) => {
+      const [chain = '', snapshotName = ''] = name.split('@');
+      const id = backupOfSnapshot(snapshotName);
+      const [, rawFrom, keyLocation = ''] = /^(\S+) ?(.*)/.exec(properties.get(RAW_NOTES) ?? '') ?? [];
+      const notes = { [DATASET_NAME]: chain, ...(rawFrom && { [RAW_FROM]: rawFrom, [KEY_LOCATION]: keyLocation }) };
+      return id === undefined ? [] : { id, label, adopt: () => this.privateData.update(id, notes) };
+    });
+  }
+
+  private async send({ id, source: { backend, volume }, previousId }: NewBackup, control: CopyControl): Promise<void> {
     if (!(backend.driver instanceof ZfsDriver))
       throw new StepFailed('refused', { message: 'The share is not on ZFS.' });
     const name = backupSnapshotName(id);
@@ -157,14 +184,13 @@ export class ZfsBackups implements BackupDriver {
 
   /** The next backup builds only on one that is beyond doubt, so there is nothing to note. */
   async noteDamage(id: string): Promise<string[]> {
-    const snapshots = (await this.chainOf(id))?.snapshots ?? [];
-    return snapshots.flatMap(({ name }) => backupOfSnapshot(name.snapshotName ?? '') ?? []);
+    return backupsIn(await this.chainOf(id));
   }
 
   async ensureGone(id: string): Promise<void> {
     const chain = await this.chainOf(id);
     const own = chain?.snapshots.filter(({ name }) => name.snapshotName === backupSnapshotName(id)) ?? [];
-    if (chain?.snapshots.length === own.length) await this.zfs.destroy(chain);
+    if (chain && backupsIn(chain).length === own.length) await this.zfs.destroy(chain);
     else {
       // The next backup would finish the stream of one that was cancelled.
       await this.zfs.dropPartialReceive(chain);
@@ -175,12 +201,8 @@ export class ZfsBackups implements BackupDriver {
 
   async inventory(): Promise<string[]> {
     return (await this.datasets())
-      .filter(({ name }) => !isWorkingDataset(name))
-      .flatMap(({ name, snapshots }) =>
-        snapshots.length === 0
-          ? name.text
-          : snapshots.map((one) => backupOfSnapshot(one.name.snapshotName ?? '') ?? one.name.text),
-      );
+      .filter(({ name, origin }) => !isWorkingDataset(name) && origin === undefined)
+      .flatMap((chain) => (backupsIn(chain).length === 0 ? chain.name.text : backupsIn(chain)));
   }
 
   private async takesRaw(): Promise<boolean> {
@@ -195,7 +217,8 @@ export class ZfsBackups implements BackupDriver {
   ): Promise<DatasetInfo | undefined> {
     if (previousId === undefined || (await this.privateData.get(previousId, RAW_FROM)) !== rawFrom) return undefined;
     const chain = await this.chainOf(previousId);
-    const newest = chain?.snapshots.at(-1);
+    // A raw stream cannot be received past another program's snapshot.
+    const newest = chain?.snapshots.findLast(({ foreign }) => !foreign || rawFrom !== undefined);
     const isBase = source.snapshots.some(({ guid }) => guid === newest?.guid);
     return isBase && newest?.name.snapshotName === backupSnapshotName(previousId) ? chain : undefined;
   }

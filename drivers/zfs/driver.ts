@@ -1,15 +1,17 @@
 import { basename, dirname, join } from 'node:path';
-import { isInternalSnapshot } from '../../domain/backups.js';
+import { isInternalSnapshot, mirrorTargetOf } from '../../domain/backups.js';
 import { isThin } from '../../domain/extra-specs.js';
 import { StepFailed } from '../../domain/failures.js';
 import type { PrivateData } from '../../domain/private-data.js';
 import { GIB, type Metadata } from '../../domain/values.js';
 import { diskSpace } from '../disk-space.js';
 import type {
-  Management,
   CopyControl,
   DriverPool,
   Folders,
+  FoundLabel,
+  LeftStorage,
+  Management,
   Mirror,
   MirrorPurpose,
   Origin,
@@ -19,11 +21,16 @@ import type {
 } from '../share-driver.js';
 import { type DatasetOptions, Datasets } from './datasets.js';
 import { isZfsError } from './errors.js';
+import { writeLabel } from './labels.js';
 import { type DatasetInfo, PROJECT_MARK, type SnapshotInfo } from './listing.js';
 import { ZfsManagement } from './manage.js';
-import { mirrorTargetOf, ZfsMirror } from './mirror.js';
+import { ZfsMirror } from './mirror.js';
+import { ZfsName } from './names.js';
+import { inTheWay } from './neighbours.js';
+import { isSetAsideFrom } from './heirs.js';
+import { Stock } from './stock.js';
 import { syncDataset } from './sync.js';
-import { MAX_DEPTH, type Zfs } from './zfs.js';
+import { type Zfs } from './zfs.js';
 
 export interface ZfsOptions extends DatasetOptions {
   snapshotPrefix: string;
@@ -45,6 +52,7 @@ export class ZfsDriver implements ShareDriver {
   readonly datasets: Datasets;
   readonly management: Management;
   readonly folders: Folders;
+  private readonly stock: Stock;
   private readonly rootDirectories = new Map<string, string>();
 
   constructor(
@@ -54,6 +62,7 @@ export class ZfsDriver implements ShareDriver {
   ) {
     this.datasets = new Datasets(zfs, privateData, options);
     this.folders = this.datasets.folders;
+    this.stock = new Stock(this.datasets, options.backingPath !== undefined);
     this.management = new ZfsManagement(this.datasets);
   }
 
@@ -62,6 +71,7 @@ export class ZfsDriver implements ShareDriver {
     const diskFree = backingPath ? (await diskSpace(backingPath)).freeBytes : Infinity;
     for (const root of roots) if (root.text !== root.pool) await this.zfs.ensureContainer(root);
     const listed = await Promise.all(roots.map((root) => this.zfs.list(root, 0)));
+    for (const root of roots) await this.zfs.probe(root);
     for (const { name, mountpoint } of listed.flat()) this.rootDirectories.set(name.text, mountpoint);
     const { compression, dedup } = creationOptions;
     return listed.flat().map((root) => ({
@@ -84,34 +94,28 @@ export class ZfsDriver implements ShareDriver {
     }));
   }
 
-  async inventory(): Promise<StoredVolume[]> {
-    const listed = await Promise.all(this.options.roots.map((root) => this.zfs.list(root, MAX_DEPTH)));
-    const byName = new Map(listed.flat().map((dataset) => [dataset.name.text, dataset]));
-    const views = new Set(
-      listed.flat().flatMap(({ snapshots }) => snapshots.map(({ name }) => name.text.includes('/') && name.view.text)),
-    );
-    return listed
-      .flat()
-      .filter(({ name }) => !views.has(name.text))
-      .flatMap(({ name, releasedAs, instanceId, refquota, mounted, mountpoint, sharedByZfs, snapshots }) => {
-        // In an operator's pool, what has no mark is the operator's. A pool that we made holds nothing else.
-        if (instanceId === undefined && (releasedAs !== undefined || !this.options.backingPath)) return [];
-        if (this.options.roots.some((root) => root.text === name.text)) return [];
-        return {
-          id: instanceId ?? name.text,
-          location: name.text,
-          directory: mountpoint,
-          sizeBytes: refquota,
-          mounted,
-          exportsItself: sharedByZfs,
-          snapshots: snapshots.map((snapshot) => ({
-            name: snapshot.name.snapshotName ?? '',
-            held: snapshot.held,
-            released: snapshot.released,
-            viewDirectory: byName.get(snapshot.name.view.text)?.mountpoint,
-          })),
-        };
-      });
+  probe(pool: string): Promise<void> {
+    return this.zfs.probe(ZfsName.parse(pool));
+  }
+
+  inventory(): Promise<StoredVolume[]> {
+    return this.stock.volumes();
+  }
+
+  setAsides(): Promise<LeftStorage[]> {
+    return this.stock.setAsides();
+  }
+
+  ensureLeftGone(location: string): Promise<void> {
+    return this.stock.ensureLeftGone(ZfsName.parse(location));
+  }
+
+  async writeLabel(volume: Volume, label: string): Promise<void> {
+    await writeLabel(this.zfs, (await this.datasets.require(volume)).name, label);
+  }
+
+  labels(): Promise<FoundLabel[]> {
+    return this.stock.labels();
   }
 
   async ensureVolume(volume: Volume): Promise<string> {
@@ -140,6 +144,14 @@ export class ZfsDriver implements ShareDriver {
 
   ensureVolumeGone(volume: Volume): Promise<void> {
     return this.datasets.ensureGone(volume);
+  }
+
+  async requireRemovable(volume: Volume): Promise<void> {
+    const dataset = await this.datasets.find(volume);
+    if (!dataset) return;
+    await this.zfs.requireNoForeignHold(dataset.snapshots);
+    const clone = (await this.zfs.clonesOf(dataset)).find((one) => !isSetAsideFrom(dataset.name, one));
+    if (clone) throw inTheWay('clone', clone);
   }
 
   async ensureSize(volume: Volume, { atLeastData } = { atLeastData: false }): Promise<void> {
@@ -276,7 +288,7 @@ export class ZfsDriver implements ShareDriver {
     if (index < 0) throw new StepFailed('storage_missing', { cause: `${name.text} has no snapshot ${snapshotName}.` });
     const later = snapshots.slice(index + 1);
     const foreign = later.find((snapshot) => !isInternalSnapshot(snapshot.name.snapshotName ?? ''));
-    if (foreign) throw new StepFailed('refused', { cause: `The later snapshot ${foreign.name.text} is in the way.` });
+    if (foreign) throw inTheWay('snapshot', foreign.name.text);
     for (const snapshot of later) await this.zfs.destroySnapshot(snapshot);
     if (!(await this.changesInPlace())) await this.zfs.unmount(name);
     await this.zfs.rollback(name.snapshot(snapshotName));
@@ -300,7 +312,8 @@ export class ZfsDriver implements ShareDriver {
 
   async ensureSnapshotsGone(volume: Volume, doomed: (snapshotName: string) => boolean): Promise<void> {
     for (const snapshot of (await this.datasets.find(volume))?.snapshots ?? []) {
-      if (doomed(snapshot.name.snapshotName ?? '')) await this.zfs.destroySnapshot(snapshot);
+      const name = snapshot.name.snapshotName ?? '';
+      if (doomed(name)) await this.zfs[isInternalSnapshot(name) ? 'discardSnapshot' : 'destroySnapshot'](snapshot);
     }
   }
 }

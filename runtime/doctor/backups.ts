@@ -1,10 +1,16 @@
 import { leftoverIds } from '../../commands/clean-up/leftovers.js';
+import { listServices } from '../../commands/services/services.js';
 import type { BackupDriver } from '../../drivers/backup/backup-driver.js';
+import { Executor } from '../../drivers/executor.js';
+import type { Backend } from '../../drivers/share-driver.js';
 import { Backup } from '../../models/backup.js';
 import { unchecked } from './findings.js';
 
-async function compare(driver: BackupDriver): Promise<string[]> {
-  const [stored, backups] = await Promise.all([driver.inventory(), Backup.findAll({ where: { type: driver.type } })]);
+async function compare(driver: BackupDriver, lostHosts: Executor[]): Promise<string[]> {
+  const [stored, backups] = await Promise.all([
+    driver.inventory(lostHosts),
+    Backup.findAll({ where: { type: driver.type } }),
+  ]);
   const changing = backups.some(({ operationId, status }) => operationId !== null || status === 'restoring');
   const expected = backups.filter(({ completedAt, operationId }) => completedAt ?? operationId);
   const leftovers = await leftoverIds();
@@ -20,7 +26,11 @@ async function compare(driver: BackupDriver): Promise<string[]> {
   ];
 }
 
-export async function checkBackups(drivers: BackupDriver[]): Promise<string[]> {
-  const checks = drivers.map((driver) => compare(driver).catch(unchecked(`${driver.type} backups`)));
+export async function checkBackups(drivers: BackupDriver[], backends: Backend[]): Promise<string[]> {
+  const lost = (await listServices()).flatMap(({ backend, writtenOffAt }) => (writtenOffAt ? backend : []));
+  const isLost = ({ id }: Executor): boolean =>
+    backends.every(({ name, executor }) => executor.id !== id || lost.includes(name));
+  const lostHosts = backends.map(({ executor }) => executor).filter(isLost);
+  const checks = drivers.map((driver) => compare(driver, lostHosts).catch(unchecked(`${driver.type} backups`)));
   return (await Promise.all(checks)).flat();
 }

@@ -1,7 +1,10 @@
 // `doctor --repair`: what can be put right without destroying or overwriting anything.
+import PQueue from 'p-queue';
+import { retireStrays } from '../../activities/services/fence.js';
+import { labelsOn } from '../../activities/services/labels.js';
 import { queueSync } from '../../commands/access-rules/sync.js';
 import { awaitOperation } from '../../commands/operations/queries.js';
-import { recount } from '../../commands/quotas/ledger.js';
+import { recountAll } from '../../commands/quotas/ledger.js';
 import { ensureShares, isBackendUp } from '../../commands/services/services.js';
 import { systemRequester } from '../../domain/actor.js';
 import { Unavailable } from '../../domain/errors.js';
@@ -10,13 +13,11 @@ import { jobShownBy } from '../../domain/jobs/statuses.js';
 import type { OperationKind } from '../../domain/operations.js';
 import { BUSY_TASK_STATES, isOneOf, type ShareStatus, TRANSITIONAL_STATUSES } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
-import { isUuid } from '../../domain/values.js';
+import { groupBy } from '../../domain/values.js';
 import type { Backend } from '../../drivers/share-driver.js';
 import { AccessRule } from '../../models/access-rule.js';
 import { query, transaction } from '../../models/database.js';
 import { Operation } from '../../models/operation.js';
-import { usageDrift } from '../../models/quota.js';
-import { ShareInstance } from '../../models/share-instance.js';
 import { lockShare, type Share } from '../../models/share.js';
 import { Transfer } from '../../models/transfer.js';
 import { findOrphans, type Orphan, OWNED } from './states.js';
@@ -65,28 +66,39 @@ async function mendOrphan(site: Site, { table, id }: Orphan): Promise<void> {
   }
 }
 
-/** An export is made after its instance's row, so one that is listed first and then has no row is a stray. */
-async function mendBackend(site: Site, { name, exporter }: Backend): Promise<void> {
-  if (!(await isBackendUp(site, name))) return;
-  for (const id of await exporter.exportIds()) {
-    const [instanceId = ''] = id.split('.');
-    if (isUuid(instanceId) && !(await ShareInstance.findByPk(instanceId))) await exporter.ensureRetired(id);
+/** An export that the database has forgotten has clients, and is for `--recover`. Only its label tells it from a stray. */
+async function mendHost(site: Site, backends: Backend[]): Promise<void> {
+  const labels = await Promise.all(backends.map((backend) => labelsOn(backend).catch(unlessUnreachable)));
+  const recoverable = new Set(labels.flatMap((own) => own?.filter(({ isNews }) => isNews).map(({ id }) => id) ?? []));
+  async function mend({ name, exporter }: Backend): Promise<void> {
+    if (!(await isBackendUp(site, name))) return;
+    // The backends of a host may share an NFS server.
+    if (!labels.includes(undefined)) await retireStrays(exporter, recoverable);
+    await ensureShares(systemRequester(site), name);
   }
-  await ensureShares(systemRequester(site), name);
+  for (const backend of backends) await mend(backend).catch(unlessUnreachable);
 }
 
 /** The look that follows a repair reports it, and the other backends are still mended. */
-function unlessUnreachable(error: unknown): void {
+function unlessUnreachable(error: unknown): undefined {
   if (!(error instanceof Unavailable || error instanceof StepFailed)) throw error;
+  return undefined;
 }
 
 export async function repair(site: Site, backends: Backend[]): Promise<void> {
   const startedAt = new Date();
-  for (const projectId of new Set((await usageDrift()).map((entry) => entry.projectId))) await recount(projectId);
+  await recountAll();
   await query('DELETE FROM quota_reservations USING operations WHERE id = operation_id AND finished_at IS NOT NULL');
   for (const orphan of await findOrphans()) await mendOrphan(site, orphan);
-  for (const backend of backends) await mendBackend(site, backend).catch(unlessUnreachable);
+  for (const own of groupBy(backends, ({ executor }) => executor.id).values()) await mendHost(site, own);
   await query('UPDATE operations SET relay_at = $1 WHERE finished_at IS NULL', [startedAt]);
+  await awaitExports();
+}
+
+export async function awaitExports(): Promise<void> {
   const started = await Operation.findAll({ where: { kind: ['ensureShares', 'syncAccess'], finishedAt: null } });
-  await Promise.all(started.map((operation) => awaitOperation(operation, PATIENCE_MS)));
+  const reachable = started.filter(({ isStuck }) => !isStuck);
+  await new PQueue({ concurrency: 8 }).addAll(
+    reachable.map((operation) => () => awaitOperation(operation, PATIENCE_MS, { untilStuck: true })),
+  );
 }

@@ -1,6 +1,7 @@
 // Promise 1, nothing sticks: whatever is under way has an operation, and every operation has a running workflow.
 import { type Client, WorkflowNotFoundError } from '@temporalio/client';
 import { Op } from 'sequelize';
+import { CONTROL_QUEUE } from '../../domain/operations.js';
 import { BUSY_TASK_STATES, TRANSITIONAL_STATUSES } from '../../domain/share-states.js';
 import { query } from '../../models/database.js';
 import { Operation } from '../../models/operation.js';
@@ -40,6 +41,8 @@ const ORPHANS = `
     FROM access_rules WHERE (state LIKE 'queued%' OR for_mover) AND NOT ${live('resource_id = share_id::text')}
   UNION ALL
   SELECT 'shares', share_id::text, format('transfer %s has no timer', id) FROM transfers WHERE NOT ${live('resource_id = share_id::text')}
+  UNION ALL
+  SELECT NULL, id::text, format('share %s may have changed since the state that the database has. Run doctor --recover', id) FROM shares WHERE outdated
   UNION ALL
   SELECT NULL, id, format('operation %s was due at %s', id, deadline) FROM operations WHERE finished_at IS NULL AND deadline < now() - interval '30 s'`;
 
@@ -89,4 +92,18 @@ export async function checkWorkflows(client: Client): Promise<string[]> {
       differences.push(`operation ${id} is unfinished, but its workflow is ${status.toLowerCase()}`);
   }
   return differences;
+}
+
+/** Those that were started under a database that has since been lost. */
+export async function endUnrecordedWorkflows(client: Client): Promise<void> {
+  const query = `TaskQueue = '${CONTROL_QUEUE}' AND ExecutionStatus = 'Running' AND WorkflowType != 'runSchedule'`;
+  for await (const { workflowId, runId } of client.workflow.list({ query })) {
+    if (await Operation.findByPk(workflowId)) continue;
+    await client.workflow
+      .getHandle(workflowId, runId)
+      .terminate('The database has no such operation.')
+      .catch((error: unknown) => {
+        if (!(error instanceof WorkflowNotFoundError)) throw error;
+      });
+  }
 }

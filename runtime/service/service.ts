@@ -2,7 +2,9 @@
 import { careForBackups } from './backup-care.js';
 
 import type { ActivityInterceptorsFactory } from '@temporalio/worker';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { reviveServers } from '../../activities/servers/index.js';
+import { writeDueLabels } from '../../activities/services/labels.js';
 import { Storage } from '../../activities/storage.js';
 import { operationChanges } from '../../commands/operations/lifecycle.js';
 import { removeIdleServers } from '../../commands/servers/lifecycle.js';
@@ -31,6 +33,7 @@ import { runWorkers } from './workers.js';
 
 const SWEEP_MS = 500;
 const FIRST_REPORT_MS = 6000;
+const LAST_LABELS_MS = 2000;
 
 export interface Roles {
   api: boolean;
@@ -62,12 +65,18 @@ function workerPart(
   const site = siteOf(config);
   const { backends, backupDrivers, mover } = createDrivers(config, sqlPrivateDataStore, log);
   const served = role.backends.length > 0 ? role.backends : [...backends.keys(), BACKUP_STORE];
+  const locks = new Locks(config.database.require('connection'), config.database.get('standby_hosts'));
+  const storage = new Storage(backends, backupDrivers, mover, site, log, locks, metrics.onBytes);
+  const labellers: (() => Promise<void>)[] = [];
   const reported = served
     .filter((name) => name !== BACKUP_STORE)
     .map((name) => {
       const backend = backends.get(name);
       if (!backend) throw new SetupError(`The backend ${name} is not in enabled_share_backends.`);
       const reporter = new BackendReporter(general.get('host'), backend, site);
+      const label = async (): Promise<void> => (reporter.mayLabel ? writeDueLabels(storage, name) : undefined);
+      labellers.push(label);
+      background.repeat(`label the volumes of backend ${name}`, SWEEP_MS, label);
       return new Promise<void>((tried) => {
         setTimeout(tried, FIRST_REPORT_MS).unref();
         background.repeat(`report backend ${name}`, general.get('report_interval') * 1000, () =>
@@ -79,8 +88,6 @@ function workerPart(
   background.repeat('remove expired rows', general.get('periodic_interval') * 1000, () =>
     deleteExpiredRows({ eventSeconds: general.get('event_ttl'), operationSeconds: general.get('operation_ttl') }),
   );
-  const locks = new Locks(config.database.require('connection'));
-  const storage = new Storage(backends, backupDrivers, mover, site, log, locks, metrics.onBytes);
   const withServers = [...backends.values()].filter(({ name, servers }) => servers && served.includes(name));
   for (const backend of withServers) {
     background.repeat(`keep the share servers of ${backend.name} running`, SWEEP_MS, () =>
@@ -100,6 +107,8 @@ function workerPart(
     run: (temporal, onRunning) =>
       Promise.all(reported).then(() => runWorkers(temporal, setup, background.signal, onRunning)),
     async close() {
+      const labelled = Promise.allSettled(labellers.map((label) => label()));
+      await Promise.race([labelled, sleep(LAST_LABELS_MS, undefined, { ref: false })]);
       for (const { servers } of withServers) servers?.stopChildren();
       await stopServingFiles();
       await locks.close();

@@ -5,8 +5,9 @@ import type { FilePath } from '../../../domain/files.js';
 import { PrivateData } from '../../../domain/private-data.js';
 import { isOneOf } from '../../../domain/share-states.js';
 import { isRecord, MIB } from '../../../domain/values.js';
+import { Executor } from '../../executor.js';
 import { totalsTo } from '../../pump.js';
-import type { CopyControl } from '../../share-driver.js';
+import type { CopyControl, FoundLabel } from '../../share-driver.js';
 import type { Files } from '../../tree/browse.js';
 import { runProgram } from '../../tree/program.js';
 import { treeAt, whereIs } from '../../tree/tree.js';
@@ -149,10 +150,14 @@ export class ResticBackups implements BackupDriver {
     return this.explaining(() => this.upkeep.run(upkeep));
   }
 
-  inventory(): Promise<string[]> {
+  inventory(lostHosts: Executor[] = []): Promise<string[]> {
     const { repositories } = this;
+    const hosts = repositories.hosts.filter((host) => !lostHosts.some(({ id }) => id === host));
     return this.explaining(async () => {
-      const places = [...repositories.hosts.map((host) => ({ host, generation: 0 })), ...(await repositories.known())];
+      const places = [
+        ...hosts.map((host) => ({ host, generation: 0 })),
+        ...(await repositories.known()).filter(({ host }) => hosts.includes(host)),
+      ];
       const distinct = new Map(places.map((place) => [`${place.generation} ${place.host}`, place]));
       const ids = new Set<string>();
       for (const place of distinct.values()) {
@@ -167,8 +172,32 @@ export class ResticBackups implements BackupDriver {
     });
   }
 
+  labels(): Promise<FoundLabel[]> {
+    const { repositories } = this;
+    return this.explaining(async () => {
+      const [all, leaving] = [await repositories.found(), await repositories.notes('forget')];
+      const found = new Map<string, FoundLabel>();
+      for (const repository of all) {
+        // A later generation is made only after damage.
+        const isDamaged = all.some(
+          ({ host, generation }) => host === repository.host && generation > repository.generation,
+        );
+        for (const { backupId: id, snapshot, facts } of await repositories.list(repository)) {
+          const adopt = async (): Promise<void> => {
+            await repositories.remember(repository);
+            if (isDamaged) await repositories.note('damaged', repository.id);
+            const notes = { repository: repository.id, snapshot, format: 'with entries', parts: facts.parts ?? '0' };
+            await this.privateData.update(id, notes);
+          };
+          if (facts.label && !leaving.has(id)) found.set(id, { id, label: facts.label, adopt });
+        }
+      }
+      return [...found.values()];
+    });
+  }
+
   private async store(
-    { id, source, previousId }: NewBackup,
+    { id, source, previousId, label }: NewBackup,
     repository: Repository,
     control: CopyControl,
   ): Promise<void> {
@@ -186,7 +215,7 @@ export class ResticBackups implements BackupDriver {
       'backup',
       '--json',
       '--host=shareflow',
-      `--tag=${tagOf(id)}`,
+      ...[tagOf(id), `parts=${String(prepared?.parts)}`, `label=${label}`].map((tag) => `--tag=${tag}`),
       parent ? `--parent=${parent}` : '--force',
     ];
     const restic = this.repositories.restic(repository, backend.executor);

@@ -2,7 +2,7 @@ import { STORE_ENTITY } from '../../../domain/backups.js';
 import { Unavailable } from '../../../domain/errors.js';
 import { StepFailed } from '../../../domain/failures.js';
 import { PrivateData } from '../../../domain/private-data.js';
-import { isRecord, parseJson } from '../../../domain/values.js';
+import { isRecord, type Metadata, parseJson } from '../../../domain/values.js';
 import { Executor } from '../../executor.js';
 import { SshExecutor } from '../../ssh-executor.js';
 import type { NewBackup } from '../backup-driver.js';
@@ -33,6 +33,8 @@ export interface Listed {
   backupId: string;
   snapshot: string;
   isEmpty: boolean;
+  /** Its tags of the form `KEY=VALUE`. */
+  facts: Metadata;
 }
 
 export class Repositories {
@@ -106,12 +108,23 @@ export class Repositories {
     });
   }
 
+  /** Those that are there, whatever the notes say. */
+  async found(): Promise<Repository[]> {
+    const found: Repository[] = [];
+    for (const host of this.hosts)
+      for (let generation = 0, one; (one = await this.open({ host, generation })); generation++) found.push(one);
+    return found;
+  }
+
   async list(repository: Omit<Repository, 'id'>): Promise<Listed[]> {
     const snapshots = parseJson(await this.restic(repository).run(['snapshots', '--json', '--no-lock']));
     return (Array.isArray(snapshots) ? snapshots.filter(isRecord) : []).flatMap(({ id, tags }) => {
       const names = Array.isArray(tags) ? tags.map(String) : [];
       const backupId = names.find((tag) => tag.startsWith(TAG))?.slice(TAG.length);
-      return backupId ? { backupId, snapshot: String(id), isEmpty: names.includes(EMPTY_TAG) } : [];
+      const facts = Object.fromEntries(
+        names.map((tag) => tag.split('=')).map(([key = '', value = '']) => [key, value]),
+      );
+      return backupId ? { backupId, snapshot: String(id), isEmpty: names.includes(EMPTY_TAG), facts } : [];
     });
   }
 
