@@ -37,7 +37,14 @@ export async function withInstallation<Result>(
   const config = configOf(where);
   const log = await createLog(config.general.get('debug'));
   for (const warning of config.warnings) log.warn({}, warning);
-  const database = connectDatabase(config.database.require('connection'), config.database.get('max_pool_size'));
+  const { database: section } = config;
+  if (!section.get('standby_hosts').every((host) => /^([\w.-]+|\[[\da-f:]+])(:\d{1,5})?$/i.test(host)))
+    section.refuse('standby_hosts', 'expected HOST or HOST:PORT, separated by commas');
+  const database = connectDatabase(
+    section.require('connection'),
+    section.get('max_pool_size'),
+    section.get('standby_hosts'),
+  );
   try {
     if (!migrates) await requireCurrentSchema();
     return await work({ config, log });

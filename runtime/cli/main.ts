@@ -5,6 +5,8 @@ import { Refusal, SetupError } from '../../domain/errors.js';
 import { packageVersion } from '../../drivers/package-files.js';
 import type { StackOptions } from '../stack/infrastructure.js';
 import { addAccountCommands } from './accounts.js';
+import { addDisasterCommands } from './disaster-commands.js';
+import type { DoctorFlags } from './doctor.js';
 import { addFileCommands } from './file-commands.js';
 import type { Where } from './installation.js';
 
@@ -63,24 +65,22 @@ located(program.command('worker').description('run a worker'))
     (await import('./serve.js')).serve(where, { api: false, worker: { backends: where.backend } }),
   );
 
-located(
-  program
-    .command('db')
-    .description('manage the database')
-    .command('migrate')
-    .description('bring the schema up to date'),
-).action(async (where: Where) => {
-  const [{ withInstallation }, { migrate }] = await Promise.all([
-    import('./installation.js'),
-    import('../../models/migrate.js'),
-  ]);
-  const ran = await withInstallation(where, migrate, { migrates: true });
-  console.log(ran.length > 0 ? `Migrated: ${ran.join(', ')}` : 'The schema is up to date.');
-});
+const db = program.command('db').description('manage the database');
+located(db.command('migrate').description('bring the schema up to date')).action(async (where: Where) =>
+  (await import('./database.js')).migrateDatabase(where),
+);
+located(db.command('backup <file>').description('write the database to a file, while it is in use')).action(
+  async (file: string, where: Where) => (await import('./database.js')).backUpDatabase(file, where),
+);
+located(db.command('restore <file>').description('replace the database with a backup')).action(
+  async (file: string, where: Where) => (await import('./database.js')).restoreDatabase(file, where),
+);
 
 located(program.command('doctor').description('compare states, quota and storage with the database'))
   .option('--repair', 'mend what can be mended without destroying anything')
-  .action(async (flags: Where & { repair?: boolean }) => (await import('./doctor.js')).doctor(flags));
+  .option('--recover', 'bring back what the storage and the backup stores know, and the database does not')
+  .option('--dry-run', 'with --recover, only show what it would bring back')
+  .action(async (flags: DoctorFlags) => (await import('./doctor.js')).doctor(flags));
 
 located(
   program.command('operations [id]').description("list the running jobs, or follow one by its id or its resource's"),
@@ -99,6 +99,7 @@ for (const [name, description] of [
 
 addAccountCommands(program, located);
 addFileCommands(program);
+addDisasterCommands(program);
 
 try {
   await program.parseAsync();
