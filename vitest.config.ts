@@ -11,7 +11,7 @@ const ON_THE_SHARED_STACK = [
 
 const [SAGAS, RELEASE] = ['test/sagas/{part,pairs,lasting}-*.test.ts', 'test/release/*.test.ts'];
 
-const COPIES = 'test/copies/*.test.ts';
+const [COPIES, DISASTERS] = ['test/copies/*.test.ts', 'test/disasters/*.test.ts'];
 
 const patience = { testTimeout: 240_000, hookTimeout: 240_000, expect: { poll: { timeout: 60_000, interval: 150 } } };
 
@@ -26,7 +26,7 @@ export default defineConfig({
           ...patience,
           name: 'own-stack',
           include: ['test/**/*.test.ts'],
-          exclude: [...ON_THE_SHARED_STACK, SAGAS, RELEASE, COPIES, 'test/real/**'],
+          exclude: [...ON_THE_SHARED_STACK, SAGAS, RELEASE, COPIES, DISASTERS, 'test/real/**'],
         },
       },
       {
@@ -39,6 +39,7 @@ export default defineConfig({
       },
       { test: { ...patience, name: 'sagas', include: [SAGAS] } },
       { test: { ...patience, name: 'copies', include: [COPIES] } },
+      { test: { ...patience, name: 'disasters', include: [DISASTERS], testTimeout: 600_000 } },
       { test: { ...patience, name: 'release', include: [RELEASE] } },
     ],
   },

@@ -1,17 +1,18 @@
 // Usage: npm run verify [-- NAME...]. Runs the checks that are too slow for CI, one after another, and prints a table.
+import { execa } from 'execa';
 import { createWriteStream, mkdirSync } from 'node:fs';
 import { stripVTControlCharacters } from 'node:util';
-import { execa } from 'execa';
 
 const LOGS = '.verify';
 /** Each with its npm script, and the line of its output that sums it up. */
 const CHECKS: Record<string, [script: string, summary: RegExp]> = {
   real: ['test:real', /^ *Tests +(.*)/],
+  release: ['test:release', /^ *Tests +(.*)/],
   pairs: ['test:pairs', /^ *Tests +(.*)/],
   lasting: ['test:lasting', /^ *Tests +(.*)/],
   plain: ['conformance -- plain', /^plain: (.*)/],
   servers: ['conformance -- servers', /^servers: (.*)/],
-  chaos: ['chaos -- --seed 1 --faults 500 --operations 5000', /^Seed \d+: (.*)/],
+  chaos: ['chaos -- --seed 1 --faults 1000 --operations 10000', /^Seed \d+: (.*)/],
 };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(CHECKS);

@@ -74,6 +74,8 @@ export async function createVictims(stack: Stack, owner: Client) {
       ...ids,
       'qos-types': qos_type.id,
       'share-servers': share.id,
+      'set-asides': share.id,
+      ...Object.fromEntries(['failovers', 'failbacks', 'write-offs'].map((jobs) => [jobs, failed.id])),
       'quota-sets': owner.projectId,
       'quota-class-sets': 'default',
     } as Record<string, string>,

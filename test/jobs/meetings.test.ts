@@ -2,6 +2,7 @@
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { type Client, LIVE, otherPool, poolOf } from '../support/client.js';
 import { needing, useStack } from '../support/needs.js';
+import { kill } from '../support/stack.js';
 import { until } from '../support/until.js';
 
 needing('storage')('jobs', () => {
@@ -77,6 +78,18 @@ needing('storage')('jobs', () => {
       newest.unshift((await ids())[0]);
     }
     expect(await ids()).toEqual(newest.slice(0, 2));
+  });
+
+  test('a delete waits, and says so, for as long as its dataset is busy', async () => {
+    const { id } = await stack.admin.createShare();
+    const { directory } = await stack.storageOf(id);
+    const pid = Number(await stack.inside('sh', '-c', 'cd "$0"; sleep 200 >/dev/null 2>&1 & echo $!', directory));
+    const deletion = await stack.admin.ok('DELETE', `shares/${id}`);
+    await expect
+      .poll(() => waiting(deletion.operationId))
+      .toMatchObject({ on: 'outside', cause: expect.stringContaining('busy') })
+      .finally(() => kill(pid, 'SIGKILL'));
+    await stack.admin.succeed(deletion);
   });
 
   test("a migration ends although another program holds the source's snapshot, and a clean-up says so until it is released", async () => {

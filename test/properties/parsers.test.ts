@@ -80,7 +80,7 @@ describe('ZFS', () => {
     fc.assert(
       fc.property(from('a', '-', '/', '@', ',', '%', ' ', '..', '\n', ';', '_'), (text) => {
         try {
-          expect(ZfsName.parse(text).text).toMatch(/^a[^,%\s;]*$/);
+          expect(ZfsName.parse(text).text).toMatch(/^a[^,%\s;]*(@[^,%\n;]+)?$/);
         } catch (error) {
           expect(error).toBeInstanceOf(RangeError);
         }

@@ -1,6 +1,6 @@
+import { execa } from 'execa';
 import { copyFileSync, existsSync, mkdtempSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { execa } from 'execa';
 import { expect, test } from 'vitest';
 import { needing, useStack } from '../support/needs.js';
 import { SHAREFLOW } from '../support/stack.js';
@@ -82,9 +82,9 @@ needing('storage')('the doctor', () => {
         zfs('set', 'shareflow:instance=x', lost.dataset),
         zfs('set', `shareflow:instance=${lost.instanceId}`, lost.dataset),
       ],
-      'has the stray snapshot extra': [
-        zfs('snapshot', `${exported.dataset}@extra`),
-        zfs('destroy', `${exported.dataset}@extra`),
+      [`has the stray snapshot extra_${strayExport}`]: [
+        zfs('snapshot', `${exported.dataset}@extra_${strayExport}`),
+        zfs('destroy', `${exported.dataset}@extra_${strayExport}`),
       ],
     };
     for (const plant of [...Object.values(safe), ...Object.values(unsafe).map(([plant]) => plant)]) await plant();

@@ -1,9 +1,9 @@
 // ZFS hosts in network and mount namespaces of their own, each with sshd, zfs-fuse and Ganesha.
+import { execa } from 'execa';
 import { randomBytes, randomInt } from 'node:crypto';
 import { chmodSync, copyFileSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { execa } from 'execa';
 import { Nfs } from './nfs.js';
 import { until } from './until.js';
 
@@ -34,7 +34,7 @@ until grep -qs INITIALIZED /run/ganesha.log; do sleep 0.05; done
 /usr/sbin/sshd -D -e -f /dev/null -h "$HOST/../key" -o UsePAM=no -o PidFile=/run/sshd.pid &
 wait`;
 
-class RemoteHost {
+export class RemoteHost {
   readonly nfs = new Nfs({ port: 2049, mount_port: 20_048 });
   private process?: ReturnType<typeof execa>;
 
@@ -42,6 +42,7 @@ class RemoteHost {
     readonly name: string,
     readonly ip: string,
     readonly folder: string,
+    private readonly bridge: string,
   ) {}
 
   async boot() {
@@ -83,10 +84,51 @@ class RemoteHost {
     return (await execa('env', [...(await this.entrance()), 'timeout', '60', ...argv])).stdout;
   }
 
+  /** Every packet to it and from it is then dropped, and nobody is told. */
+  dropPackets(dropped: boolean) {
+    return execa('ip', ['link', 'set', this.name, ...(dropped ? ['nomaster'] : ['master', this.bridge])]);
+  }
+
+  /** Every `zfs` command then hangs. */
+  freezeZfs(frozen: boolean) {
+    return this.run('pkill', frozen ? '-STOP' : '-CONT', '-x', 'zfs-fuse');
+  }
+
+  /** It boots with a new, empty pool afterwards. */
+  async wipe() {
+    await this.powerOff();
+    for (const name of ['pool.img', 'exports']) rmSync(join(this.folder, name), { recursive: true, force: true });
+  }
+
   link(state: 'up' | 'down') {
     return execa('ip', ['link', 'set', this.name, state]);
   }
 }
+
+/** The ways in which a storage host breaks. Each returns a function that mends it. */
+export const BREAKAGES: Record<string, (host: RemoteHost) => Promise<() => Promise<unknown>>> = {
+  async 'has lost its pool'(host) {
+    // A pool that has gone asks nobody. One that is exported must not be in use.
+    await host.run(
+      'sh',
+      '-c',
+      'pkill -KILL -x ganesha.nfsd; until flock /var/lock/zfs/shareflow.lock zpool export tank; do sleep 0.2; done',
+    );
+    return () => host.powerOff().then(() => host.boot());
+  },
+  async 'refuses connections'(host) {
+    await host.powerOff();
+    return () => host.boot();
+  },
+  async 'drops every packet'(host) {
+    await host.dropPackets(true);
+    return () => host.dropPackets(false);
+  },
+  async 'hangs in zfs'(host) {
+    await host.freezeZfs(true);
+    return () => host.freezeZfs(false);
+  },
+};
 
 export class RemoteSite {
   home = '';
@@ -105,10 +147,18 @@ export class RemoteSite {
       join(this.home, 'known_hosts'),
       `${this.subnet}.* ${readFileSync(join(this.home, 'key.pub'), 'utf8')}`,
     );
-    await ip(`link add ${this.bridge} up type bridge`);
+    await ip(`link add ${this.bridge} up address 02:00:00:00:00:ff type bridge`);
+    // A bridge without a port loses its carrier, and its neighbours with that.
+    await ip(`link add ${this.bridge}a up master ${this.bridge} type veth peer name ${this.bridge}b`);
+    await ip(`link set ${this.bridge}b up`);
     await ip(`addr add ${this.subnet}.1/24 dev ${this.bridge}`);
     for (let n = 0; n < count; n++) {
-      const host = new RemoteHost(`${this.bridge}h${n}`, `${this.subnet}.${n + 2}`, join(this.home, `host${n}`));
+      const host = new RemoteHost(
+        `${this.bridge}h${n}`,
+        `${this.subnet}.${n + 2}`,
+        join(this.home, `host${n}`),
+        this.bridge,
+      );
       this.hosts.push(host);
       mkdirSync(host.folder);
       if (n === 0) copyFileSync(join(this.home, 'key'), join(host.folder, 'own_key'));
@@ -119,7 +169,12 @@ export class RemoteSite {
         `NFS_CORE_PARAM { ${core} }\nNFSV4 { RecoveryRoot = /run/nfs; }\n%dir ${host.folder}/exports\n`,
       );
       await ip(`netns add ${host.name}`);
-      await ip(`link add ${host.name} up master ${this.bridge} type veth peer name eth0 netns ${host.name}`);
+      const mac = `02:00:00:00:00:0${n + 1}`;
+      await ip(
+        `link add ${host.name} up master ${this.bridge} type veth peer name eth0 address ${mac} netns ${host.name}`,
+      );
+      // As behind a router: no failed ARP tells of a host that has gone silent.
+      await ip(`neigh replace ${host.ip} lladdr ${mac} dev ${this.bridge} nud permanent`);
       for (const line of [`addr add ${host.ip}/24 dev eth0`, 'link set eth0 up', 'link set lo up'])
         await ip(`-n ${host.name} ${line}`);
     }
@@ -154,7 +209,7 @@ ganesha_log_file = /run/ganesha.log
       await host.powerOff();
       await execa('ip', ['netns', 'delete', host.name], { reject: false });
     }
-    await execa('ip', ['link', 'delete', this.bridge], { reject: false });
+    for (const link of [`${this.bridge}a`, this.bridge]) await execa('ip', ['link', 'delete', link], { reject: false });
     if (this.home) rmSync(this.home, { recursive: true, force: true });
   }
 }

@@ -37,6 +37,16 @@ export class Rpc {
     return { status, handle: status === 0 ? opaqueAt(reply, 8) : undefined };
   }
 
+  /** A write that is on the disk when it is answered. Returns its NFS 3 status. */
+  async write(file: Buffer, text: string) {
+    return (await this.call(this.ports.port, [NFS, 3, 7], file, 0, 0, text.length, 2, text)).readUInt32BE(0);
+  }
+
+  async read(file: Buffer, length: number) {
+    const reply = await this.call(this.ports.port, [NFS, 3, 6], file, 0, 0, length);
+    return { status: reply.readUInt32BE(0), text: reply.subarray(-length).toString() };
+  }
+
   /** Asks for an exclusive NFS 3 lock on a file's first byte. */
   async lock(file: Buffer, owner: number, { reclaim = false } = {}) {
     const lock = ['client', file, `owner ${owner}`, owner, 0, 0, 0, 1];
@@ -55,6 +65,8 @@ export class Rpc {
     const message = xdr(randomInt(2 ** 31), 0, 2, ...procedure, ...asRoot, ...args);
     const socket = connect(port, this.host);
     socket.write(Buffer.concat([xdr(2 ** 31 + message.length), message]));
+    socket.on('end', () => socket.destroy(new Error('The server closed the connection.')));
+    socket.setTimeout(60_000, () => socket.destroy(new Error('The server is silent.')));
     const [reply] = await once(socket, 'data').finally(() => socket.destroy());
     return (reply as Buffer).subarray(28);
   }

@@ -202,13 +202,12 @@ export class Stack {
     );
   }
 
+  useDatabase(connectionString = this.config.database.require('connection')) {
+    return (this.pool = new pg.Pool({ connectionString, max: 3, allowExitOnIdle: true }).on('error', () => undefined));
+  }
+
   async sql(text: string, values: unknown[] = []) {
-    this.pool ??= new pg.Pool({
-      connectionString: this.config.database.require('connection'),
-      max: 3,
-      allowExitOnIdle: true,
-    }).on('error', () => undefined);
-    return (await this.pool.query(text, values)).rows;
+    return (await (this.pool ?? this.useDatabase()).query(text, values)).rows;
   }
 
   /** Runs a command where the storage is. */
@@ -220,6 +219,13 @@ export class Stack {
 
   zfs(...args: string[]) {
     return this.inside('flock', '/var/lock/zfs/shareflow.lock', 'zfs', ...args);
+  }
+
+  /** Waits until every volume says of itself what the database does. */
+  labelled() {
+    const due = `SELECT FROM labels_due JOIN share_instances ON share_instances.id = instance_id
+      JOIN shares ON shares.id = share_id WHERE provisioned AND NOT outdated`;
+    return until(async () => (await this.sql(due)).length === 0);
   }
 
   /** Where a share's files are, for looking behind the API. */
