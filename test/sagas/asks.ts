@@ -1,10 +1,12 @@
 // Every way to ask for a job, on one share and what belongs to it.
 import type { ClaimScope } from '../../domain/jobs/claims.js';
 import type { OperationKind } from '../../domain/operations.js';
+import { onBackend } from '../support/backends.js';
 import { type Client, LIVE, otherPool, poolOf } from '../support/client.js';
 import { SERVER_FLAGS, serverAction, snapshotGroup } from '../support/servers.js';
 import type { Stack } from '../support/stack.js';
 import { startCleanUp } from './clean-up.js';
+import { makeSetAside } from './disaster-scenarios.js';
 
 /** The ids of the resources that two jobs meet on, and what asks keep between their calls. */
 export type World = Partial<Record<ClaimScope, string>> & { stack: Stack; admin: Client; [kept: string]: any };
@@ -229,6 +231,18 @@ export const ASKS: Record<string, Ask> = {
     on: ['pool'],
     request: (w) => post(w, 'evacuations', { evacuation: { pool: poolOf('vendor') } }),
   },
+  'fail over': { kind: 'failOver', on: ['backend'], request: (w) => onBackend(w.admin, 'failover', 'vendor') },
+  'fail back': { kind: 'failBack', on: ['backend'], request: (w) => onBackend(w.admin, 'failback', 'vendor') },
+  'write off': {
+    kind: 'writeOff',
+    on: ['backend'],
+    request: (w) => onBackend(w.admin, 'write_off', 'vendor', { force: true }),
+  },
+  'delete set-aside': {
+    kind: 'deleteSetAside',
+    on: ['set_aside'],
+    request: (w) => w.admin.call('DELETE', `set-asides/${w.set_aside}`),
+  },
   'create group': {
     kind: 'createGroup',
     on: ['group'],
@@ -286,6 +300,7 @@ export async function makeWorld(stack: Stack, needs: ClaimScope[], foreignSnapsh
   };
   // The default type is the only one of the default group type.
   if (!has('group')) world.type = (await admin.createType({ ...specs, revert_to_snapshot_support: true })).id;
+  if (has('set_aside')) world.set_aside = await makeSetAside(stack);
   if (has('server')) world.network = (await admin.createNetwork()).id;
   if (has('group')) {
     const reply = await ASKS['create group'].request(world);

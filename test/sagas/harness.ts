@@ -12,6 +12,7 @@ import { DataDir } from '../../runtime/stack/data-dir.js';
 import { startInfrastructure } from '../../runtime/stack/infrastructure.js';
 import { Stack } from '../support/stack.js';
 import { until } from '../support/until.js';
+import { reinstateVendor } from './disaster-scenarios.js';
 
 /** One call of an activity, named by its type and by how often the workflow has called that type: `enterPhase#2`. */
 export interface StepCall {
@@ -115,6 +116,8 @@ export class HarnessStack extends Stack {
 
   /** Deletes everything, which also shows that whatever state a fault left can be deleted. */
   async tidy() {
+    await reinstateVendor(this);
+    for (const { id } of (await this.admin.get('set-asides')).set_asides) await this.admin.remove(`set-asides/${id}`);
     const passive = (await this.admin.get('share-replicas?all_tenants=1')).share_replicas.filter(
       ({ replica_state }) => replica_state !== 'active',
     );

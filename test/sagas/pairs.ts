@@ -209,8 +209,8 @@ async function meet(
   } finally {
     meeting.release();
     await stack.timersFired();
-    await stack.admin.ok('POST', 'scheduler-stats/pools/action', { reopen: { pool: poolOf('vendor') } });
     await stack.tidy();
+    await stack.admin.ok('POST', 'scheduler-stats/pools/action', { reopen: { pool: poolOf('vendor') } });
   }
 }
 

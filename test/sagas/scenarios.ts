@@ -2,11 +2,12 @@
 import { expect } from 'vitest';
 import type { OperationKind } from '../../domain/operations.js';
 import { ANY_WAY, type Client, LIVE, otherPool, poolOf } from '../support/client.js';
-import type { Stack } from '../support/stack.js';
 import { serverBackend } from '../support/servers.js';
+import type { Stack } from '../support/stack.js';
 import { until } from '../support/until.js';
 import { startCleanUp } from './clean-up.js';
 import { DATA_SCENARIOS } from './data-scenarios.js';
+import { DISASTER_SCENARIOS } from './disaster-scenarios.js';
 import { type Scenario, shareWithData, status } from './scenario.js';
 import { SERVER_SCENARIOS } from './server-scenarios.js';
 
@@ -16,6 +17,7 @@ enabled_share_backends = london,paris,vendor,rome,oslo
 wait_transfer_timeout_seconds = 1
 soft_deleted_share_hold_time = 1
 migration_last_pass_timeout = 10
+report_interval = 2
 [vendor]
 share_driver = directory
 storage_availability_zone = far
@@ -161,6 +163,7 @@ export const SCENARIOS: Record<OperationKind, Record<string, Scenario>> = {
     'host-assisted': migration(() => poolOf('vendor'), ANY_WAY, 'complete'),
   },
   ...DATA_SCENARIOS,
+  ...DISASTER_SCENARIOS,
   ...SERVER_SCENARIOS,
   ensureShares: {
     async 'with a share unmounted'(stack, user) {
