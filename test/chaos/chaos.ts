@@ -1,24 +1,30 @@
 // Tenants work and clients write while faults strike. Afterwards the promises must hold, with no manual step.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client } from '../support/client.js';
+import { RemoteSite } from '../support/remote-hosts.js';
 import { serverBackend } from '../support/servers.js';
 import { freePort, Stack } from '../support/stack.js';
 import { until } from '../support/until.js';
 import { DECK, FAULTS, RESTARTS, Site } from './faults.js';
+import { REMOTE_BACKENDS } from './outages.js';
 import { Random } from './random.js';
 import { secondsToResume } from './resumption.js';
+import { startSteadyClient } from './steady-client.js';
+import type { Mounted } from './workload.js';
 import { choicesFor, completeMigrations, type Kind } from './workload.js';
 
-const CONFIG = `
+const configOf = (remote: RemoteSite) => `
 [DEFAULT]
-enabled_share_backends = london,paris,rome,oslo
+enabled_share_backends = london,paris,rome,oslo,east,west
 wait_transfer_timeout_seconds = 3
 soft_deleted_share_hold_time = 3
 migration_driver_continue_update_interval = 5
 replica_state_update_interval = 30
 unused_share_server_cleanup_interval = 0.05
 report_interval = 5
+service_down_time = 40
 ${serverBackend('rome')}${serverBackend('oslo')}
+${REMOTE_BACKENDS.map((name, index) => remote.section(name, remote.hosts[index], 'key')).join('')}
 [backup]
 zfs_dataset = backups/store
 [quota]
@@ -51,11 +57,13 @@ export class Chaos {
   readonly resumptions: number[] = [];
   kinds = 0;
   writes = 0;
+  steadyCalls = 0;
   /** Tenants rest at this many operations, so that the faults are spread over the work. */
   private allowance = 0;
   private working = false;
   private restarts = 0;
-  private readonly stack = new Stack({ config: CONFIG });
+  private readonly remote = new RemoteSite();
+  private readonly stack = new Stack({ config: () => configOf(this.remote) });
 
   constructor(private readonly bounds: Bounds) {}
 
@@ -63,7 +71,7 @@ export class Chaos {
     this.history.push(`${new Date().toISOString()} ${line}`);
   }
 
-  private async work(clients: Client[], kinds: Kind[], written: string, urls: string[], random: Random) {
+  private async work(clients: Client[], kinds: Kind[], mounted: Mounted, urls: string[], random: Random) {
     while (this.working) {
       await sleep(20);
       if (this.acknowledged.size >= this.allowance) continue;
@@ -72,7 +80,7 @@ export class Chaos {
         const share = random.pick<any>(
           (await admin.get(`shares/detail?all_tenants=1&project_id=${user.projectId}`)).shares,
         );
-        const [name, request] = random.pick(Object.entries(choicesFor(share, share.id === written)));
+        const [name, request] = random.pick(Object.entries(choicesFor(share, mounted)));
         const reply = await request({ user, other, admin, random, share, kinds });
         if (reply) this.note(`${name} ${share.id}: ${reply.status} ${reply.operationId ?? reply.message}`);
         if (reply?.status === 500) this.violations.push(`${name} of ${share.id} answered 500`);
@@ -106,20 +114,31 @@ export class Chaos {
     await site.calm();
   }
 
-  /** Only replication may go on for good. */
-  private async settle() {
+  private awaitEndOfAllBut(...kinds: string[]) {
     const { stack } = this;
-    await until(
+    return until(
       async () => {
         await completeMigrations(stack.admin);
         await sleep(200);
-        return stack.sql(
-          `SELECT id, progress, failure FROM operations WHERE finished_at IS NULL AND kind <> 'replicate'`,
-        );
+        const unfinished =
+          'SELECT id, progress, failure, waiting FROM operations WHERE finished_at IS NULL AND kind <> ALL ($1)';
+        return stack.sql(unfinished, [kinds]);
       },
       (unfinished) => unfinished.length === 0,
       SETTLING_SECONDS,
     );
+  }
+
+  /** Only replication may go on for good, and only a clean-up may wait for the neighbour. */
+  private async settle({ neighbour, outages }: Site) {
+    const { stack } = this;
+    await outages.end();
+    await this.awaitEndOfAllBut('replicate', 'cleanUp');
+    for (const dataset of await neighbour.losses())
+      this.violations.push(`the neighbour's snapshot of ${dataset} is gone`);
+    await neighbour.leave();
+    for (const { id } of (await stack.admin.get('set-asides')).set_asides) await stack.admin.remove(`set-asides/${id}`);
+    await this.awaitEndOfAllBut('replicate');
     const recorded = await stack.sql('SELECT id, kind FROM operations');
     const ids = new Set(recorded.map(({ id }) => id));
     this.kinds = new Set(recorded.map(({ kind }) => kind)).size;
@@ -139,22 +158,34 @@ export class Chaos {
       await admin.post('scheduler-stats/pools/action', { reopen: { pool: name } });
     // Each tenant gets room for one more share, which a client writes to.
     for (const user of users) await admin.setQuota(user.projectId, { shares: -1 });
-    const shares = await Promise.all(users.map((user) => user.createOpenShare()));
+    const shares = await Promise.all(users.map((user) => user.createOpenShare(kinds[0][0])));
+    // Its type keeps an evacuation from moving it, which Ganesha's clients would notice.
+    const steady = await users[0].createOpenShare({
+      share_type: (await admin.createType({ share_backend_name: 'LONDON' })).id,
+    });
     for (const user of users) await admin.ok('DELETE', `quota-sets/${user.projectId}`);
     const writers = await Promise.all(shares.map(({ path }) => stack.nfs.startWriter(path, 4096, 0.5)));
+    const stopSteady = await startSteadyClient(stack, steady.path, (message) => this.violations.push(message));
     try {
       this.working = true;
       const tenants = shares.map(({ id }, index) => {
         const clients = [users[index], users[(index + 1) % TENANTS], admin];
-        return this.work(clients, kinds[index], id, urls, new Random(site.random.below(2 ** 30)));
+        return this.work(
+          clients,
+          kinds[index],
+          { written: id, steady: steady.id },
+          urls,
+          new Random(site.random.below(2 ** 30)),
+        );
       });
       await this.strike(site, Math.min(this.bounds.faults, this.struck.length + FAULTS_PER_ROUND)).finally(
         () => (this.working = false),
       );
       await Promise.all(tenants);
-      await this.settle();
+      await this.settle(site);
       await Promise.all(writers.map((writer) => writer.advance(1)));
     } finally {
+      this.steadyCalls += await stopSteady();
       for (const { acknowledged } of await Promise.all(writers.map((writer) => writer.stop())))
         this.writes += acknowledged;
     }
@@ -165,20 +196,26 @@ export class Chaos {
   async run(afterRound: () => void = () => undefined) {
     const { stack } = this;
     const port = await freePort();
-    const site = new Site(stack, new Random(this.bounds.seed), port);
+    const site = new Site(stack, new Random(this.bounds.seed), port, this.remote);
     try {
+      await this.remote.create(REMOTE_BACKENDS.length);
       await stack.start();
       await Promise.all([site.api.start(), site.worker.start()]);
       const replicated = await stack.admin.createType({
         replication_type: 'readable',
         revert_to_snapshot_support: true,
       });
+      const local = await stack.admin.createType({ replication_domain: 'embedded' });
       const served = await stack.admin.createType({ driver_handles_share_servers: true });
       const users = await Promise.all(Array.from({ length: TENANTS }, () => stack.tenant()));
       const kinds = await Promise.all(
         users.map(async (user) => [
-          {},
-          { share_type: replicated.id },
+          { share_type: local.id },
+          { availability_zone: 'nova' },
+          ...['nova', ...REMOTE_BACKENDS].map((availability_zone) => ({
+            share_type: replicated.id,
+            availability_zone,
+          })),
           { share_type: served.id, share_network_id: (await user.createNetwork()).id },
         ]),
       );
@@ -194,6 +231,7 @@ export class Chaos {
       await Promise.allSettled([site.api.crash(), site.worker.crash()]);
       if (this.violations.length > 0) this.note(`The stack's data and logs are left in ${stack.home}`);
       await (this.violations.length > 0 ? stack.stop() : stack.destroy());
+      await this.remote.destroy();
     }
     return this;
   }

@@ -1,8 +1,11 @@
 import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { BREAKAGES, RemoteSite } from '../support/remote-hosts.js';
 import { kill, launch, SERVERS, SHAREFLOW, type Stack } from '../support/stack.js';
 import { terminate } from '../support/temporal-client.js';
+import { Neighbour } from './neighbour.js';
+import { Outages } from './outages.js';
 import type { Random } from './random.js';
 
 /** Longer than an activity's heartbeat timeout, so that a second attempt starts while the first is frozen. */
@@ -30,13 +33,18 @@ class Spare {
 export class Site {
   readonly api: Spare;
   readonly worker: Spare;
+  readonly neighbour: Neighbour;
+  readonly outages: Outages;
   private readonly lasting = new Map<string, Promise<unknown>>();
 
   constructor(
     readonly stack: Stack,
     readonly random: Random,
     apiPort: number,
+    remote: RemoteSite,
   ) {
+    this.neighbour = new Neighbour(stack, random);
+    this.outages = new Outages(stack, remote, random);
     this.api = new Spare(stack, ['api', '--port', String(apiPort)]);
     this.worker = new Spare(stack, ['worker']);
   }
@@ -138,13 +146,19 @@ export const FAULTS: Record<string, Fault> = {
       await sleep(2000);
       await stack.eventually(() => stack.zfs('set', 'quota=none', pool));
     }),
+  'a neighbour meddles': ({ neighbour }) => neighbour.meddle(),
+  ...Object.fromEntries(
+    Object.keys(BREAKAGES).map((how) => [`a host ${how}`, ({ outages }: Site) => outages.lasting(how)]),
+  ),
+  'a host is lost for good': ({ outages }) => outages.forGood(),
   async 'terminate a workflow'({ stack, random }) {
     const running = await stack.sql('SELECT id FROM operations WHERE finished_at IS NULL').catch(() => []);
     return running.length > 0 && terminate(stack, random.pick(running).id).catch(() => false);
   },
 };
 
-const weightOf = (name: string) => (/everything|database/.test(name) ? 1 : /second|shareflow/.test(name) ? 3 : 5);
+const weightOf = (name: string) =>
+  /everything|database|a host/.test(name) ? 1 : /second|shareflow/.test(name) ? 3 : 5;
 
-/** Faults that take long to recover from are drawn less often, so that a run ends within the hour. */
+/** Faults that take long to recover from are drawn less often, so that a run ends within two hours. */
 export const DECK = Object.keys(FAULTS).flatMap((name) => Array<string>(weightOf(name)).fill(name));

@@ -6,7 +6,7 @@ import { Chaos } from './chaos.js';
 process.env.PATH += ':/usr/sbin:/sbin';
 const number = (value: number) => ({ type: 'string', default: String(value) }) as const;
 const { values } = parseArgs({
-  options: { seed: number(randomInt(2 ** 30)), faults: number(500), operations: number(5000) },
+  options: { seed: number(randomInt(2 ** 30)), faults: number(1000), operations: number(10_000) },
 });
 const bounds = { seed: Number(values.seed), faults: Number(values.faults), operations: Number(values.operations) };
 if (!Object.values(bounds).every((value) => Number.isInteger(value) && value > 0))
@@ -23,6 +23,6 @@ console.log(
 );
 console.log(
   `Seed ${bounds.seed}: ${struck.length} faults over ${acknowledged.size} operations of ${chaos.kinds} kinds, ` +
-    `${chaos.writes} acknowledged writes, and ${violations.length} violations.`,
+    `${chaos.writes} acknowledged writes, ${chaos.steadyCalls} calls of a client that stayed mounted, and ${violations.length} violations.`,
 );
 process.exitCode = violations.length > 0 ? 1 : 0;

@@ -30,11 +30,15 @@ const onListed =
 const deletion = (collection: string) =>
   onListed(collection, ({ user }, id) => user.call('DELETE', `${collection}/${id}`));
 
-const elsewhere = (share: any) =>
-  share.share_server_id ? `shareflow@${share.host.includes('rome') ? 'oslo' : 'rome'}#backups` : otherPool(share);
+function elsewhere(share: any) {
+  if (share.share_server_id) return `shareflow@${share.host.includes('rome') ? 'oslo' : 'rome'}#backups`;
+  return share.host.endsWith('#tank')
+    ? `shareflow@${share.host.includes('east') ? 'west' : 'east'}#tank`
+    : otherPool(share);
+}
 
-/** These leave a share's files and its export path as they are, so they can run under a writing client. */
-const HARMLESS: Record<string, Request> = {
+/** No client notices these. */
+export const UNNOTICED: Record<string, Request> = {
   extend: ({ user, share }) => user.try(share.id, 'extend', { new_size: share.size + 1 }),
   shrink: ({ user, share }) => user.try(share.id, 'shrink', { new_size: 1 }),
   allow: ({ user, share, random }) =>
@@ -54,6 +58,11 @@ const HARMLESS: Record<string, Request> = {
       schedule: { share_id: share.id, kind: random.pick(['snapshot', 'backup']), cron: '@yearly', keep: { last: 1 } },
     }),
   runSchedule: onListed('schedules', ({ user }, id) => user.call('POST', `schedules/${id}/action`, { run: null })),
+};
+
+/** These leave a share's files and its export path as they are, so they can run under a client that mounts again. */
+const HARMLESS: Record<string, Request> = {
+  ...UNNOTICED,
   migrate: ({ admin, share }) => admin.try(share.id, 'migration_start', { host: elsewhere(share), ...LIVE }),
   migrateByHost: ({ admin, share }) =>
     admin.try(share.id, 'migration_start', { host: elsewhere(share), ...ANY_WAY, force_host_assisted_migration: true }),
@@ -75,7 +84,7 @@ const remove: Request = async (scene) => {
 };
 
 const GROUPS: Record<string, Request> = {
-  createGroup: ({ user }) => user.call('POST', 'share-groups', { share_group: {} }),
+  createGroup: ({ user }) => user.call('POST', 'share-groups', { share_group: { availability_zone: 'nova' } }),
   joinGroup: onListed('share-groups', ({ user }, share_group_id) => user.requestShare({ share_group_id })),
   snapshotGroup: onListed('share-groups', ({ user }, share_group_id) =>
     user.call('POST', 'share-group-snapshots', { share_group_snapshot: { share_group_id } }),
@@ -166,11 +175,20 @@ const ANYTHING: Record<string, Request> = {
 const signalServerMigration: Request = ({ admin, share, random }) =>
   serverAction(admin, share.share_server_id, random.below(8) === 0 ? 'migration_cancel' : 'migration_complete');
 
-export function choicesFor({ status }: any, isWrittenTo: boolean): Record<string, Request> {
+/** The shares that clients have mounted. */
+export interface Mounted {
+  written: string;
+  steady: string;
+}
+
+export function choicesFor({ id, status }: any, mounted: Mounted): Record<string, Request> {
   if (status === 'migrating') return { signalMigration };
   if (status === 'server_migrating') return { signalServerMigration };
-  if (isWrittenTo) return { ...HARMLESS, create };
-  return /^error/.test(status) ? { remove } : ANYTHING;
+  if (id === mounted.steady) return UNNOTICED;
+  if (id === mounted.written) return { ...HARMLESS, create };
+  return /^error/.test(status)
+    ? { remove, removeToo: remove, rebuild: ({ user, share }) => user.try(share.id, 'rebuild') }
+    : ANYTHING;
 }
 
 /** A migration waits for its administrator, which is not being stuck. */
