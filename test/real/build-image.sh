@@ -11,7 +11,7 @@ mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Origin: Debian' 'Label: De
 
 packages=(
   systemd-sysv udev dbus kmod iproute2 procps psmisc sudo openssh-server e2fsprogs
-  nfs-kernel-server nfs-ganesha nfs-ganesha-vfs rsync restic pv git sqlite3 python3 gcc libc6-dev
+  nfs-kernel-server nfs-ganesha nfs-ganesha-vfs rsync restic pv git sqlite3 python3 gcc libc6-dev sanoid dmsetup
 )
 
 cat >"$work/install" <<'INSTALL'

@@ -3,12 +3,14 @@ import type { Mirror, Volume } from '../../drivers/share-driver.js';
 import type { ZfsDriver } from '../../drivers/zfs/driver.js';
 import { driverSuite } from '../zfs/driver-suite.js';
 import { control, Drivers } from '../zfs/drivers.js';
+import { neighbourSuite } from '../zfs/neighbour-suite.js';
 import { server } from './guest.js';
 
 describe('the ZFS driver on OpenZFS, over SSH', () => {
   const drivers = new Drivers(() => server.executor);
   const { volumeOn, sh } = drivers;
   driverSuite(drivers, ['alpha/driver', 'beta/driver']);
+  neighbourSuite(drivers, ['alpha/driver', 'beta/driver']);
 
   const on: Record<string, ZfsDriver> = {};
   beforeAll(async () => {

@@ -66,6 +66,14 @@ describe("the kernel's NFS server, with the worker outside", () => {
     expect(await v3.canLock('locked')).toBe(false);
   });
 
+  test('a share is deleted under locks of both NFS versions', async () => {
+    const share = await openShare(stack.admin, 'alpha');
+    const { dataset } = await stack.storageOf(share.id);
+    await onEach(await Mount.both(share.path), (mount) => mount.holdLock(`over-${mount.version}`));
+    await stack.admin.remove(`shares/${share.id}`);
+    expect(await server.sh('timeout 60 zfs list -H -o name')).not.toContain(dataset);
+  });
+
   test('a snapshot is mounted read-only, and is deleted under a client that has a file open', async () => {
     const { admin } = stack;
     const share = await openShare(admin, 'alpha');
