@@ -2,6 +2,7 @@
 import { parseArgs } from 'node:util';
 import { Stack } from '../test/support/stack.js';
 import { backup, pause, server, throughput } from './copies.js';
+import { failover, promotions, standby } from './disasters.js';
 import { exports, rows, soak, timers } from './growth.js';
 import { race } from './race.js';
 import { restoreThroughput, smallFiles } from './restores.js';
@@ -26,6 +27,9 @@ const PARTS: Record<string, () => Promise<void>> = {
   'zfs-files': onStack(smallFiles('zfs')),
   // restic calls the file system for each file, and on zfs-fuse that would be all that is measured.
   'restic-files': onStack(smallFiles('restic'), '--driver', 'directory'),
+  promotions,
+  failover,
+  standby,
   soak: onStack(soak),
 };
 

@@ -14,8 +14,8 @@ for n in range(int(sys.argv[2])):
     with open(f"{n // 1000}/{n}", "w") as file: file.write(str(n))`;
 
 /** Waits for as long as it takes, and polls rarely enough not to slow the copy. Returns the resource's id. */
-async function succeed({ admin }: Stack, path: string, body: object): Promise<string> {
-  const { operationId } = await admin.ok('POST', path, body);
+async function succeed({ admin }: Stack, path: string, body?: object): Promise<string> {
+  const { operationId } = await admin.ok(body ? 'POST' : 'DELETE', path, body);
   for (; ; await sleep(100)) {
     const { state, finished_at, error, resource_id } = (await admin.get(`operations/${operationId}`)).operation;
     if (state === 'succeeded') return resource_id;
@@ -41,11 +41,11 @@ async function againstThePipe(stack: Stack, what: string, backupId: string) {
   for (let round = 0; round <= ROUNDS; round++) {
     await stack.inside('sync');
     raw.push(await seconds(() => inside(stack, 'sh', '-c', 'zfs send "$0" | zfs receive -u paris/raw', snapshot)));
-    await stack.zfs('destroy', '-r', 'paris/raw');
+    await inside(stack, 'zfs', 'destroy', '-r', 'paris/raw');
     await stack.inside('sync');
     let id = '';
     ours.push(await seconds(async () => (id = await restore(stack, backupId))));
-    await stack.admin.remove(`shares/${id}`);
+    await succeed(stack, `shares/${id}`);
   }
   for (const samples of [raw, ours]) samples.shift();
   report(`${what}, zfs send | zfs receive`, raw, 's');
