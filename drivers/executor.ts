@@ -4,7 +4,7 @@ import type { Readable, Writable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Unavailable } from '../domain/errors.js';
 import type { Log } from '../domain/log.js';
-import { launch, type Outcome } from './launcher.js';
+import type { Outcome } from './launcher.js';
 import { confirmLocks, requireNotGivenUp } from './lock-check.js';
 
 const COMMAND_TIMEOUT_MS = 300_000;
@@ -58,8 +58,10 @@ export abstract class Executor {
 
   abstract signal(pid: number, signal: 'SIGHUP' | 'SIGTERM'): Promise<void>;
 
-  /** The local command line that runs `argv` on the host. */
-  protected abstract wrap(argv: string[]): string[];
+  /** Starts a long command, which dies with this process. `name` is what the log and errors call it. */
+  abstract start(argv: string[], options?: { name?: string[] }): Streaming;
+
+  protected abstract launch(argv: string[], input: string, timeoutMs: number): Promise<Outcome>;
 
   /** The error to throw if a failure came from the way to the host rather than from the command. */
   protected abstract failureOnTheWay(exitCode: number, stderr: string): Error | undefined;
@@ -68,7 +70,7 @@ export abstract class Executor {
   async run(argv: string[], input = ''): Promise<string> {
     await confirmLocks();
     const startedAt = performance.now();
-    const outcome = await launch(this.wrap(argv), input, COMMAND_TIMEOUT_MS);
+    const outcome = await this.launch(argv, input, COMMAND_TIMEOUT_MS);
     requireNotGivenUp();
     this.check(argv, outcome, startedAt);
     return outcome.stdout;
@@ -87,11 +89,6 @@ export abstract class Executor {
       if (error instanceof CommandFailed) return false;
       throw error;
     }
-  }
-
-  /** Starts a long command, which dies with this process. */
-  start(argv: string[], { name = argv } = {}): Streaming {
-    return this.startExactly(this.wrap(argv), name);
   }
 
   /** `argv` is how the command is named in the log and in errors. */

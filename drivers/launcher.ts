@@ -1,12 +1,16 @@
-// Forking this large process takes longer than most zfs commands do. Small shells that stay around start them instead.
+// Forking this large process, or opening an SSH session, takes longer than most zfs commands do. Small shells that stay
+// around start them instead.
 import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
 
 const MAX_IDLE_SHELLS = 8;
 const SIGNALLED = 128;
+/** What a shell said last may arrive after its end. ssh's master can keep the pipe open for much longer. */
+const LAST_WORDS_MS = 100;
 
 export interface Outcome {
   stdout: string;
@@ -37,13 +41,11 @@ function readThrough(stream: Readable, marker: string): Promise<[string, string]
 }
 
 class Shell {
-  private readonly child: ChildProcessWithoutNullStreams = spawn('sh', {
-    env: { ...process.env, LC_ALL: 'C' },
-    detached: true,
-  });
+  private readonly child: ChildProcessWithoutNullStreams;
   private readonly marker = randomUUID();
 
-  constructor() {
+  constructor([command = '', ...args]: string[]) {
+    this.child = spawn(command, args, { env: { ...process.env, LC_ALL: 'C' }, detached: true });
     this.child.stdin.on('error', () => undefined);
     this.child.on('error', () => undefined).unref();
     for (const pipe of [this.child.stdout, this.child.stderr]) pipe.setEncoding('utf8');
@@ -60,15 +62,25 @@ class Shell {
     const command = `${input ? `printf %s ${shellWords([input])} |` : '</dev/null'} ${shellWords(argv)}`;
     const finished = new AbortController();
     const timer = setTimeout(() => this.end(), timeoutMs);
+    let said = '';
+    const hear = (chunk: string): void => void (said += chunk);
+    child.stderr.on('data', hear);
     child.stdin.write(`${command}; echo ${marker}$?; echo ${marker} >&2\n`);
     const answer = await Promise.race([
       Promise.all([readThrough(child.stdout, marker), readThrough(child.stderr, marker)]),
-      once(child, 'exit', { signal: finished.signal }).then(() => undefined),
+      once(child, 'exit', { signal: finished.signal }).then(() => sleep(LAST_WORDS_MS, undefined)),
     ]).finally(() => {
+      child.stderr.off('data', hear);
       clearTimeout(timer);
       finished.abort();
     });
-    if (!answer) return { stdout: '', stderr: 'It did not answer.' };
+    // A shell that ended by itself did not get as far as its host, or lost it.
+    if (!answer)
+      return {
+        stdout: '',
+        stderr: said || 'It did not answer.',
+        exitCode: child.exitCode === 0 ? undefined : (child.exitCode ?? undefined),
+      };
     const [[stdout, status], [stderr]] = answer;
     const exitCode = Number(status);
     return { stdout, stderr, exitCode: exitCode > SIGNALLED && exitCode < SIGNALLED + 65 ? undefined : exitCode };
@@ -80,13 +92,23 @@ class Shell {
   }
 }
 
-const idle: Shell[] = [];
+/** `shell` is the command line that starts an `sh`, here or on another host. */
+export class Launcher {
+  private readonly idle: Shell[] = [];
 
-export async function launch(argv: string[], input: string, timeoutMs: number): Promise<Outcome> {
-  let shell = idle.pop();
-  while (!shell?.isAlive) shell = idle.pop() ?? new Shell();
-  const outcome = await shell.run(argv, input, timeoutMs);
-  if (idle.length < MAX_IDLE_SHELLS) idle.push(shell);
-  else shell.end();
-  return outcome;
+  constructor(private readonly shell: string[]) {}
+
+  async launch(argv: string[], input: string, timeoutMs: number): Promise<Outcome> {
+    let shell = this.idle.pop();
+    while (!shell?.isAlive) shell = this.idle.pop() ?? new Shell(this.shell);
+    const outcome = await shell.run(argv, input, timeoutMs);
+    if (this.idle.length < MAX_IDLE_SHELLS) this.idle.push(shell);
+    else shell.end();
+    return outcome;
+  }
 }
+
+const here = new Launcher(['sh']);
+
+export const launch = (argv: string[], input: string, timeoutMs: number): Promise<Outcome> =>
+  here.launch(argv, input, timeoutMs);

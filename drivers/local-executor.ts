@@ -3,7 +3,8 @@ import { open, readdir, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { text } from 'node:stream/consumers';
 import type { Log } from '../domain/log.js';
-import { Executor, type HostFiles, Unreachable } from './executor.js';
+import { Executor, type HostFiles, type Streaming, Unreachable } from './executor.js';
+import { launch, type Outcome } from './launcher.js';
 import { confirmLocks } from './lock-check.js';
 
 async function flushFolderOf(path: string): Promise<void> {
@@ -52,7 +53,15 @@ export class LocalExecutor extends Executor {
     return Promise.resolve().then(() => void process.kill(pid, signal));
   }
 
-  protected wrap(argv: string[]): string[] {
+  start(argv: string[], { name = argv } = {}): Streaming {
+    return this.startExactly(this.inNamespace(argv), name);
+  }
+
+  protected launch(argv: string[], input: string, timeoutMs: number): Promise<Outcome> {
+    return launch(this.inNamespace(argv), input, timeoutMs);
+  }
+
+  private inNamespace(argv: string[]): string[] {
     return this.mountNamespace ? ['nsenter', `--mount=${this.mountNamespace}`, '--', ...argv] : argv;
   }
 

@@ -5,6 +5,7 @@ import PQueue from 'p-queue';
 import { StepFailed } from '../domain/failures.js';
 import type { Log } from '../domain/log.js';
 import { Executor, type HostFiles, type Streaming, Unreachable } from './executor.js';
+import { Launcher, type Outcome } from './launcher.js';
 import { withoutLockChecks } from './lock-check.js';
 import { endingWithSession, meteredPipe } from './shell.js';
 import { SshLogin, type SshOptions } from './ssh-login.js';
@@ -23,6 +24,7 @@ const COMMAND_CONNECTION = 0;
 export class SshExecutor extends Executor {
   readonly id: string;
   private readonly login: SshLogin;
+  private readonly launcher: Launcher;
   private readonly commands = new PQueue({ concurrency: SESSIONS_PER_CONNECTION });
   private readonly urgent = new PQueue({ concurrency: 1 });
   private readonly streamSlots = new Set<number>();
@@ -45,6 +47,7 @@ export class SshExecutor extends Executor {
     super(log);
     this.id = `${options.host}:${options.port}`;
     this.login = new SshLogin(options);
+    this.launcher = new Launcher(this.login.over(COMMAND_CONNECTION, 'command', this.asRoot(['sh'])));
   }
 
   override async run(argv: string[], input = ''): Promise<string> {
@@ -57,7 +60,7 @@ export class SshExecutor extends Executor {
     return this.urgent.add(() => super.run(argv));
   }
 
-  override start(argv: string[], { name = argv } = {}): Streaming {
+  start(argv: string[], { name = argv } = {}): Streaming {
     return this.startStream(this.asRoot(endingWithSession(argv)), name);
   }
 
@@ -80,8 +83,9 @@ export class SshExecutor extends Executor {
     return keyFile ? this.startExactly(this.login.lendingKey(keyFile, pipe), name) : this.startStream(pipe, name);
   }
 
-  protected wrap(argv: string[]): string[] {
-    return this.login.over(COMMAND_CONNECTION, 'command', this.asRoot(argv));
+  /** With `env`, a shell takes no command for a builtin of its own. */
+  protected launch(argv: string[], input: string, timeoutMs: number): Promise<Outcome> {
+    return this.launcher.launch(['env', ...argv], input, timeoutMs);
   }
 
   protected failureOnTheWay(exitCode: number, stderr: string): Error | undefined {
