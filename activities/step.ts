@@ -1,8 +1,9 @@
 // What every activity has in common: heartbeats, and the sorting of errors into passing, waiting and final.
 import { Context } from '@temporalio/activity';
 import { ApplicationFailure } from '@temporalio/common';
-import { messageOf, Unavailable, Waiting } from '../domain/errors.js';
+import { messageOf, NoCopySlot, Unavailable, Waiting } from '../domain/errors.js';
 import { type Failure, failure, StepFailed } from '../domain/failures.js';
+import { LONGEST_RETRY_MS } from '../domain/operations.js';
 import { isDatabaseOutage } from '../models/database.js';
 import { Attempts } from './attempts.js';
 
@@ -13,6 +14,12 @@ const ATTEMPTS = 8;
 function giveUp(described: Failure): ApplicationFailure {
   const message = described.cause ?? described.message;
   return ApplicationFailure.create({ type: 'StepFailed', nonRetryable: true, message, details: [described] });
+}
+
+function waitFor(error: Waiting): ApplicationFailure {
+  const nextRetryDelay =
+    error instanceof NoCopySlot && error.turnInMs > LONGEST_RETRY_MS ? Math.ceil(error.turnInMs) : undefined;
+  return ApplicationFailure.create({ type: 'Waiting', message: error.message, details: [error.wait], nextRetryDelay });
 }
 
 export function step<Args extends unknown[], Result>(
@@ -27,7 +34,7 @@ export function step<Args extends unknown[], Result>(
     } catch (error) {
       context.cancellationSignal.throwIfAborted();
       if (error instanceof StepFailed) throw giveUp(error.failure);
-      if (error instanceof Waiting) throw ApplicationFailure.retryable(error.message, 'Waiting', error.wait);
+      if (error instanceof Waiting) throw waitFor(error);
       if (error instanceof Unavailable || isDatabaseOutage(error))
         throw ApplicationFailure.retryable(messageOf(error), 'Unavailable');
       throw context.info.attempt < ATTEMPTS ? error : giveUp(failure('unknown', { cause: messageOf(error) }));

@@ -77,7 +77,11 @@ export class Waiting extends Unavailable {
 }
 
 export class NoCopySlot extends Waiting {
-  constructor(cause: string) {
+  /** `turnInMs` is when those who were refused earlier will all have tried again. */
+  constructor(
+    cause: string,
+    readonly turnInMs: number,
+  ) {
     const remedy = 'It starts when another copy ends. max_concurrent_copies sets how many run at once.';
     super('a copy slot', { remedy, cause, routine: true });
   }

@@ -279,3 +279,6 @@ export function backendQueue(backend: string): string {
 
 /** The header that carries a job's `requestId` from its workflow to its activities. */
 export const REQUEST_ID_HEADER = 'requestId';
+
+/** The pause between a step's attempts grows up to this. */
+export const LONGEST_RETRY_MS = 2000;

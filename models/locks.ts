@@ -21,6 +21,9 @@ const MS_UNTIL_LEASES_END = `
               ELSE ${LEASE_MS} - 1000 * extract(epoch FROM now() - since) END::float8 AS ms
     FROM lock_timeline AS known, server`;
 
+/** Those who wait for a slot take turns to ask, or very many would starve the few that have one. */
+const SLOT_TURN_MS = 200;
+
 interface Session {
   client: pg.Client;
   /** Fires when the connection, and so every lock on it, is lost. */
@@ -38,6 +41,7 @@ interface Session {
 export class Locks {
   private session?: Promise<Session>;
   private readonly held = new Set<string>();
+  private readonly lastTurns = new Map<string, number>();
   private readonly queries = new PQueue({ concurrency: 1 });
 
   constructor(
@@ -66,7 +70,9 @@ export class Locks {
       const session = await this.take(`${name} ${slot}`);
       if (session) return this.whileHeld(`${name} ${slot}`, session, work);
     }
-    throw new NoCopySlot(`All ${slots} ${name} are running.`);
+    const turn = Math.max(performance.now(), this.lastTurns.get(name) ?? 0) + SLOT_TURN_MS;
+    this.lastTurns.set(name, turn);
+    throw new NoCopySlot(`All ${slots} ${name} are running.`, turn - performance.now());
   }
 
   async close(): Promise<void> {

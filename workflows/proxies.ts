@@ -11,10 +11,10 @@ import {
 } from '@temporalio/workflow';
 import type { BackendActivities } from '../activities/index.js';
 import type { RecordActivities } from '../activities/records.js';
-import { backendQueue } from '../domain/operations.js';
+import { backendQueue, LONGEST_RETRY_MS } from '../domain/operations.js';
 
 // Retries never run out here: the activity says when an error is final.
-const retry = { initialInterval: '100ms', maximumInterval: '2s' } as const;
+const retry = { initialInterval: '100ms', maximumInterval: LONGEST_RETRY_MS } as const;
 // Otherwise an undo would race the step that it undoes.
 const cancellationType = ActivityCancellationType.WAIT_CANCELLATION_COMPLETED;
 

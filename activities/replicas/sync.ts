@@ -148,7 +148,7 @@ async function syncUnlessBusy(storage: Storage, instanceId: string, signal: Abor
   // The active one is in the middle of a restore, a revert or a promotion.
   if (source.instance.restriction !== null) return false;
   // Shutting out a returned host's clients must not wait for a copy slot.
-  if (phaseOf(replica.instance) === 'diverged') await holdAndUnmount(storage, instanceId).catch(unlessMissing);
+  if (phaseOf(replica.instance) === 'diverged') await storage.ifPresent(instanceId, convergeExport);
   await storage.copying([source.backend, replica.backend], signal, (control) =>
     bringUpToDate(storage, replica, control),
   );
