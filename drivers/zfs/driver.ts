@@ -169,7 +169,8 @@ export class ZfsDriver implements ShareDriver {
   }
 
   async ensureOwner(volume: Volume): Promise<void> {
-    await this.zfs.set((await this.datasets.require(volume)).name, PROJECT_MARK, volume.projectId);
+    const { name, projectId } = await this.datasets.require(volume);
+    if (projectId !== volume.projectId) await this.zfs.set(name, PROJECT_MARK, volume.projectId);
   }
 
   async usedBytes(volume: Volume): Promise<number> {
@@ -228,8 +229,8 @@ export class ZfsDriver implements ShareDriver {
   }
 
   /** Setting a property waits for its transaction group, and so for every write before it. */
-  flush(volume: Volume): Promise<void> {
-    return this.ensureOwner(volume);
+  async flush(volume: Volume): Promise<void> {
+    await this.zfs.set((await this.datasets.require(volume)).name, PROJECT_MARK, volume.projectId);
   }
 
   snapshotNameFor(snapshotId: string): string {

@@ -16,7 +16,8 @@ export const SET_ASIDE = 'set aside';
 export const COPY_MARK = 'shareflow:copy';
 
 export const LISTED_PROPERTIES = [
-  ...[INSTANCE_MARK, RELEASED_MARK, COPY_MARK, 'origin', 'defer_destroy', 'quota', 'readonly', 'sharenfs'],
+  ...[INSTANCE_MARK, PROJECT_MARK, RELEASED_MARK, COPY_MARK],
+  ...['origin', 'defer_destroy', 'quota', 'readonly', 'sharenfs'],
   ...['guid', 'createtxg', 'userrefs', 'used', 'referenced', 'available', 'compressratio', 'refquota'],
   ...['mounted', 'mountpoint', 'canmount', 'compression', 'dedup'],
 ];
@@ -39,6 +40,7 @@ export interface DatasetInfo {
   name: ZfsName;
   /** The instance that it is marked with. A mark that is only inherited does not count. */
   instanceId: string | undefined;
+  projectId: string | undefined;
   releasedAs: string | undefined;
   /** The snapshot that it is a clone of. */
   origin: string | undefined;
@@ -97,6 +99,7 @@ export function parseListing(output: string): DatasetInfo[] {
       datasets.set(text, {
         name,
         instanceId: properties.get(INSTANCE_MARK),
+        projectId: properties.get(PROJECT_MARK),
         releasedAs: properties.get(RELEASED_MARK),
         origin: /.*@.*/.exec(properties.get('origin') ?? '')?.[0],
         resumeToken: /^\w[\w-]+$/.exec(properties.get('receive_resume_token') ?? '')?.[0],

@@ -3,7 +3,7 @@ import { records } from '../proxies.js';
 import { Saga } from '../saga.js';
 
 /** Promotions are short, and those that wait their turn keep shares out of service. */
-export const PROMOTION_POLL_MS = 300;
+export const PROMOTION_POLL_MS = 750;
 
 /** Each share changes sides by an ordinary promotion. This only decides when the next one starts. */
 function promoteAll(job: Job<'failOver' | 'failBack'>): Promise<void> {
