@@ -15,6 +15,7 @@ import { ShareInstance } from '../models/share-instance.js';
 import type { ShareServer } from '../models/share-server.js';
 import { findInstance } from '../models/share.js';
 import { stepSignal } from './attempts.js';
+import { paced, slotsOf } from './pace.js';
 import { Silence } from './silence.js';
 
 /** A share instance with the means to reach it. */
@@ -143,13 +144,10 @@ export class Storage {
     signal: AbortSignal,
     work: (control: CopyControl) => Promise<Result>,
   ): Promise<Result> {
-    const caps = backends.flatMap(({ copyBytesPerSecond }) => copyBytesPerSecond ?? []);
-    const control = { signal, onBytes: this.onBytes, bytesPerSecond: caps.length > 0 ? Math.min(...caps) : undefined };
-    const inSlots = [...new Map(backends.map((backend) => [backend.name, backend])).values()].reduce(
-      (inner, { name, maxCopies }) =>
-        () =>
-          this.locks.inSlot(`copies of backend ${name}`, maxCopies, inner),
-      () => work(control),
+    const distinct = [...new Map(backends.map((backend) => [backend.name, backend])).values()];
+    const inSlots = distinct.reduce(
+      (inner, backend) => () => this.locks.inSlot(slotsOf(backend), backend.maxCopies, inner),
+      () => paced(distinct, (pace) => work({ ...pace, signal, onBytes: this.onBytes })),
     );
     return inSlots();
   }

@@ -10,15 +10,21 @@ import type { CopyControl } from './share-driver.js';
 /** A receiver's input ended early. The sender knows why. */
 export class StreamCut extends Error {}
 
+const PACE_MS = 500;
+
+export const rateOf = ({ currentRate, bytesPerSecond }: CopyControl): number | undefined =>
+  currentRate?.() ?? bytesPerSecond;
+
 /** Counts the bytes that pass, and holds them back to the rate. */
-function meter({ bytesPerSecond, onBytes }: CopyControl): Transform {
+function meter(control: CopyControl): Transform {
+  const { onBytes } = control;
   let dueAt = performance.now();
   return new Transform({
     highWaterMark: 2 ** 20,
     transform(chunk: Buffer, _encoding, done) {
       onBytes?.(chunk.length);
       // Time that was not used is credited for a moment only, so a stall is not followed by a burst.
-      dueAt = Math.max(dueAt, performance.now() - 100) + (1000 * chunk.length) / (bytesPerSecond ?? Infinity);
+      dueAt = Math.max(dueAt, performance.now() - 100) + (1000 * chunk.length) / (rateOf(control) ?? Infinity);
       const early = dueAt - performance.now();
       if (early > 5) setTimeout(done, early, null, chunk);
       else done(null, chunk);
@@ -44,12 +50,22 @@ export async function pump(from: Streaming, to: Streaming, control: CopyControl)
   }
 }
 
-/** Hands each line of a command's output to `onLine`, and stops the command if `signal` fires. */
-export async function follow(command: Streaming, signal: AbortSignal, onLine: (line: string) => void): Promise<void> {
+/**
+ * Hands each line of a command's output to `onLine`, and stops the command if `signal` fires. With `currentRate`, the
+ * command's input is that rate, again and again.
+ */
+export async function follow(
+  command: Streaming,
+  signal: AbortSignal,
+  onLine: (line: string) => void,
+  currentRate?: () => number,
+): Promise<void> {
   const stop = (): void => command.stop();
   signal.addEventListener('abort', stop);
   if (signal.aborted) stop();
-  command.stdin.end();
+  command.stdin.on('error', () => undefined);
+  const pacing = currentRate && setInterval(() => command.stdin.write(`${Math.ceil(currentRate())}\n`), PACE_MS);
+  if (!pacing) command.stdin.end();
   createInterface({ input: command.stdout }).on('line', onLine).on('error', stop);
   try {
     await command.exited;
@@ -57,6 +73,7 @@ export async function follow(command: Streaming, signal: AbortSignal, onLine: (l
     signal.throwIfAborted();
     throw error;
   } finally {
+    clearInterval(pacing);
     signal.removeEventListener('abort', stop);
   }
 }

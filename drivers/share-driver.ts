@@ -30,7 +30,8 @@ export interface Folders {
   exists(folder: Folder): Promise<boolean>;
   /** Leaves it, with all that it holds, to the operator. */
   release(path: Folder[]): Promise<void>;
-  ensureGone(path: Folder[]): Promise<void>;
+  /** In every pool, unless one is named. */
+  ensureGone(path: Folder[], pool?: string): Promise<void>;
 }
 
 /** Something on the storage host still has the volume open. */
@@ -42,7 +43,10 @@ export const EMPTY_STREAM_BYTES = 624;
 /** Governs one copy of data. */
 export interface CopyControl {
   signal: AbortSignal;
+  /** For a copy that cannot change its pace, or has no `currentRate`. */
   bytesPerSecond?: number;
+  /** The bytes per second that the other copies leave it for now. */
+  currentRate?: () => number;
   /** Called once, before any bytes move, with an estimate of all that there is and of what has arrived earlier. */
   onEstimate?: (totalBytes: number, arrivedBytes: number) => void;
   onBytes?: (count: number) => void;
@@ -57,6 +61,7 @@ export interface DriverPool {
   name: string;
   totalBytes: number;
   freeBytes: number;
+  usedBytes?: number;
   capabilities: Capabilities;
   /** It is encrypted, and its key is not loaded. */
   locked?: boolean;
@@ -91,12 +96,31 @@ export interface FoundLabel {
   adopt: () => Promise<void>;
 }
 
+/** The last pass of a copy, worked out before clients are held. Names and commands are those of the storage hosts. */
+export interface LastPass {
+  /** Where the source is mounted. */
+  directory: string;
+  source: string;
+  target: string;
+  /** It is yet to be taken. */
+  snapshot: string;
+  send: string[];
+  receive: string[];
+}
+
 /** A driver's own way to copy volumes to another backend, with their snapshots and while they are written to. */
 export interface Mirror {
   /** It gets the properties of `source`. */
   ensureTarget(target: Volume, source?: Volume): Promise<void>;
   /** Makes the target equal to the source as it is now, sending only what the target lacks. */
   sync(source: Volume, target: Volume, control: CopyControl): Promise<void>;
+  /** For a target that has just been synced. */
+  planLastPass(source: Volume, target: Volume): Promise<LastPass>;
+  /** Takes the snapshot of a source that is unmounted. */
+  snapshotForLastPass(pass: LastPass): Promise<void>;
+  sendLastPass(pass: LastPass, signal: AbortSignal): Promise<void>;
+  /** The target is to be mounted where its source was. */
+  ensureAtPathOfSource(pass: LastPass): Promise<void>;
   /** For a volume of the target backend, which is not mounted. */
   ensureWritable(target: Volume, writable: boolean): Promise<void>;
   /** Keeps what a target has that `source` lacks, for good and elsewhere. Returns nothing if there is no such thing. */
@@ -162,6 +186,8 @@ export interface ShareDriver {
 
   /** The path of the volume's files on the storage host, whether it is mounted or not. */
   directoryOf(volume: Volume): Promise<string>;
+  /** The same only while it is mounted. At other times the path may be another volume's. */
+  mountOf(volume: Volume): Promise<string | undefined>;
   /** Undoes `exportsItself`. */
   ensureNotSelfExported?(volume: Pick<Volume, 'id'>): Promise<void>;
   /** Whether a mounted volume shows a revert or a receive without being mounted afresh. */
@@ -213,6 +239,8 @@ export interface Backend {
   exporter: Exporter;
   /** Present with driver_handles_share_servers. Each server then has an exporter of its own. */
   servers?: ShareServers;
+  /** Backends that have the same one are served by one NFS server, which can take a volume's copy for the volume. */
+  switchDomain?: string;
   /** What the configuration adds to each pool's report. */
   capabilities: Capabilities;
   reservedPercentage: number;
@@ -227,6 +255,7 @@ export interface Backend {
 export interface Server {
   id: string;
   address: string;
+  vlan?: number | null;
 }
 
 /** Runs a backend's share servers. */
@@ -238,6 +267,16 @@ export interface ShareServers {
   inventory(): Promise<string[]>;
   ensureRunning(server: Server): Promise<void>;
   ensureGone(server: Server): Promise<void>;
+  /** Present if a server can take another's address, and its clients' claims. */
+  readonly mobility?: ServerMobility;
   /** Ends the servers that cannot outlive this process. */
   stopChildren(): void;
+}
+
+export interface ServerMobility {
+  /** Makes the server's folder, and starts nothing. */
+  ensureDormant(server: Server): Promise<void>;
+  /** What a server that is stopped knows of its clients, as text for `restoreClients`. */
+  saveClients(server: Server): Promise<string>;
+  restoreClients(server: Server, saved: string): Promise<void>;
 }

@@ -6,15 +6,17 @@ import { shellWords } from './launcher.js';
  */
 const METER = `meter() {
   perl -e 'fcntl($_, 1031, 1 << 20) for *STDIN, *STDOUT' 2>/dev/null
-  local pv=$BASHPID; exec "$@" 2> >(cat >&3 || kill $pv)
+  local pv=$BASHPID
+  while read -r rate; do [ "$rate" = "$told" ] || { pv --remote $pv --numeric --bytes --rate-limit "$rate" && told=$rate; }; done <&4 &>/dev/null 3>&- &
+  exec "$@" 2> >(cat >&3 || kill $pv)
 }`;
 
-/** A command that pipes one into another through pv. Its output is the number of bytes so far, line by line. */
+/** A command that pipes one into another through pv. It prints the bytes so far, and reads new rates, line by line. */
 export function meteredPipe(from: string[], to: string[], bytesPerSecond: number | undefined): string[] {
   const limit = bytesPerSecond ? ['--rate-limit', String(Math.ceil(bytesPerSecond))] : [];
   const meter = ['pv', '--numeric', '--bytes', '--interval', '0.2', ...limit];
   const pipe = `${shellWords(from)} | meter ${shellWords(meter)} | ${shellWords(to)}`;
-  return ['bash', '-o', 'pipefail', '-c', `${METER}; exec 3>&1; ${pipe}`];
+  return ['bash', '-o', 'pipefail', '-c', `${METER}; exec 3>&1 4<&0 </dev/null; ${pipe}`];
 }
 
 /** tail dies of SIGPIPE as soon as nobody reads its output, though it writes none. */

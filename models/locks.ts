@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import PQueue from 'p-queue';
 import pg from 'pg';
 import { NoCopySlot, Unavailable } from '../domain/errors.js';
+import { query } from './database.js';
 import { ABANDONED_SECONDS, ANSWER_MS, findPrimary, prepareSession } from './primary.js';
 
 const RETRY_MS = 15;
@@ -32,6 +33,16 @@ interface Session {
   confirm: () => Promise<void>;
   /** Closes the connection, which frees every lock on it. */
   end: () => void;
+}
+
+export async function countTakenSlots(name: string, slots: number): Promise<number> {
+  const taken = await query(
+    `SELECT FROM pg_locks JOIN pg_database ON database = pg_database.oid AND datname = current_database()
+      WHERE locktype = 'advisory' AND granted AND (classid::bigint << 32 | objid::bigint) IN
+            (SELECT hashtextextended($1 || ' ' || slot, 0) FROM generate_series(0, $2::int - 1) AS slot)`,
+    [name, slots],
+  );
+  return taken.length;
 }
 
 /**

@@ -4,7 +4,7 @@ import { parseJson } from '../../domain/values.js';
 import { Executor, type Streaming } from '../executor.js';
 import { confirmLocks } from '../lock-check.js';
 import { packageFile } from '../package-files.js';
-import { follow, totalsTo } from '../pump.js';
+import { follow, rateOf, totalsTo } from '../pump.js';
 import type { CopyControl } from '../share-driver.js';
 import { asProblem } from './problems.js';
 
@@ -48,15 +48,22 @@ export async function runProgram(
   executor: Executor,
   action: Action,
   request: object,
-  { signal, bytesPerSecond, onBytes }: CopyControl,
+  control: CopyControl,
 ): Promise<unknown[]> {
+  const { signal, onBytes, currentRate } = control;
   signal.throwIfAborted();
   await confirmLocks();
   const answers: unknown[] = [];
   const count = totalsTo(onBytes);
-  await follow(startProgram(executor, action, { ...request, bytesPerSecond }), signal, (line) => {
+  const hear = (line: string): void => {
     if (/^\d+$/.test(line)) count(Number(line));
     else if (line.endsWith('}')) answers.push(parseJson(line));
-  });
+  };
+  await follow(
+    startProgram(executor, action, { ...request, bytesPerSecond: rateOf(control) }),
+    signal,
+    hear,
+    currentRate,
+  );
   return answers;
 }

@@ -1,6 +1,6 @@
 import type { Streaming } from '../executor.js';
 import { confirmLocks } from '../lock-check.js';
-import { follow, pump, totalsTo } from '../pump.js';
+import { follow, pump, rateOf, totalsTo } from '../pump.js';
 import type { CopyControl } from '../share-driver.js';
 import { meteredPipe } from '../shell.js';
 import { SshExecutor } from '../ssh-executor.js';
@@ -34,10 +34,10 @@ export async function transport(ends: Pipe, control: CopyControl): Promise<void>
   control.signal.throwIfAborted();
   ends.from.executor.log.info({ argv: [...ends.send, '|', ...ends.receive] }, 'Sending a snapshot');
   await confirmLocks();
-  const pipe = await startDirectly(ends, control.bytesPerSecond);
+  const pipe = await startDirectly(ends, rateOf(control));
   if (!pipe) return pump(ends.from.start(ends.send), ends.to.start(ends.receive), control);
   const count = totalsTo(control.onBytes);
-  await follow(pipe, control.signal, (line) => count(Number(line))).catch((error: unknown) => {
+  await follow(pipe, control.signal, (line) => count(Number(line)), control.currentRate).catch((error: unknown) => {
     throw translate(error);
   });
 }

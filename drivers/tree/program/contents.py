@@ -1,6 +1,7 @@
 """Where the bytes of a file come from. Each source says whether a file has them already, and yields them by offset."""
 import errno
 import os
+import select
 import time
 
 from entries import SECOND, read_line, whole_seconds, write_line
@@ -27,6 +28,11 @@ class Meter:
             time.sleep(max(0, self.due_at - now))
         if now - self.reported_at > REPORT_SECONDS:
             self.report()
+            self.hear_rate()
+
+    def hear_rate(self):
+        if self.rate and select.select([0], [], [], 0)[0]:
+            self.rate = int((os.read(0, 1 << 16).split() or [self.rate])[-1])
 
     def report(self):
         self.reported_at = time.monotonic()
