@@ -11,14 +11,18 @@ export interface NetworkFacts {
 }
 
 /**
- * Gives share servers their addresses. Both calls run in the transaction that makes or removes the server, and must be
+ * Gives share servers their addresses. The calls run in the transaction that makes, moves or removes the server, and must be
  * repeatable: a plugin that asks Neutron for ports would name them after the server.
  */
 export interface NetworkPlugin {
   readonly facts: NetworkFacts;
-  allocate(serverId: string): Promise<string>;
+  /** Each VLAN has all the addresses. */
+  allocate(serverId: string, vlan: number | null): Promise<string>;
+  handOver(serverId: string, heirId: string): Promise<void>;
   release(serverId: string): Promise<void>;
 }
+
+export const MAX_VLAN = 4094;
 
 const toNumber = (ip: string): number =>
   ipaddr.IPv4.parse(ip).octets.reduce((number, octet) => number * 256 + octet, 0);

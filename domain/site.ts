@@ -1,6 +1,7 @@
 import type { NetworkPlugin } from './addresses.js';
 import type { BackupAbilities } from './backups.js';
 import type { QuotaLimits } from './quota.js';
+import type { DailyWindow } from './rebalancing.js';
 
 /** The operator's settings that commands obey. */
 export interface Site {
@@ -22,6 +23,8 @@ export interface Site {
   recycleBinSeconds: number;
   migrationSyncSeconds: number;
   lastPassSeconds: number;
+  /** Absent unless pools are rebalanced by themselves. */
+  rebalancing: { maxFullness: number; window: DailyWindow } | undefined;
   replicaSyncSeconds: number;
   /** Others stop waiting for a pool that has been silent for this long. */
   silenceSeconds: number;

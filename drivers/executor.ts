@@ -48,6 +48,18 @@ export interface HostFiles {
   remove(path: string): Promise<void>;
 }
 
+export async function hasSucceeded(command: Promise<unknown>): Promise<boolean> {
+  try {
+    await command;
+    return true;
+  } catch (error) {
+    if (error instanceof CommandFailed) return false;
+    throw error;
+  }
+}
+
+export type Commands = Pick<Executor, 'run' | 'succeeds' | 'files'>;
+
 /** Runs commands on a storage host. They are argument arrays, never shell text. */
 export abstract class Executor {
   /** The same for all executors that reach the same storage. */
@@ -81,14 +93,8 @@ export abstract class Executor {
     return this.run(argv);
   }
 
-  async succeeds(argv: string[]): Promise<boolean> {
-    try {
-      await this.run(argv);
-      return true;
-    } catch (error) {
-      if (error instanceof CommandFailed) return false;
-      throw error;
-    }
+  succeeds(argv: string[]): Promise<boolean> {
+    return hasSucceeded(this.run(argv));
   }
 
   /** `argv` is how the command is named in the log and in errors. */

@@ -14,6 +14,7 @@ import backups from './migrations/0010-backups.js';
 import lockTimeline from './migrations/0011-lock-timeline.js';
 import disasters from './migrations/0012-disasters.js';
 import labels from './migrations/0013-labels.js';
+import moves from './migrations/0014-moves.js';
 
 export const MIGRATIONS = {
   '0001-initial': initial,
@@ -29,6 +30,7 @@ export const MIGRATIONS = {
   '0011-lock-timeline': lockTimeline,
   '0012-disasters': disasters,
   '0013-labels': labels,
+  '0014-moves': moves,
 };
 
 /** Umzug's own storage would create its table even for a command that only reads. */

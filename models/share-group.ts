@@ -1,5 +1,5 @@
 import { DataTypes, type NonAttribute, type Sequelize } from 'sequelize';
-import type { GroupStatus } from '../domain/share-states.js';
+import type { GroupStatus, TaskState } from '../domain/share-states.js';
 import { nullable, Resource, resourceColumns, TEXT, UUID } from './columns.js';
 import { Snapshot } from './snapshot.js';
 
@@ -18,6 +18,8 @@ export class ShareGroup extends Resource<ShareGroup> {
   declare zone: string | null;
   declare consistentSnapshots: string | null;
   declare sourceSnapshotId: string | null;
+  /** Of its latest migration. */
+  declare taskState: TaskState | null;
   declare operationId: string | null;
 
   static define(sequelize: Sequelize): void {
@@ -37,6 +39,7 @@ export class ShareGroup extends Resource<ShareGroup> {
         zone: nullable(TEXT),
         consistentSnapshots: nullable(TEXT),
         sourceSnapshotId: nullable(UUID),
+        taskState: nullable(TEXT),
         operationId: nullable(TEXT),
       },
       { sequelize },

@@ -1,4 +1,4 @@
-import type { CreationOptional, NonAttribute, Sequelize } from 'sequelize';
+import { type CreationOptional, DataTypes, type NonAttribute, type Sequelize } from 'sequelize';
 import { Invalid } from '../domain/errors.js';
 import type { Failure } from '../domain/failures.js';
 import { backendOf } from '../domain/hosts.js';
@@ -36,6 +36,8 @@ export class ShareInstance extends Resource<ShareInstance> {
   declare serverId: string | null;
   /** The room that placement has set aside for it in its pool. */
   declare claimedGb: CreationOptional<number>;
+  /** What it took of its pool, with its snapshots, when that was last measured. */
+  declare usedBytes: number | null;
   /** Its storage has been made and filled. */
   declare provisioned: CreationOptional<boolean>;
   declare restriction: Restriction | null;
@@ -100,6 +102,7 @@ export class ShareInstance extends Resource<ShareInstance> {
         networkId: nullable(UUID),
         serverId: nullable(UUID),
         claimedGb: defaulting(INTEGER, 0),
+        usedBytes: nullable(DataTypes.DOUBLE),
         provisioned: defaulting(BOOLEAN, false),
         restriction: nullable(JSONB),
         exportName: TEXT,

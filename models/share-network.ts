@@ -1,7 +1,7 @@
 import { type CreationOptional, DataTypes, type NonAttribute, type Sequelize } from 'sequelize';
 import type { NetworkFacts } from '../domain/addresses.js';
 import type { Metadata } from '../domain/values.js';
-import { defaulting, JSONB, nullable, Resource, resourceColumns, TEXT, UUID } from './columns.js';
+import { defaulting, INTEGER, JSONB, nullable, Resource, resourceColumns, TEXT, UUID } from './columns.js';
 
 export class ShareNetwork extends Resource<ShareNetwork> {
   declare projectId: string;
@@ -39,6 +39,8 @@ export class Subnet extends Resource<Subnet> {
   declare neutronSubnetId: string | null;
   /** What its owner said of it, until a server joins it and the network plugin says how it is. */
   declare facts: SubnetFacts | null;
+  /** Only an operator can give it one, because it opens that VLAN to the project. */
+  declare vlan: number | null;
   declare metadata: CreationOptional<Metadata>;
 
   static define(sequelize: Sequelize): void {
@@ -50,6 +52,7 @@ export class Subnet extends Resource<Subnet> {
         neutronNetId: nullable(TEXT),
         neutronSubnetId: nullable(TEXT),
         facts: nullable(JSONB),
+        vlan: nullable(INTEGER),
         metadata: defaulting(JSONB, {}),
       },
       { sequelize },

@@ -1,7 +1,18 @@
 import { type CreationOptional, type NonAttribute, Op, type Sequelize, Transaction } from 'sequelize';
 import type { ServerRef } from '../domain/operations.js';
 import type { ServerStatus, TaskState } from '../domain/share-states.js';
-import { BOOLEAN, DATE, defaulting, findByUuid, nullable, Resource, resourceColumns, TEXT, UUID } from './columns.js';
+import {
+  BOOLEAN,
+  DATE,
+  defaulting,
+  findByUuid,
+  INTEGER,
+  nullable,
+  Resource,
+  resourceColumns,
+  TEXT,
+  UUID,
+} from './columns.js';
 import { query } from './database.js';
 import type { ShareNetwork } from './share-network.js';
 
@@ -13,6 +24,7 @@ export class ShareServer extends Resource<ShareServer> {
   declare backend: string;
   declare host: string;
   declare address: string;
+  declare vlan: number | null;
   /** Names its storage on the backend. It is the id that the server had when it was first made. */
   declare identifier: string;
   declare status: ServerStatus;
@@ -41,6 +53,7 @@ export class ShareServer extends Resource<ShareServer> {
         backend: TEXT,
         host: TEXT,
         address: TEXT,
+        vlan: nullable(INTEGER),
         identifier: TEXT,
         status: TEXT,
         taskState: nullable(TEXT),

@@ -1,18 +1,23 @@
 import { type InferAttributes, type InferCreationAttributes, Model, type Sequelize } from 'sequelize';
 import { addressesIn, type NetworkFacts, type NetworkPlugin } from '../domain/addresses.js';
 import { StepFailed } from '../domain/failures.js';
-import { key, UUID } from './columns.js';
+import { INTEGER, key, UUID } from './columns.js';
 import { lockUntilCommit } from './database.js';
 
 export class NetworkAllocation extends Model<
   InferAttributes<NetworkAllocation>,
   InferCreationAttributes<NetworkAllocation>
 > {
+  /** 0 is the configured network, whichever VLAN that is. */
+  declare vlan: number;
   declare address: string;
   declare serverId: string;
 
   static define(sequelize: Sequelize): void {
-    NetworkAllocation.init({ address: key(), serverId: UUID }, { sequelize, timestamps: false });
+    NetworkAllocation.init(
+      { vlan: { type: INTEGER, primaryKey: true }, address: key(), serverId: UUID },
+      { sequelize, timestamps: false },
+    );
   }
 }
 
@@ -23,18 +28,25 @@ export class StandaloneNetwork implements NetworkPlugin {
     private readonly ranges: string[],
   ) {}
 
-  async allocate(serverId: string): Promise<string> {
+  async allocate(serverId: string, asked: number | null): Promise<string> {
     await lockUntilCommit('addresses');
-    const given = await NetworkAllocation.findAll();
+    const vlan = asked === this.facts.segmentationId ? 0 : (asked ?? 0);
+    const given = await NetworkAllocation.findAll({
+      where: { vlan: vlan === 0 ? [0, this.facts.segmentationId ?? 0] : vlan },
+    });
     const own = given.find((allocation) => allocation.serverId === serverId);
     if (own) return own.address;
     const taken = new Set(given.map(({ address }) => address));
     for (const address of addressesIn(this.facts, this.ranges)) {
       if (taken.has(address)) continue;
-      await NetworkAllocation.create({ address, serverId });
+      await NetworkAllocation.create({ vlan, address, serverId });
       return address;
     }
     throw new StepFailed('no_address');
+  }
+
+  async handOver(serverId: string, heirId: string): Promise<void> {
+    await NetworkAllocation.update({ serverId: heirId }, { where: { serverId } });
   }
 
   async release(serverId: string): Promise<void> {

@@ -16,7 +16,8 @@ import { Unexported } from '../drivers/exporters/unexported.js';
 import { LocalExecutor } from '../drivers/local-executor.js';
 import type { MoverOptions } from '../drivers/mover/mounts.js';
 import { GaneshaServers } from '../drivers/servers/ganesha-servers.js';
-import type { Backend, ShareDriver } from '../drivers/share-driver.js';
+import { KernelServers } from '../drivers/servers/kernel-servers.js';
+import type { Backend, ShareDriver, ShareServers } from '../drivers/share-driver.js';
 import { SshExecutor } from '../drivers/ssh-executor.js';
 import { ZfsDriver } from '../drivers/zfs/driver.js';
 import { ZfsName } from '../drivers/zfs/names.js';
@@ -94,15 +95,21 @@ function exporterOf(section: BackendSection, storage: Executor, driver: ShareDri
   });
 }
 
-function serversOf(section: BackendSection, storage: Executor, { network }: Site): GaneshaServers | undefined {
+function serversOf(section: BackendSection, storage: Executor, { network }: Site): ShareServers | undefined {
   const option = 'driver_handles_share_servers';
   if (!section.get(option)) return undefined;
-  if (section.get('share_driver') !== 'zfs' || section.get('nfs_exporter') !== 'ganesha')
-    section.refuse(option, 'it needs the zfs driver and nfs_exporter = ganesha');
+  if (section.get('share_driver') !== 'zfs' || section.get('nfs_exporter') === 'none')
+    section.refuse(option, 'it needs the zfs driver, and nfs_exporter = kernel or ganesha');
   if (!network) return section.refuse(option, 'it needs standalone_network_plugin_gateway');
+  const stateDir = join(section.get('share_server_state_dir'), section.name);
+  if (section.get('nfs_exporter') === 'kernel') {
+    const networkInterface = section.require('share_server_interface');
+    const identitiesOf = wireIdentitiesOfShareServer;
+    return new KernelServers(storage, { stateDir, networkInterface, network: network.facts, identitiesOf });
+  }
   const { executor, sealsMountPoints } = ganeshaHostOf(section, storage);
   return new GaneshaServers(executor, {
-    stateDir: join(section.get('share_server_state_dir'), section.name),
+    stateDir,
     port: section.get('share_server_nfs_port'),
     mountPort: section.get('share_server_mount_port'),
     lockPort: section.get('share_server_lock_port') || undefined,
@@ -150,13 +157,16 @@ export function createDrivers(config: Config, store: PrivateDataStore, log: Log)
   function backendOf(section: BackendSection): Backend {
     const executor = executorOf(section, log);
     const driver = driverOf(section, executor);
+    const servers = serversOf(section, executor, siteOf(config));
+    const served = servers ? `the share servers of ${section.name}` : section.get('zfs_share_export_ip');
     return {
       name: section.name,
       zone: section.get('backend_availability_zone') ?? section.get('storage_availability_zone'),
       executor,
       driver,
       exporter: exporterOf(section, executor, driver),
-      servers: serversOf(section, executor, siteOf(config)),
+      servers,
+      switchDomain: section.get('nfs_exporter') === 'kernel' ? `${served} on ${executor.id}` : undefined,
       capabilities: {
         share_backend_name: section.get('share_backend_name') ?? section.name,
         vendor_name: 'Shareflow',
@@ -169,6 +179,7 @@ export function createDrivers(config: Config, store: PrivateDataStore, log: Log)
         mount_point_name_support: section.get('nfs_exporter') === 'ganesha',
         replication_type:
           section.isSet('replication_domain') && driver.mirrorTo(driver, 'replication') ? 'readable' : null,
+        ...(servers?.mobility && { share_server_namespaces: true }),
         ipv4_support: true,
         ipv6_support: section.get('zfs_share_export_ip').includes(':'),
       },

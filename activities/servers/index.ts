@@ -53,14 +53,29 @@ export async function ensureServerOf(storage: Storage, instanceId: string): Prom
   await ensureServer(storage, (await ShareInstance.findByPk(instanceId))?.serverId ?? null);
 }
 
+/** For a server that is to take another's address, and so must not start before the switch. */
+export async function ensureDormantServerOf(storage: Storage, instanceId: string): Promise<void> {
+  const id = (await ShareInstance.findByPk(instanceId))?.serverId;
+  if (!id) return;
+  await onServer(storage, id, async (server, backend) => {
+    if (server.status === 'deleting') return;
+    await backend.driver.folders?.ensure(serverFolder(server));
+    await serversOn(backend).mobility?.ensureDormant(server);
+  });
+}
+
+export async function ensureServerRunning(storage: Storage, id: string, signal?: AbortSignal): Promise<void> {
+  const start = (server: ShareServer, backend: Backend): Promise<void> =>
+    server.provisioned ? serversOn(backend).ensureRunning(server) : Promise.resolve();
+  await onServer(storage, id, start, signal);
+}
+
 /** For a worker's watch: starts again those of a backend's servers that have died. */
 export async function reviveServers(storage: Storage, backend: Backend, signal: AbortSignal): Promise<void> {
   const wanted = await ShareServer.findAll({ where: { backend: backend.name, provisioned: true } });
   const running = await serversOn(backend).running(wanted.map(({ id }) => id));
-  const revive = (server: ShareServer): Promise<void> =>
-    server.provisioned ? serversOn(backend).ensureRunning(server) : Promise.resolve();
   await Promise.all(
-    wanted.filter(({ id }) => !running.includes(id)).map(({ id }) => onServer(storage, id, revive, signal)),
+    wanted.filter(({ id }) => !running.includes(id)).map(({ id }) => ensureServerRunning(storage, id, signal)),
   );
 }
 

@@ -38,16 +38,17 @@ const networkBody = labelled<NetworkFields>({
   ...subnetFields,
   nova_net_id: unsupported('Nova has no networks any more'),
 }).prefs(IGNORING_UNKNOWN);
-/** Manila stores these as they are given. They describe the network, and have no effect on its servers. */
+const segment = { network_type: reference, segmentation_id: count.empty(null) };
+/** Manila stores these as they are given. Only an operator's VLAN has an effect on the network's servers. */
 const describedNetwork = objectOf<NetworkFields>({
   created_at: instant.empty(null),
-  network_type: reference,
-  segmentation_id: count.empty(null),
+  ...segment,
   cidr: reference,
   ip_version: count.valid(4, 6).empty(null),
 });
 const subnetBody = objectOf<SubnetFields>({
   ...subnetFields,
+  ...segment,
   metadata: since(78, metadata.empty(null)),
 }).prefs(IGNORING_UNKNOWN);
 const day = text()

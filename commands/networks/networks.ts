@@ -1,5 +1,6 @@
 import type { CreationAttributes } from 'sequelize';
 import { Actor } from '../../domain/actor.js';
+import { MAX_VLAN } from '../../domain/addresses.js';
 import { asInvalid, Conflict, Forbidden, Invalid } from '../../domain/errors.js';
 import { type Entry, untypedEntry } from '../../domain/quota.js';
 import type { Metadata } from '../../domain/values.js';
@@ -18,19 +19,25 @@ export interface SubnetFields {
   neutron_net_id?: string | null;
   neutron_subnet_id?: string | null;
   metadata?: Metadata;
+  network_type?: string;
+  segmentation_id?: number;
 }
 
 export interface NetworkFields extends SubnetFields {
   name?: string | null;
   description?: string | null;
   created_at?: Date;
-  network_type?: string;
-  segmentation_id?: number;
   cidr?: string;
   ip_version?: number;
 }
 
 const held = ({ projectId, userId }: ShareNetwork): Entry[] => [untypedEntry({ projectId, userId }, 'share_networks')];
+
+/** From anyone else, a segmentation id only describes the network. */
+function vlanOf(actor: Actor, { network_type: type = 'vlan', segmentation_id: id }: SubnetFields): number | null {
+  const isVlan = type === 'vlan' && id !== undefined && id >= 1 && id <= MAX_VLAN;
+  return isVlan && actor.may('share_network:set_vlan') ? id : null;
+}
 
 export async function describeSubnet({
   availability_zone,
@@ -57,7 +64,8 @@ export function createNetwork(actor: Actor, fields: NetworkFields): Promise<Shar
       { projectId: actor.projectId, userId: actor.userId, name, description, createdAt, updatedAt: createdAt },
       { silent: true },
     );
-    network.subnets = [await Subnet.create({ ...(await describeSubnet(fields)), facts, networkId: network.id })];
+    const subnet = { ...(await describeSubnet(fields)), facts, vlan: vlanOf(actor, fields) };
+    network.subnets = [await Subnet.create({ ...subnet, networkId: network.id })];
     await charge(actor, { after: held(network) });
     return network;
   });
@@ -122,7 +130,9 @@ export function addSubnet(
       throw new Conflict(`Share network ${id} has a subnet for that zone already.`);
     if (await isZoneServed(network, subnet.zone ?? null))
       throw new Invalid('A share server uses the subnet of that zone, and cannot join a second one.');
-    return [await Subnet.create({ ...subnet, networkId: network.id }), network];
+    const vlan = vlanOf(actor, fields);
+    const facts = vlan === null ? null : { networkType: 'vlan', segmentationId: vlan };
+    return [await Subnet.create({ ...subnet, vlan, facts, networkId: network.id }), network];
   });
 }
 

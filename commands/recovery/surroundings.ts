@@ -51,7 +51,7 @@ export async function recoverSurroundings(label: Label): Promise<Renaming> {
     unlessThere,
   );
   await NetworkAllocation.bulkCreate(
-    label.servers.map(({ id, address }) => ({ serverId: id, address })),
+    label.servers.map(({ id, address, vlan }) => ({ serverId: id, address, vlan: vlan ?? 0 })),
     unlessThere,
   );
   const available = { ...atRest, status: 'available' } as const;

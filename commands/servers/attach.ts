@@ -8,6 +8,7 @@ import { backendOf } from '../../domain/hosts.js';
 import type { Candidate } from '../../domain/placement.js';
 import type { Site } from '../../domain/site.js';
 import type { Metadata } from '../../domain/values.js';
+import { Pool } from '../../models/pool.js';
 import { Service } from '../../models/service.js';
 import { ShareNetwork, Subnet } from '../../models/share-network.js';
 import { ShareServer } from '../../models/share-server.js';
@@ -63,22 +64,31 @@ export async function subnetFor(networkId: string, zone: string): Promise<{ netw
   return { network, subnet };
 }
 
+/** Ganesha's servers are on their host's own network, whatever the subnet says. */
+export async function vlanOn({ network }: Site, backend: string, subnet: Subnet): Promise<number | null> {
+  const hasNamespaces = (await Pool.findOne({ where: { backend } }))?.capabilities.share_server_namespaces;
+  return hasNamespaces ? (subnet.vlan ?? network?.facts.segmentationId ?? null) : null;
+}
+
 /** The caller holds the placement lock. */
 export async function insertServer(
   site: Site,
   service: Pick<Service, 'backend' | 'host'>,
   subnet: Subnet,
   fields: Pick<ShareServer, 'projectId' | 'status'> &
-    Partial<Pick<ShareServer, 'sourceId' | 'identifier' | 'isAutoDeletable'>>,
+    Partial<Pick<ShareServer, 'sourceId' | 'identifier' | 'isAutoDeletable' | 'address'>>,
 ): Promise<ShareServer> {
   if (!site.network)
     throw new StepFailed('no_address', {
       cause: 'Set standalone_network_plugin_gateway and standalone_network_plugin_mask.',
     });
   const id = randomUUID();
-  await subnet.update({ facts: site.network.facts });
+  const { facts } = site.network;
+  const vlan = await vlanOn(site, service.backend, subnet);
+  await subnet.update({ facts: { ...facts, networkType: vlan === null ? null : 'vlan', segmentationId: vlan } });
   const where = { backend: service.backend, host: service.host, networkId: subnet.networkId, subnetId: subnet.id };
-  return ShareServer.create({ id, identifier: id, ...where, ...fields, address: await site.network.allocate(id) });
+  const address = fields.address ?? (await site.network.allocate(id, vlan));
+  return ShareServer.create({ id, identifier: id, ...where, ...fields, address, vlan });
 }
 
 /** The one server of a subnet on a pool's backend. The caller holds the placement lock, so it is made only once. */

@@ -159,6 +159,7 @@ export const DEFAULT_RULES = {
   'share_network:subnet_create_check': MEMBER,
   'share_network:get_all_share_networks': ADMIN,
   'share_network:reset_status': ADMIN,
+  'share_network:set_vlan': ADMIN,
 
   'share_network_subnet:index': READER,
   'share_network_subnet:show': READER,
@@ -284,6 +285,9 @@ export const DEFAULT_RULES = {
   'evacuation:create': ADMIN,
   'evacuation:get': ADMIN,
   'evacuation:update': ADMIN,
+  'rebalancing:create': ADMIN,
+  'rebalancing:get': ADMIN,
+  'rebalancing:update': ADMIN,
   'failover:create': ADMIN,
   'failover:get': ADMIN,
   'write_off:create': ADMIN,

@@ -1,15 +1,17 @@
 import { basename, dirname, join } from 'node:path';
-import type { Executor } from '../executor.js';
+import type { Commands } from '../executor.js';
 
 /** Written into every export's file. One without it is of release 0.1.0, and is due to be written again. */
 export const HEADER = '# Written by Shareflow from its access rules. Changes here are lost.';
+
+export const withHeader = (text: string): string => `${HEADER}\n${text}\n`;
 
 /** A folder on the storage host from which an NFS server reads its exports. */
 export class ExportFolder {
   private isTidy = false;
 
   constructor(
-    private readonly executor: Executor,
+    private readonly executor: Commands,
     readonly path: string,
   ) {}
 
@@ -19,7 +21,7 @@ export class ExportFolder {
 
   async write(name: string, text: string): Promise<void> {
     this.isTidy ||= await this.removeOldDrafts();
-    await this.executor.files.write(this.pathOf(name), `${HEADER}\n${text}\n`);
+    await this.executor.files.write(this.pathOf(name), withHeader(text));
   }
 
   /** A process that is killed as it writes a file leaves its draft beside the folder. */

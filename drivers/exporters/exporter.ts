@@ -35,6 +35,33 @@ export interface Exporter {
   describe(served: Export): string | undefined;
   /** Present if clients' opens, locks and delegations outlive an export, and keep its volume busy. */
   readonly clientState?: ClientState;
+  /** Present if its clients' file handles also fit a volume's copy. */
+  readonly succession?: Succession;
+}
+
+/** What the storage host needs in order to hold an export, and to give it to another instance. */
+export interface HeldExport {
+  file: string;
+  heirFile: string;
+  open: string;
+  held: string;
+  /** A command that lets the requests go on that have been waiting. */
+  answer: string[];
+}
+
+export interface HeldServer {
+  /** A share server's folder. Without it, the server is the host's own. */
+  home?: string;
+  /** The interface of a server that is giving its address away, and the command that brings it up again. */
+  link?: { name: string; up: string[] };
+}
+
+export interface Succession {
+  readonly server: HeldServer;
+  /** Gives the heir the export's identity on the wire. Returns nothing for an export without clients. */
+  bequeath(served: Export, heir: { id: string; succession: Succession }): Promise<HeldExport | undefined>;
+  /** Takes an identity over, and returns the path of the export's file. */
+  inherit(id: string, fsid: string): Promise<string>;
 }
 
 /** What an NFS server keeps for its clients on the file system that is mounted at a directory. */
@@ -45,4 +72,6 @@ export interface ClientState {
   requireEndable(directory: string): Promise<void>;
   /** Takes it all away, or throws `Waiting` if that would harm the users of other file systems. */
   end(directory: string): Promise<void>;
+  /** Unmounts it while the server restarts, if there is any. Clients claim it again from whatever is mounted next. */
+  shed(directory: string): Promise<void>;
 }

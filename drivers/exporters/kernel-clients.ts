@@ -1,6 +1,6 @@
 // What the kernel's NFS server keeps for its clients. It keeps a file system busy, also after the export has gone.
 import { Waiting } from '../../domain/errors.js';
-import type { Executor } from '../executor.js';
+import type { Commands } from '../executor.js';
 import type { ClientState } from './exporter.js';
 import { escapePath } from './kernel-exports.js';
 
@@ -18,6 +18,12 @@ const OPEN_INODES = `exec 3<&0; find "$0" -xdev -type f -printf '//%i/%p\\0' | g
 xargs -0 -I {} dd if=/dev/null of=/{} oflag=nonblock,nofollow conv=nocreat,notrunc status=none 2>/dev/null; true`;
 /** It drops NFS 3 locks and, from Linux 6.9, NFS 4 state. Flushing the caches closes the files that nfsd keeps open. */
 const UNLOCK = `[ -e ${NFSD}/unlock_filesystem ] || exit 0; printf '%s\\n' "$0" >${NFSD}/unlock_filesystem; exportfs -f`;
+/** Ends by itself, so that no lost worker leaves the server stopped. A lock of NFS 3 shows only in /proc/locks. */
+const SHED = `device=$(findmnt --raw --noheadings --output MAJ:MIN --mountpoint "$0" | tail -n 1); [ "$device" ] || exit 0
+device=$(printf %02x:%02x "\${device%:*}" "\${device#*:}")
+grep -qs "\"$device:" ${NFSD}/clients/*/states || grep -q "POSIX.* $device:" /proc/locks || exit 0
+exec setsid --wait flock --close /var/lib/nfs sh -c 'read -r threads <${NFSD}/threads; [ "$threads" -gt 0 ] || exit 0
+  echo 0 >${NFSD}/threads; timeout 30 umount "$0"; rpc.nfsd "$threads"; sm-notify -f' "$0" >/dev/null 2>&1`;
 
 interface Client {
   folder: string;
@@ -52,7 +58,7 @@ export function parseSurvey(output: string): Client[] {
 }
 
 export class KernelClientState implements ClientState {
-  constructor(private readonly executor: Executor) {}
+  constructor(private readonly executor: Commands) {}
 
   async recall(directory: string): Promise<void> {
     const clients = await this.clientsOn(directory);
@@ -66,6 +72,10 @@ export class KernelClientState implements ClientState {
 
   async end(directory: string): Promise<void> {
     await this.expire(await this.expirable(directory));
+  }
+
+  async shed(directory: string): Promise<void> {
+    await this.executor.run(['sh', '-c', SHED, directory]);
   }
 
   /** Before Linux 6.9, only a whole client can be ended, which would cost it its locks on every other share. */

@@ -3,10 +3,10 @@ import { type Grant, parseNetwork } from '../../domain/access-rules.js';
 import { hostPart } from '../../domain/hosts.js';
 import { coalesced } from '../../domain/promises.js';
 import type { WireIdentities } from '../../domain/wire-identity.js';
-import type { Executor } from '../executor.js';
+import type { Commands } from '../executor.js';
 import type { ShareDriver } from '../share-driver.js';
-import { ExportFolder } from './export-folder.js';
-import type { ClientState, Export, Exporter, ServedGrant } from './exporter.js';
+import { ExportFolder, withHeader } from './export-folder.js';
+import type { ClientState, Export, Exporter, HeldExport, HeldServer, ServedGrant, Succession } from './exporter.js';
 import { KernelClientState } from './kernel-clients.js';
 import { clientsOf, escapePath, exportLines, parseExportfs, textOf, unescapePath } from './kernel-exports.js';
 
@@ -23,27 +23,40 @@ done; true`;
 /** Prints nothing for a bare folder, whose file system is its parent's. */
 const FILE_SYSTEM_ID = 'if mountpoint -q "$0"; then stat -f -c %i "$0"; fi';
 
+const answerWaiting = (fsid: string, directory: string): string[] => [
+  ...['sh', '-c', ANSWER_WAITING],
+  ...[fsid.replaceAll('-', ''), escapePath(directory)],
+];
+
 export interface KernelOptions {
   exportIp: string;
   /** Tells this installation's files from those of others on the host. */
   filePrefix: string;
   identities: WireIdentities;
+  /** A share server's folder, and where the host sees its exports. Its commands run in its namespaces. */
+  server?: HeldServer & { exportsDir: string };
 }
 
 /** The kernel's NFS server, through one file for each export. Every change is confirmed by `exportfs -v`. */
 export class KernelExporter implements Exporter {
   readonly clientState: ClientState;
+  readonly succession: Succession;
   private readonly folder: ExportFolder;
   private readonly reload = coalesced(() => this.executor.run(['sh', '-c', RELOAD]));
   private hasFolder = false;
 
   constructor(
-    private readonly executor: Executor,
-    private readonly driver: ShareDriver,
+    private readonly executor: Commands,
+    private readonly driver: Pick<ShareDriver, 'ensureNotSelfExported'>,
     private readonly options: KernelOptions,
   ) {
-    this.folder = new ExportFolder(executor, EXPORTS_DIR);
+    this.folder = new ExportFolder(executor, options.server?.exportsDir ?? EXPORTS_DIR);
     this.clientState = new KernelClientState(executor);
+    this.succession = {
+      server: { home: options.server?.home, link: options.server?.link },
+      bequeath: (served, heir) => this.bequeath(served, heir),
+      inherit: (id, fsid) => this.inherit(id, fsid),
+    };
   }
 
   locationOf({ directory }: Pick<Export, 'directory'>): string {
@@ -68,8 +81,7 @@ export class KernelExporter implements Exporter {
     // Only now, so that an export which `sharenfs` made never lapses.
     await this.driver.ensureNotSelfExported?.({ id });
     await this.confirm(directory, textOf(clients));
-    if (!grants.some(({ held }) => held))
-      await this.executor.run(['sh', '-c', ANSWER_WAITING, fsid.replaceAll('-', ''), escapePath(directory)]);
+    if (!grants.some(({ held }) => held)) await this.executor.run(answerWaiting(fsid, directory));
   }
 
   /** The file keeps only its path until the end, so a call that dies halfway leaves the next one something to find. */
@@ -90,19 +102,38 @@ export class KernelExporter implements Exporter {
 
   async exportIds(): Promise<string[]> {
     await this.ensureFolder();
-    return (await this.executor.files.list(EXPORTS_DIR)).flatMap((name) => this.idIn(name) ?? []);
+    return (await this.executor.files.list(this.folder.path)).flatMap((name) => this.idIn(name) ?? []);
   }
 
   async inventory(): Promise<Map<string, string>> {
     const [ids, firstLines, table] = await Promise.all([
       this.exportIds(),
-      this.executor.run(['sh', '-c', FIRST_LINES, EXPORTS_DIR, this.options.filePrefix]),
+      this.executor.run(['sh', '-c', FIRST_LINES, this.folder.path, this.options.filePrefix]),
       this.executor.run(['exportfs', '-v']).then(parseExportfs),
     ]);
     const exported = new Map(ids.map((id) => [id, '']));
     for (const [, name = '', path = ''] of firstLines.matchAll(/^([^:]*):(\S*)/gm))
       exported.set(this.idIn(name) ?? name, textOf(table.get(unescapePath(path))));
     return exported;
+  }
+
+  private async bequeath(
+    { id, directory, grants }: Export,
+    heir: { id: string; succession: Succession },
+  ): Promise<HeldExport | undefined> {
+    const fsid = await this.fsidOf(id, directory);
+    const heirFile = await heir.succession.inherit(heir.id, fsid);
+    const reachable = this.reachable(grants);
+    if (reachable.length === 0) return undefined;
+    const textFor = (held: boolean): string =>
+      withHeader(exportLines(directory, fsid, clientsOf(reachable.map((grant) => ({ ...grant, held })))));
+    const file = this.folder.pathOf(this.fileOf(id));
+    return { file, heirFile, open: textFor(false), held: textFor(true), answer: answerWaiting(fsid, directory) };
+  }
+
+  private async inherit(id: string, fsid: string): Promise<string> {
+    await this.options.identities.claim(id, { fsid, exportId: null });
+    return this.folder.pathOf(this.fileOf(id));
   }
 
   private fileOf(id: string): string {
@@ -115,7 +146,7 @@ export class KernelExporter implements Exporter {
   }
 
   private async ensureFolder(): Promise<void> {
-    this.hasFolder ||= await this.executor.succeeds(['mkdir', '-p', EXPORTS_DIR]);
+    this.hasFolder ||= await this.executor.succeeds(['mkdir', '-p', this.folder.path]);
   }
 
   private reachable(grants: ServedGrant[]): ServedGrant[] {

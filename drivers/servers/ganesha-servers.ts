@@ -10,15 +10,10 @@ import { serverCommand, serverConfig } from '../exporters/ganesha-server.js';
 import { GaneshaExporter } from '../exporters/ganesha.js';
 import { follow } from '../pump.js';
 import type { Server, ShareServers } from '../share-driver.js';
+import { ServerHomes } from './homes.js';
 
 const PATIENCE_MS = 120_000;
 
-/** Prints the folders, of those given, whose Ganesha runs here and now: not a stranger with its id, nor one in a dead namespace. */
-const RUNNING = `for home; do
-  read -r pid <"$home/pid" 2>/dev/null || [ -n "$pid" ] || continue
-  [ "/proc/$pid/ns/mnt" -ef /proc/self/ns/mnt ] && [ "/proc/$pid/cwd" -ef "$home" ] && echo "$home"
-  pid=
-done 2>/dev/null; true`;
 /** Kills whatever still runs in the folder. */
 const KILL = `pid=$(cat "$0/pid" 2>/dev/null) && [ "/proc/$pid/cwd" -ef "$0" ] || exit 0
 kill -s KILL "$pid"; while [ "/proc/$pid/cwd" -ef "$0" ]; do sleep 0.01; done`;
@@ -41,17 +36,19 @@ export interface ServerOptions {
 /** One NFS-Ganesha for each share server, on the server's own address. */
 export class GaneshaServers implements ShareServers {
   private readonly stopping = new AbortController();
+  private readonly homes: ServerHomes;
   private readonly exporters = new Map<string, GaneshaExporter>();
 
   constructor(
     private readonly executor: Executor,
     private readonly options: ServerOptions,
   ) {
+    this.homes = new ServerHomes(executor, options.stateDir);
     setMaxListeners(0, this.stopping.signal);
   }
 
   exporterOf({ id, address }: Server): Exporter {
-    const home = this.homeOf(id);
+    const home = this.homes.of(id);
     const control = new SignalControl(this.executor, join(home, 'pid'), join(home, 'log'));
     const exporter =
       this.exporters.get(id) ??
@@ -66,21 +63,17 @@ export class GaneshaServers implements ShareServers {
     return exporter;
   }
 
-  async running(ids: string[]): Promise<string[]> {
-    if (ids.length === 0) return [];
-    const homes = await this.executor.run(['sh', '-c', RUNNING, 'sh', ...ids.map((id) => this.homeOf(id))]);
-    return ids.filter((id) => homes.includes(id));
+  running(ids: string[]): Promise<string[]> {
+    return this.homes.running(ids, { inOwnMountNamespace: false });
   }
 
-  async inventory(): Promise<string[]> {
-    return (await this.executor.succeeds(['test', '-d', this.options.stateDir]))
-      ? this.executor.files.list(this.options.stateDir)
-      : [];
+  inventory(): Promise<string[]> {
+    return this.homes.inventory();
   }
 
   async ensureRunning(server: Server): Promise<void> {
     const { executor, options } = this;
-    const home = this.homeOf(server.id);
+    const home = this.homes.of(server.id);
     const [conf, log] = [join(home, 'ganesha.conf'), join(home, 'log')];
     if ((await this.running([server.id])).length === 0) {
       await executor.run(['sh', '-c', KILL, home]);
@@ -111,11 +104,11 @@ export class GaneshaServers implements ShareServers {
   }
 
   async ensureGone(server: Server): Promise<void> {
-    await this.executor.run(['sh', '-c', KILL, this.homeOf(server.id)]);
+    await this.executor.run(['sh', '-c', KILL, this.homes.of(server.id)]);
     await this.setAddress('del', server).catch((error: unknown) => {
       if (!(error instanceof CommandFailed)) throw error;
     });
-    await this.executor.run(['rm', '-rf', '--one-file-system', this.homeOf(server.id)]);
+    await this.homes.remove(server.id);
     this.exporters.delete(server.id);
   }
 
@@ -127,9 +120,5 @@ export class GaneshaServers implements ShareServers {
     const { networkInterface, prefix } = this.options;
     if (networkInterface)
       await this.executor.run(['ip', 'address', verb, `${address}/${prefix}`, 'dev', networkInterface]);
-  }
-
-  private homeOf(id: string): string {
-    return join(this.options.stateDir, id);
   }
 }

@@ -1,4 +1,5 @@
 // Every option. Where Manila has the option, it has Manila's name and default.
+import { MAX_VLAN } from '../../domain/addresses.js';
 import { hostname } from 'node:os';
 import { BACKUP_DRIVERS } from '../../domain/backups.js';
 import { type QuotaLimits, UNLIMITED } from '../../domain/quota.js';
@@ -46,6 +47,12 @@ export const GENERAL = {
     '',
     'The addresses that share servers may get, as FIRST-LAST. By default, all.',
   ),
+  standalone_network_plugin_segmentation_id: integer(
+    0,
+    "The VLAN of the kernel's share servers, unless their subnet has its own. 0 is none.",
+    0,
+    MAX_VLAN,
+  ),
   automatic_share_server_cleanup: flag(true, 'Whether idle share servers are removed.'),
   unused_share_server_cleanup_interval: decimal(10, 'Minutes that a share server may be idle.'),
   admin_only_metadata: list(
@@ -74,6 +81,9 @@ export const GENERAL = {
     1,
   ),
   // With the switch itself, the default keeps a pause in writes under 2 s.
+  rebalance_max_fullness: integer(0, 'In percent. Fuller pools are rebalanced by themselves. 0 is never.', 0, 100),
+  rebalance_window: text('01:00-05:00', 'The time of day in which they are, as HH:MM-HH:MM.'),
+  rebalance_time_zone: text('UTC', "That window's time zone."),
   migration_last_pass_timeout: decimal(
     1.2,
     "Seconds that a live migration's last pass may keep clients from writing. Slow or distant hosts need more.",
@@ -123,7 +133,7 @@ export const BACKEND = {
   ),
   share_server_interface: optionalText(
     '',
-    "The interface that share servers' addresses are added to. 127.x needs none.",
+    "The interface on which share servers are reached. Ganesha's servers on 127.x need none.",
   ),
   share_server_nfs_port: integer(2049, "Share servers' NFS port.", 1, 65_535),
   share_server_mount_port: integer(20_048, "Share servers' port for NFS 3 mounts.", 1, 65_535),
@@ -137,7 +147,7 @@ export const BACKEND = {
   reserved_share_percentage: integer(0, 'The part of each pool that placement leaves free.', 0, 100),
   max_over_subscription_ratio: decimal(20, 'How far the sizes of thin shares may exceed a pool.', 1),
   max_concurrent_copies: integer(4, 'How many copies may read or write this backend at once.', 1),
-  copy_bandwidth_limit: decimal(0, 'MiB per second for each copy that reads or writes this backend. 0 is no limit.'),
+  copy_bandwidth_limit: decimal(0, 'MiB per second for all copies that read or write this backend. 0 is no limit.'),
   allow_unencrypted_copies: flag(false, 'Whether encrypted data may be copied to a pool of this backend that is not.'),
   mount_namespace: optionalText('', 'The mount namespace that the storage is in, as a file like /proc/PID/ns/mnt.'),
 

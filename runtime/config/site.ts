@@ -1,5 +1,8 @@
 import { isIPv4 } from 'node:net';
+import { canonicalZone } from '../../commands/schedules/cron.js';
 import { cidrOf, type NetworkPlugin, prefixOf } from '../../domain/addresses.js';
+import { messageOf } from '../../domain/errors.js';
+import { parseWindow } from '../../domain/rebalancing.js';
 import type { Site } from '../../domain/site.js';
 import { StandaloneNetwork } from '../../models/standalone-network.js';
 import type { Config } from './config.js';
@@ -16,15 +19,31 @@ function networkOf({ general }: Config): NetworkPlugin | undefined {
   if (!ranges.every((range) => range.split('-').length <= 2 && range.split('-').every((ip) => isIPv4(ip.trim())))) {
     general.refuse('standalone_network_plugin_allowed_ip_ranges', 'expected IPv4 addresses, or ranges like FIRST-LAST');
   }
+  const vlan = general.get('standalone_network_plugin_segmentation_id');
   const facts = {
     cidr: cidrOf(gateway, prefix),
     gateway,
     ipVersion: 4,
-    networkType: null,
-    segmentationId: null,
+    networkType: vlan === 0 ? null : 'vlan',
+    segmentationId: vlan || null,
     mtu: 1500,
   } as const;
   return new StandaloneNetwork(facts, ranges);
+}
+
+function rebalancingOf({ general }: Config): Site['rebalancing'] {
+  const maxFullness = general.get('rebalance_max_fullness');
+  if (maxFullness === 0) return undefined;
+  let timeZone: string;
+  try {
+    timeZone = canonicalZone(general.get('rebalance_time_zone'));
+  } catch (error) {
+    return general.refuse('rebalance_time_zone', messageOf(error));
+  }
+  const window =
+    parseWindow(general.get('rebalance_window'), timeZone) ??
+    general.refuse('rebalance_window', 'expected HH:MM-HH:MM');
+  return { maxFullness, window };
 }
 
 export function siteOf(config: Config): Site {
@@ -51,6 +70,7 @@ export function siteOf(config: Config): Site {
     recycleBinSeconds: general.get('soft_deleted_share_hold_time'),
     migrationSyncSeconds: general.get('migration_driver_continue_update_interval'),
     lastPassSeconds: general.get('migration_last_pass_timeout'),
+    rebalancing: rebalancingOf(config),
     replicaSyncSeconds: general.get('replica_state_update_interval'),
     silenceSeconds: general.get('replica_promotion_timeout'),
     serviceDownSeconds: general.get('service_down_time'),
