@@ -11,6 +11,8 @@ export interface Cutover {
   heldSince: number;
   /** All that was written before the hold has reached the destinations. */
   drained: boolean;
+  /** The source's host decides it. Until that has been asked, clients may be writing to either side. */
+  onHost?: boolean;
 }
 
 /** The task state that each method shows in each part of the first phase. */
@@ -35,18 +37,19 @@ export function comesBefore(current: TaskState | null, method: MigrationMethod, 
   return order.includes(current) && order.indexOf(current) < order.indexOf(PHASES[method][phase]);
 }
 
+export const SNAPSHOT_CLIENTS = 'clients of mounted snapshots would have to mount again. Deny their access first';
+
 /** Prefers the drivers' own copy, and says which demand rules out the migration if one does. */
 export function chooseMethod(
   { flags, forceHostAssisted }: MigrationInput,
   driversCanCopy: boolean,
   hasSnapshots: boolean,
+  whyClientsCannotStay: string | undefined,
 ): MigrationMethod {
   const refuse = (message: string): never => {
     throw new StepFailed('refused', { message });
   };
-  if (flags.nondisruptive) {
-    refuse('nondisruptive cannot be honoured: file handles change at the switch, so NFS clients must mount again.');
-  }
+  if (flags.nondisruptive && whyClientsCannotStay) refuse(`nondisruptive cannot be honoured: ${whyClientsCannotStay}.`);
   if (driversCanCopy && !forceHostAssisted) return 'driver';
   const why = 'these backends cannot copy to each other, and a host-assisted copy';
   const demanded = MIGRATION_FLAGS.filter((flag) => flags[flag]);

@@ -38,7 +38,25 @@ export interface MigrationInput extends Moves {
   forceHostAssisted: boolean;
 }
 
-export type Migration = Job<'migrateShare' | 'migrateServer'>;
+export type Migration = Job<'migrateShare' | 'migrateServer' | 'migrateGroup'>;
+
+export interface GroupPlace {
+  pool: string;
+  serverId: string | null;
+}
+
+/** How a job that moves many shares runs their migrations. */
+export interface Campaign {
+  concurrency: number;
+  autoComplete: boolean;
+  flags: MigrationFlags;
+}
+
+export interface PlannedMove {
+  shareId: string;
+  from: string;
+  to: string;
+}
 
 export interface Restoration {
   backupId: string;
@@ -102,11 +120,14 @@ export interface OperationInputs {
   deleteSnapshot: InstanceRef;
   syncAccess: InstanceRef;
   migrateShare: MigrationInput;
-  evacuatePool: { concurrency: number; autoComplete: boolean; flags: MigrationFlags };
+  migrateGroup: MigrationInput & { places: Record<'source' | 'destination', GroupPlace> };
+  evacuatePool: Campaign;
+  /** It gives up what has not switched by `until`, which is in milliseconds since the epoch. */
+  rebalancePools: Campaign & { planned: PlannedMove[]; until?: number };
   expireTransfer: { transferId: string };
   acceptTransfer: InstanceRef & { projectId: string; userId: string; clearRules: boolean };
   purgeShare: object;
-  migrateServer: Moves & { servers: Record<'source' | 'destination', ServerRef> };
+  migrateServer: Moves & { servers: Record<'source' | 'destination', ServerRef>; keepsAddress?: boolean };
   manageServer: ServerRef;
   deleteServer: ServerRef & { keepStorage: boolean };
   createGroup: object;
@@ -181,6 +202,8 @@ export const OPERATION_KINDS: Record<OperationKind, KindFacts> = {
   },
   migrateShare: { resource: 'share', title: 'migrate share', actionId: '005', cancel: 'always' },
   evacuatePool: { resource: 'pool', title: 'evacuate pool', actionId: '005', cancel: 'always' },
+  rebalancePools: { resource: 'pool', title: 'rebalance pools', actionId: '005', cancel: 'always' },
+  migrateGroup: { resource: 'group', title: 'migrate group', actionId: '005', cancel: 'always' },
   expireTransfer: {
     resource: 'share',
     title: 'expire transfer',
@@ -233,12 +256,19 @@ export interface Progress {
   cutover_attempts?: number;
   /** How long clients could not write at the switch. */
   pause_ms?: number;
+  /** Of a switch that its host ran: the commands while clients were held, and whether the NFS server was restarted. */
+  held_commands?: number;
+  server_restarted?: boolean;
+  /** Why the latest attempt to switch was given up. */
+  abandoned_because?: string;
   /** The longest pause of a cutover attempt that ran out of time and gave writes back. */
   abandoned_pause_ms?: number;
   /** Of a promotion: how much older than the share the replica may have been. It is 0 if no write was given up. */
   replica_age_seconds?: number | null;
   /** The shares whose only copy a write-off has given up. */
   lost?: string[];
+  /** By share: the replica that an evacuation is replacing, and the one that it has made for that. */
+  replacements?: Record<string, { formerId: string; heirId: string }>;
   /** The shares that an evacuation, a failover or a rebuild leaves as they are, with the reason. */
   skipped?: Record<string, string>;
 }

@@ -119,6 +119,10 @@ export class DirectoryDriver implements ShareDriver {
     return Promise.resolve(false);
   }
 
+  mountOf(volume: Volume): Promise<string> {
+    return this.directoryOf(volume);
+  }
+
   directoryOf(volume: Volume): Promise<string> {
     return Promise.resolve().then(() => this.filesOf(volume));
   }

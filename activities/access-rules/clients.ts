@@ -8,9 +8,9 @@ import type { Stored } from '../storage.js';
 /** Calls on the NFS server's client state, if it keeps any and the volume still exists. */
 export async function onClientState(
   { backend: { driver, exporter }, volume }: Stored,
-  action: 'recall' | 'requireEndable' | 'end',
+  action: 'recall' | 'requireEndable' | 'end' | 'shed',
 ): Promise<void> {
-  const directory = exporter.clientState && (await driver.directoryOf(volume).catch(unlessMissing));
+  const directory = exporter.clientState && (await driver.mountOf(volume).catch(unlessMissing));
   if (directory) await exporter.clientState[action](directory);
 }
 
@@ -35,7 +35,11 @@ export async function serveAfresh(stored: Stored): Promise<void> {
 }
 
 /** Afterwards the NFS server keeps nothing at the directory busy. Until that is possible, the export stays. */
-async function retire({ backend: { exporter } }: Place, id: string, find: () => Promise<string>): Promise<void> {
+async function retire(
+  { backend: { exporter } }: Place,
+  id: string,
+  find: () => Promise<string | undefined>,
+): Promise<void> {
   const directory = exporter.clientState && (await find().catch(unlessMissing));
   if (directory) await exporter.clientState.requireEndable(directory);
   await exporter.ensureRetired(id);
@@ -43,7 +47,7 @@ async function retire({ backend: { exporter } }: Place, id: string, find: () => 
 }
 
 export function retireExport(stored: Place): Promise<void> {
-  return retire(stored, stored.volume.id, () => stored.backend.driver.directoryOf(stored.volume));
+  return retire(stored, stored.volume.id, () => stored.backend.driver.mountOf(stored.volume));
 }
 
 export function retireView(place: Place, snapshot: { id: string; name: string }): Promise<void> {

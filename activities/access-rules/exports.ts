@@ -45,6 +45,13 @@ export function wantedExport(stored: Stored, directory: string, rules: AccessRul
   return grants.length === 0 ? undefined : stored.backend.exporter.describe({ id, name, directory, grants });
 }
 
+/** The export as its rules have it, for a volume that is mounted at `directory`. */
+export async function exportAt(stored: Stored, directory: string): Promise<Export> {
+  const { id, shareId, exportName: name } = stored.instance;
+  const rules = await AccessRule.findAll({ where: { shareId, snapshotId: null } });
+  return { id, name, directory, grants: grantsOf(stored, rules) };
+}
+
 export async function clientLocationOf(
   { instance, backend, volume }: Stored,
   name = instance.exportName,

@@ -4,8 +4,8 @@ import { StepFailed } from '../../domain/failures.js';
 import type { MigrationMethod } from '../../domain/operations.js';
 import { mountShare, moverIdentities, unmountShare } from '../../drivers/mover/mounts.js';
 import { completeTree, copyTree, mountedTree, type Tree, treeAt, verifyTree } from '../../drivers/tree/tree.js';
-
-import type { CopyControl } from '../../drivers/share-driver.js';
+import type { CopyControl, LastPass, Mirror } from '../../drivers/share-driver.js';
+import { onClientState } from '../access-rules/clients.js';
 import { convergeExport } from '../access-rules/exports.js';
 import type { Storage, Stored } from '../storage.js';
 
@@ -22,24 +22,38 @@ export interface Copier {
   /** Tidies up after a pass. It can wait until clients are back. */
   prune(): Promise<void>;
   verify(signal: AbortSignal): Promise<void>;
+  /** Right after a pass, does what of the last one need not keep clients waiting. */
+  planLastPass?(): Promise<void>;
   /** The pass from a source whose clients are held. Afterwards the destination has everything, durably. */
   lastPass(signal: AbortSignal): Promise<void>;
   exclusively<Result>(work: () => Promise<Result>): Promise<Result>;
 }
 
-function driverCopier({ source, destination }: Pair): Copier {
+export function mirrorOf({ source, destination }: Pair): Mirror {
   const mirror = source.backend.driver.mirrorTo(destination.backend.driver, 'migration');
   if (!mirror) throw new StepFailed('refused', { message: 'The backends can no longer copy to each other.' });
+  return mirror;
+}
+
+function driverCopier(pair: Pair): Copier {
+  const [{ source, destination }, mirror] = [pair, mirrorOf(pair)];
+  let planned: LastPass | undefined;
   return {
     prepare: () => mirror.ensureTarget(destination.volume, source.volume),
     pass: (control) => mirror.sync(source.volume, destination.volume, control),
     prune: () => mirror.prune(source.volume, destination.volume),
     // Each pass has confirmed the snapshot's GUID, and ZFS has checked the stream's checksum.
     verify: () => Promise.resolve(),
+    async planLastPass() {
+      planned = await mirror.planLastPass(source.volume, destination.volume);
+    },
     async lastPass(signal) {
+      await onClientState(source, 'shed');
       // A file that is open stays writable whatever the dataset's properties say. The unmount proves that none is.
       await source.backend.driver.ensureUnmounted(source.volume);
-      await mirror.sync(source.volume, destination.volume, { signal });
+      if (!planned) return mirror.sync(source.volume, destination.volume, { signal });
+      await mirror.snapshotForLastPass(planned);
+      await mirror.sendLastPass(planned, signal);
     },
     exclusively: (work) => mirror.exclusively(work),
   };

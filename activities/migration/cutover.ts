@@ -1,4 +1,4 @@
-// The switch of a migration. It is a small saga inside one activity, so that the pause does not depend on Temporal:
+// The switch after which clients mount again. It is a small saga inside one activity, so that the pause does not depend on Temporal:
 //
 //   1. hold the sources' clients      undo: let them back in
 //   2. send the last writes           within the time budget
@@ -23,7 +23,7 @@ import { clientLocationOf, convergeExport } from '../access-rules/exports.js';
 import { Storage } from '../storage.js';
 import type { Copier, Pair } from './copiers.js';
 
-/** Shares take their last passes one after another. Ten then pause for at most 5 s. */
+/** The shares' last passes compete. Ten then pause for at most 5 s. */
 const BUDGET_PER_FURTHER_SHARE_MS = 280;
 
 export interface Moving {
@@ -31,10 +31,8 @@ export interface Moving {
   signal: AbortSignal;
 }
 
-/** Clients of a host-assisted migration are read-only anyway, so that one has no budget. */
-function budgetOf({ site }: Storage, method: MigrationMethod, shareCount: number): AbortSignal | undefined {
-  const budgetMs = Math.ceil(site.lastPassSeconds * 1000) + BUDGET_PER_FURTHER_SHARE_MS * (shareCount - 1);
-  return method === 'driver' ? AbortSignal.timeout(budgetMs) : undefined;
+export function budgetMsOf({ site }: Storage, shareCount: number): number {
+  return Math.ceil(site.lastPassSeconds * 1000) + BUDGET_PER_FURTHER_SHARE_MS * (shareCount - 1);
 }
 
 /** Returns whether the shares have switched. If the last writes took too long, the sources are served as before. */
@@ -44,23 +42,23 @@ export async function cutOver(
   method: MigrationMethod,
   { pairs, signal }: Moving,
 ): Promise<boolean> {
-  const budget = budgetOf(storage, method, pairs.length);
+  // Clients of a host-assisted migration are read-only anyway, so that one has no budget.
+  const budget = method === 'driver' ? AbortSignal.timeout(budgetMsOf(storage, pairs.length)) : undefined;
 
   const serve = (end: keyof Pair): Promise<unknown> =>
     allSettledOrThrow(pairs.map((pair) => storage.ifPresent(pair[end].instance.id, convergeExport)));
 
   async function sendLastWrites(cutover: Cutover): Promise<void> {
     await serve('source');
-    for (const { copier } of pairs) await copier.lastPass(budget ? AbortSignal.any([signal, budget]) : signal);
+    const inTime = budget ? AbortSignal.any([signal, budget]) : signal;
+    await allSettledOrThrow(pairs.map(({ copier }) => copier.lastPass(inTime)));
     await markDrained(job, cutover);
   }
 
-  async function mountDestinations(): Promise<string[]> {
-    const locations: string[] = [];
-    for (const { source, destination } of pairs)
-      locations.push(await clientLocationOf(destination, source.instance.exportName));
-    return locations;
-  }
+  const mountDestinations = (): Promise<string[]> =>
+    allSettledOrThrow(
+      pairs.map(({ source, destination }) => clientLocationOf(destination, source.instance.exportName)),
+    );
 
   async function letClientsBackIn(): Promise<void> {
     await abandonCutover(job, { writable: false });
@@ -73,13 +71,13 @@ export async function cutOver(
   let switched = false;
   try {
     if (!cutover.drained) await sendLastWrites(cutover);
-    switched = await switchInstances(job, await mountDestinations());
+    switched = await switchInstances(storage.site, job, await mountDestinations());
   } catch (error) {
     if (!(budget?.aborted || error instanceof VolumeInUse) || signal.aborted) throw error;
   } finally {
     // Whatever went wrong, clients should not have to wait for a retry.
     await (switched ? serve('destination') : letClientsBackIn());
   }
-  await recordCutover(job, switched, budget && Date.now() - cutover.heldSince);
+  await recordCutover(job, switched, { pauseMs: budget && Date.now() - cutover.heldSince });
   return switched;
 }

@@ -12,12 +12,20 @@ import { pruneBackupBases } from '../backups/bases.js';
 import { requireMayCopy } from '../encryption.js';
 import { convergeExport, serveSnapshots, unlessMissing } from '../access-rules/exports.js';
 import { withProgress } from '../progress.js';
-import { ensureServerOf } from '../servers/index.js';
+import { ensureDormantServerOf, ensureServerOf } from '../servers/index.js';
 import { destroyStorage, restoreSettings } from '../shares/index.js';
 import { step } from '../step.js';
 import { type Held, Storage } from '../storage.js';
 import { copierFor, dismissMover, type Pair } from './copiers.js';
-import { cutOver, type Moving } from './cutover.js';
+import { budgetMsOf, cutOver, type Moving } from './cutover.js';
+import {
+  canSwitchOnHost,
+  keepsAddress,
+  serveDestinations,
+  settleHostSwitch,
+  switchOnHost,
+  whyClientsCannotStay,
+} from './host-switch.js';
 
 /** Before clients are held, passes are repeated until one is this quick for each share, or there have been this many. */
 const CAUGHT_UP_MS = 400;
@@ -84,16 +92,20 @@ export function createMigrationActivities(storage: Storage) {
     backend.driver.ensureMirrorsForgotten(volume, (targetId) => targetId === move.destination.instanceId);
 
   return {
-    chooseMethod: step(async (job: Job<'migrateShare'>) => {
+    chooseMethod: step(async (job: Job<'migrateShare' | 'migrateGroup'>) => {
       const pairs = await Promise.all(job.input.moves.map(pairOf));
       const canMirror = pairs.every(({ source, destination }) =>
         source.backend.driver.mirrorTo(destination.backend.driver, 'migration'),
       );
-      return chooseMethod(job.input, canMirror, (await Snapshot.count({ where: { shareId: job.resourceId } })) > 0);
+      const shareId = job.input.moves.map((move) => move.shareId);
+      const hasSnapshots = (await Snapshot.count({ where: { shareId } })) > 0;
+      const obstacles = job.input.flags.nondisruptive ? await Promise.all(pairs.map(whyClientsCannotStay)) : [];
+      return chooseMethod(job.input, canMirror, hasSnapshots, obstacles.find(Boolean));
     }),
 
     prepareDestination: step(async (job: Migration, method: MigrationMethod) => {
-      for (const { destination } of job.input.moves) await ensureServerOf(storage, destination.instanceId);
+      const prepareServer = keepsAddress(job) ? ensureDormantServerOf : ensureServerOf;
+      for (const { destination } of job.input.moves) await prepareServer(storage, destination.instanceId);
       await moving(job, method, async ({ pairs }) => {
         for (const { source, destination } of pairs) await requireMayCopy(source, destination);
         for (const { copier } of pairs) await copier.prepare();
@@ -112,17 +124,23 @@ export function createMigrationActivities(storage: Storage) {
 
     /** Returns whether the shares have switched. */
     cutOver: step(async (job: Migration, method: MigrationMethod) => {
+      if (await storage.exclusiveTo(job, () => settleHostSwitch(storage, job))) return true;
       const switched = await moving(job, method, async (ends) => {
         const [first] = ends.pairs;
         // After a crash clients may be held already, and then there is nothing to gain by catching up first.
         const areHeld = first?.source.instance.serving.mode === 'held';
         if (method === 'driver' && !areHeld) {
-          // A delegation alone would keep the source from being unmounted.
+          // A delegation alone would make the NFS server restart.
           for (const { source } of ends.pairs) await onClientState(source, 'recall');
           await catchUp(job, ends);
+          const seconds = budgetMsOf(storage, ends.pairs.length) / 1000;
+          if (await canSwitchOnHost(job, ends.pairs))
+            return switchOnHost(storage, job, ends.pairs, { seconds, signal: ends.signal });
+          for (const { copier } of ends.pairs) await copier.planLastPass?.();
         }
         // Once clients are held, they could no longer close the files that keep the source from being destroyed.
-        if (method === 'host' && first && !areHeld) await onClientState(first.source, 'requireEndable');
+        if (method === 'host' && !areHeld)
+          for (const { source } of ends.pairs) await onClientState(source, 'requireEndable');
         return first?.copier.exclusively(() => cutOver(storage, job, method, ends));
       });
       return switched ?? true;
@@ -130,6 +148,8 @@ export function createMigrationActivities(storage: Storage) {
 
     reopenSource: step((job: Migration, { writable }: { writable: boolean }) =>
       storage.exclusiveTo(job, async () => {
+        if (await settleHostSwitch(storage, job))
+          throw new StepFailed('refused', { cause: 'The shares have switched.' });
         await abandonCutover(job, { writable });
         await eachInstance(job, 'source', async (held) => {
           await convergeExport(held);
@@ -162,7 +182,7 @@ export function createMigrationActivities(storage: Storage) {
       }),
     ),
 
-    serveMovedShares: step((job: Migration) => eachInstance(job, 'destination', convergeExport)),
+    serveMovedShares: step((job: Migration) => serveDestinations(storage, job)),
 
     /** It serves them too, because a workflow of 0.1.0 has no step of its own for that. */
     settleDestination: step(async (job: Migration) => {

@@ -34,7 +34,7 @@ export function serverView(server: ShareServer, viewer: Viewer): object {
 
 export function migrationCheckView(
   request: ServerMigrationRequest,
-  { compatible, networkId }: { compatible: boolean; networkId: string },
+  { compatible, networkId, canKeepClients }: { compatible: boolean; networkId: string; canKeepClients: boolean },
 ): object {
   const { host, writable, nondisruptive, preserve_snapshots, new_share_network_id = null } = request;
   const can = {
@@ -52,6 +52,6 @@ export function migrationCheckView(
       share_network_id: new_share_network_id,
       host,
     },
-    supported_capabilities: { ...can, nondisruptive: false, share_network_id: networkId },
+    supported_capabilities: { ...can, nondisruptive: canKeepClients, share_network_id: networkId },
   };
 }

@@ -1,4 +1,4 @@
-// The database steps of a migration, be it of one share or of all the shares of a server.
+// The database steps of a migration, be it of one share or of all the shares of a server or a group.
 import { StepFailed } from '../../domain/failures.js';
 import { comesBefore, type MigrationPhase, PHASES } from '../../domain/migration.js';
 import type { Job, Migration, MigrationMethod } from '../../domain/operations.js';
@@ -7,6 +7,7 @@ import type { ServerStatus, TaskState } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
 import { transaction } from '../../models/database.js';
 import type { Operation } from '../../models/operation.js';
+import { ShareGroup } from '../../models/share-group.js';
 import { ShareInstance } from '../../models/share-instance.js';
 import { lockServer, ShareServer } from '../../models/share-server.js';
 import { lockShare, lockShares, Share } from '../../models/share.js';
@@ -18,23 +19,27 @@ import { claimRoom } from '../pools/pools.js';
 import { advanceShare } from '../shares/load.js';
 
 /** What shows a migration's task state. */
-export type MigrationSubject = Share | ShareServer;
+export type MigrationSubject = Share | ShareServer | ShareGroup;
+
+const lockGroup = (id: string): Promise<ShareGroup | null> => ShareGroup.findByPk(id, { lock: true });
 
 export function lockSubject({
   kind,
   resourceId,
 }: Pick<Operation, 'kind' | 'resourceId'>): Promise<MigrationSubject | null> {
+  if (kind === 'migrateGroup') return lockGroup(resourceId);
   return kind === 'migrateServer' ? lockServer(resourceId) : lockShare(resourceId);
 }
 
 export function setTaskState(subject: MigrationSubject, taskState: TaskState): Promise<unknown> {
+  if (subject instanceof ShareGroup) return subject.update({ taskState });
   return subject instanceof Share ? subject.update({ taskState }) : subject.update({ taskState });
 }
 
 const isOfServer = (job: Migration): job is Job<'migrateServer'> => 'servers' in job.input;
 
 const subjectOf = (job: Migration): Promise<MigrationSubject | null> =>
-  (isOfServer(job) ? lockServer : lockShare)(job.resourceId);
+  (isOfServer(job) ? lockServer : 'places' in job.input ? lockGroup : lockShare)(job.resourceId);
 
 export const lockMoving = ({ input }: Migration): Promise<Share[]> =>
   lockShares(input.moves.map(({ shareId }) => shareId));
@@ -130,6 +135,8 @@ export function endMigration(site: Site, job: Migration): Promise<void> {
       await subject.update({ taskState, operationId: null });
       await subject.instance.update({ status: 'available' });
     }
+    if (subject instanceof ShareGroup && subject.operationId === job.id)
+      await subject.update({ taskState, operationId: null });
     await endOperation(site, operation);
   });
 }

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { EventEmitter } from 'node:events';
 import type { Requester } from '../../domain/actor.js';
+import { Busy } from '../../domain/errors.js';
 import { type Failure, failure, FAILURE_REASONS } from '../../domain/failures.js';
 import { CLAIMS, type Concern } from '../../domain/jobs/claims.js';
 import {
@@ -133,6 +134,8 @@ export async function signalOperation(
   operation: Operation,
   change: { request?: OperationRequest; failure?: Failure },
 ): Promise<void> {
+  if (change.failure && operation.cutover?.onHost && !operation.committed && !operation.abandoned)
+    throw new Busy(`Operation ${operation.id} is switching, and only its storage host knows how far it is. Try again.`);
   await operation.update({ ...change, signalDue: true, relayAt: relayTime(operation.deadline) });
   tellRelay(operation);
 }

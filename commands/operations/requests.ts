@@ -1,6 +1,6 @@
 // Complete and cancel. A REST call and a signal both come through here, so they obey the same rules.
 import type { Actor } from '../../domain/actor.js';
-import { Invalid } from '../../domain/errors.js';
+import { Busy, Invalid } from '../../domain/errors.js';
 import { type Failure, failure, StepFailed } from '../../domain/failures.js';
 import {
   type Job,
@@ -11,7 +11,7 @@ import {
 } from '../../domain/operations.js';
 import { transaction } from '../../models/database.js';
 import { Operation } from '../../models/operation.js';
-import { signalEvacuation } from '../evacuations/evacuation.js';
+import { signalCampaign } from '../evacuations/campaign.js';
 import { signalMigration } from '../migration/requests.js';
 import { signalOperation } from './lifecycle.js';
 import { lockOperation } from './ownership.js';
@@ -22,7 +22,9 @@ type RequestHandler = (operation: Operation, request: OperationRequest) => Promi
 const REQUEST_HANDLERS: Partial<Record<OperationKind, RequestHandler>> = {
   migrateShare: signalMigration,
   migrateServer: signalMigration,
-  evacuatePool: signalEvacuation,
+  migrateGroup: signalMigration,
+  evacuatePool: signalCampaign,
+  rebalancePools: signalCampaign,
 };
 
 async function cancelOperation({ id, kind }: Operation): Promise<void> {
@@ -48,6 +50,7 @@ export async function requestOfOperation(actor: Actor, id: string, request: Oper
   const operation = await getOperation(actor, id);
   if (operation.kind === 'migrateShare') actor.require(`share:migration_${request}`, operation);
   if (operation.kind === 'migrateServer') actor.require(`share_server:share_server_migration_${request}`, operation);
+  if (operation.kind === 'migrateGroup') actor.require('evacuation:update');
   await applyRequest(operation, request);
   actor.operationId = id;
 }
@@ -58,7 +61,7 @@ export async function readVerdict(job: Job, signalled?: OperationRequest): Promi
   if (!operation) throw new StepFailed('cancelled');
   if (!signalled || operation.request === signalled) return operation.verdict;
   await applyRequest(operation, signalled).catch((error: unknown) => {
-    if (!(error instanceof Invalid)) throw error;
+    if (!(error instanceof Invalid || error instanceof Busy)) throw error;
   });
   return (await operation.reload()).verdict;
 }

@@ -1,12 +1,16 @@
 // Planning a server's migration. `check` and `start` share the plan, so `check` says what `start` would do.
+import { Op } from 'sequelize';
 import type { Actor } from '../../domain/actor.js';
 import { asInvalid, Conflict, Invalid } from '../../domain/errors.js';
 import { StepFailed } from '../../domain/failures.js';
 import { backendOf } from '../../domain/hosts.js';
 import { concernsOf } from '../../domain/jobs/answers.js';
 import { requireShareAllows, requireStatusAllows } from '../../domain/jobs/statuses.js';
+import { SNAPSHOT_CLIENTS } from '../../domain/migration.js';
 import type { Move, OperationRequest } from '../../domain/operations.js';
 import { type Candidate, choosePool } from '../../domain/placement.js';
+import type { Site } from '../../domain/site.js';
+import { AccessRule } from '../../models/access-rule.js';
 import { Operation } from '../../models/operation.js';
 import { readPools } from '../../models/pool.js';
 import type { Service } from '../../models/service.js';
@@ -22,7 +26,7 @@ import { requireAdmissible } from '../operations/admission.js';
 import { alsoOwn, startOwning } from '../operations/ownership.js';
 import { findService } from '../services/services.js';
 import { requireAttachmentsAllow } from '../shares/attachments.js';
-import { insertServer, subnetFor, zonesReachedBy } from './attach.js';
+import { insertServer, subnetFor, vlanOn, zonesReachedBy } from './attach.js';
 import { changeServer, getServer } from './load.js';
 
 export interface ServerMigrationRequest {
@@ -40,6 +44,7 @@ interface Plan {
   /** Why the backends cannot do it. */
   obstacle?: string;
   subnet?: Subnet;
+  canKeepClients?: boolean;
   /** The destination pool of each share. */
   pools: Candidate[];
 }
@@ -57,6 +62,21 @@ async function sharesToMove(server: ShareServer): Promise<Share[]> {
   }
   await requireAdmissible({ kind: 'migrateServer', concerns: await concernsOfMoving(shares) });
   return shares;
+}
+
+async function whyClientsCannotStay(
+  site: Site,
+  server: ShareServer,
+  shares: Share[],
+  { backend, subnet, pools }: { backend: string; subnet: Subnet; pools: Candidate[] },
+): Promise<string | undefined> {
+  const canMove = (one: string): boolean =>
+    pools.some(({ name, capabilities }) => backendOf(name) === one && capabilities.nondisruptive_domain);
+  if (!canMove(server.backend) || !canMove(backend))
+    return "only the kernel's share servers on OpenZFS can take their address along";
+  if ((await vlanOn(site, backend, subnet)) !== server.vlan) return 'the new server is on another VLAN';
+  const where = { shareId: shares.map(({ id }) => id), snapshotId: { [Op.not]: null } };
+  return (await AccessRule.count({ where })) > 0 ? SNAPSHOT_CLIENTS : undefined;
 }
 
 async function plan(actor: Actor, server: ShareServer, request: ServerMigrationRequest): Promise<Plan> {
@@ -78,8 +98,6 @@ async function plan(actor: Actor, server: ShareServer, request: ServerMigrationR
   const result: Plan = { service, networkId, shares, pools: [] };
   const isZfs = (backend: string): boolean =>
     all.some(({ name, capabilities }) => backendOf(name) === backend && capabilities.driver_name === 'ZFS');
-  if (request.nondisruptive)
-    return { ...result, obstacle: 'nondisruptive cannot be honoured: the new server has another address.' };
   if (!isZfs(server.backend) || !isZfs(service.backend))
     return { ...result, obstacle: 'Both backends must be on ZFS.' };
   try {
@@ -88,7 +106,14 @@ async function plan(actor: Actor, server: ShareServer, request: ServerMigrationR
       pool.provisionedGb += size;
       result.pools.push(pool);
     }
-    return { ...result, subnet: (await subnetFor(networkId, service.zone)).subnet };
+    const { subnet } = await subnetFor(networkId, service.zone);
+    const why = await whyClientsCannotStay(actor.site, server, shares, {
+      backend: service.backend,
+      subnet,
+      pools: all,
+    });
+    if (why && request.nondisruptive) return { ...result, obstacle: `nondisruptive cannot be honoured: ${why}.` };
+    return { ...result, subnet, canKeepClients: why === undefined };
   } catch (error) {
     if (!(error instanceof StepFailed)) throw error;
     return { ...result, obstacle: error.failure.message };
@@ -99,10 +124,10 @@ export function checkServerMigration(
   actor: Actor,
   id: string,
   request: ServerMigrationRequest,
-): Promise<{ compatible: boolean; networkId: string }> {
+): Promise<{ compatible: boolean; networkId: string; canKeepClients: boolean }> {
   return changeServer(actor, id, async (server) => {
-    const { obstacle, networkId } = await plan(actor, server, request);
-    return { compatible: obstacle === undefined, networkId };
+    const { obstacle, networkId, canKeepClients = false } = await plan(actor, server, request);
+    return { compatible: obstacle === undefined, networkId, canKeepClients };
   });
 }
 
@@ -111,7 +136,9 @@ export function startServerMigration(actor: Actor, id: string, request: ServerMi
     const { service, networkId, shares, pools, subnet, obstacle } = await plan(actor, server, request);
     if (!subnet) throw new Invalid(`Share server ${id} cannot migrate to ${request.host}. ${obstacle ?? ''}`);
     const fields = { projectId: server.projectId, status: 'server_migrating_to', sourceId: server.id } as const;
-    const target = await insertServer(actor.site, service, subnet, fields);
+    const keepsAddress = request.nondisruptive;
+    const address = keepsAddress ? server.address : undefined;
+    const target = await insertServer(actor.site, service, subnet, { ...fields, address });
     const moves: Move[] = [];
     for (const [index, share] of shares.entries()) {
       const where = {
@@ -128,6 +155,7 @@ export function startServerMigration(actor: Actor, id: string, request: ServerMi
       moves,
       servers: { source: server.ref, destination: target.ref },
       syncSeconds: actor.site.migrationSyncSeconds,
+      ...(keepsAddress && { keepsAddress }),
     };
     const operation = await startOwning(actor, 'migrateServer', server, input, {
       concerns: [...concernsOf('server', [target]), ...(await concernsOfMoving(shares))],

@@ -1,3 +1,4 @@
+import { basename } from 'node:path';
 import { booleanSpec } from '../../domain/extra-specs.js';
 import { StepFailed } from '../../domain/failures.js';
 import type { PrivateData } from '../../domain/private-data.js';
@@ -127,6 +128,9 @@ export class Datasets {
     if (dataset && isOurs) {
       if (await handOverSnapshots(this.zfs, dataset)) return this.ensureGone(volume);
       await this.zfs.destroy(dataset);
+      // ZFS leaves the folder of a dataset that has kept an earlier one's path. A folder that is in use stays.
+      if (dataset.mounted && basename(dataset.mountpoint) !== basename(dataset.name.text))
+        await this.zfs.executor.succeeds(['rmdir', dataset.mountpoint]);
     }
     await this.forget(volume);
   }

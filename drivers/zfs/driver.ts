@@ -78,6 +78,7 @@ export class ZfsDriver implements ShareDriver {
       name: root.name.pool,
       locked: root.key === 'locked',
       totalBytes: root.usedBytes + root.availableBytes,
+      usedBytes: root.usedBytes,
       freeBytes: Math.min(root.availableBytes, diskFree),
       capabilities: {
         snapshot_support: true,
@@ -205,6 +206,11 @@ export class ZfsDriver implements ShareDriver {
 
   async directoryOf(volume: Volume): Promise<string> {
     return (await this.datasets.require(volume)).mountpoint;
+  }
+
+  async mountOf(volume: Volume): Promise<string | undefined> {
+    const dataset = await this.datasets.find(volume);
+    return dataset?.mounted ? dataset.mountpoint : undefined;
   }
 
   async ensureNotSelfExported({ id }: Pick<Volume, 'id'>): Promise<void> {

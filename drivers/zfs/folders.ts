@@ -33,22 +33,23 @@ export class ZfsFolders implements Folders {
     return isUuid(folder.id) && (await this.findAll([folder])).length > 0;
   }
 
-  async release(path: Folder[]): Promise<void> {
-    for (const { name } of await this.findAll(path)) {
+  async release(path: Folder[], pool?: string): Promise<void> {
+    for (const { name } of await this.findAll(path, pool)) {
       await this.zfs.set(name, RELEASED_MARK, 'yes');
       await this.zfs.inherit(name, INSTANCE_MARK);
     }
   }
 
-  async ensureGone(path: Folder[]): Promise<void> {
-    for (const dataset of await this.findAll(path)) if (!dataset.hasChildren) await this.zfs.destroy(dataset);
+  async ensureGone(path: Folder[], pool?: string): Promise<void> {
+    for (const dataset of await this.findAll(path, pool)) if (!dataset.hasChildren) await this.zfs.destroy(dataset);
     // What is left holds shares that were unmanaged.
-    await this.release(path);
+    await this.release(path, pool);
   }
 
-  private async findAll(path: Folder[]): Promise<DatasetInfo[]> {
+  private async findAll(path: Folder[], pool?: string): Promise<DatasetInfo[]> {
     if (!path.every(({ id }) => isUuid(id))) return [];
-    const found = await Promise.all(this.roots.map((root) => this.zfs.find(ZfsFolders.nameOf(root, path))));
+    const roots = this.roots.filter((root) => root.pool === (pool ?? root.pool));
+    const found = await Promise.all(roots.map((root) => this.zfs.find(ZfsFolders.nameOf(root, path))));
     return found.filter((dataset) => dataset !== undefined);
   }
 }

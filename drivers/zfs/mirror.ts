@@ -1,9 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import { MIRROR_INFIX, mirrorTargetOf } from '../../domain/backups.js';
-import type { CopyControl, LeftStorage, Mirror, Volume } from '../share-driver.js';
+import type { CopyControl, LastPass, LeftStorage, Mirror, Volume } from '../share-driver.js';
 import type { Datasets } from './datasets.js';
+import { ZfsName } from './names.js';
 import { ensureSetAside } from './set-aside.js';
 import { commonBase, describe, syncDataset } from './sync.js';
+import { transport } from './transport.js';
 
 const isMirrorSnapshot = (snapshotName: string | undefined, targetId: string): boolean =>
   mirrorTargetOf(snapshotName) === targetId;
@@ -37,7 +39,7 @@ export class ZfsMirror implements Mirror {
   async sync(source: Volume, target: Volume, control: CopyControl): Promise<void> {
     const from = await this.sources.locate(source);
     const to = await this.targets.locateReceiver(target, from);
-    const latest = `${this.snapshotPrefix}${MIRROR_INFIX}${target.id}_${randomBytes(4).toString('hex')}`;
+    const latest = this.nextSnapshotFor(target);
     await from.zfs.snapshot(from.name.snapshot(latest));
     await syncDataset(
       from,
@@ -45,6 +47,34 @@ export class ZfsMirror implements Mirror {
       { wanted: (name) => name === latest || !isMirrorSnapshot(name, target.id), mayDiscard: true },
       control,
     );
+  }
+
+  async planLastPass(source: Volume, target: Volume): Promise<LastPass> {
+    const [ours, theirs] = await Promise.all([this.sources.require(source), this.targets.require(target)]);
+    const [from, to, base] = [this.sources.zfs, this.targets.zfs, commonBase(ours, theirs)];
+    if (!base) throw new Error(`${theirs.name.text} has no snapshot in common with ${ours.name.text}.`);
+    const asStored = (await from.edition()) === 'openzfs' && (await to.edition()) === 'openzfs';
+    const snapshot = ours.name.snapshot(this.nextSnapshotFor(target));
+    return {
+      directory: ours.mountpoint,
+      source: ours.name.text,
+      target: theirs.name.text,
+      snapshot: snapshot.text,
+      send: from.sendCommand(snapshot, base.name, { asStored }),
+      receive: await to.receiveCommand(theirs.name, { resumable: false, forced: false }),
+    };
+  }
+
+  snapshotForLastPass({ snapshot }: LastPass): Promise<void> {
+    return this.sources.zfs.snapshot(ZfsName.parse(snapshot));
+  }
+
+  sendLastPass({ send, receive }: LastPass, signal: AbortSignal): Promise<void> {
+    return transport({ from: this.sources.zfs, send, to: this.targets.zfs, receive, large: false }, { signal });
+  }
+
+  ensureAtPathOfSource({ target, directory }: LastPass): Promise<void> {
+    return this.targets.zfs.set(ZfsName.parse(target), 'mountpoint', directory);
   }
 
   async dropUnsent(source: Volume, target: Volume): Promise<void> {
@@ -77,5 +107,9 @@ export class ZfsMirror implements Mirror {
     const [one, other] = [this.sources.zfs, this.targets.zfs];
     const [first, second] = one.executor.id < other.executor.id ? [one, other] : [other, one];
     return first.exclusively(() => second.exclusively(work));
+  }
+
+  private nextSnapshotFor(target: Volume): string {
+    return `${this.snapshotPrefix}${MIRROR_INFIX}${target.id}_${randomBytes(4).toString('hex')}`;
   }
 }

@@ -1,13 +1,16 @@
 import { fence } from '../../activities/services/fence.js';
 import { holdOutdatedShares } from '../../activities/services/labels.js';
 import { isBeingWrittenOff } from '../../commands/disasters/write-off.js';
-import { recordPools } from '../../commands/pools/pools.js';
+import { recordPools, recordUsage } from '../../commands/pools/pools.js';
 import { ensureShares, isFenced, isWrittenOff, registerService } from '../../commands/services/services.js';
 import { systemRequester } from '../../domain/actor.js';
 import { formatPoolName } from '../../domain/hosts.js';
 import type { Site } from '../../domain/site.js';
-import { GIB } from '../../domain/values.js';
+import { GIB, MIB } from '../../domain/values.js';
 import type { Backend } from '../../drivers/share-driver.js';
+
+/** Measuring the shares takes one part in this many of the time. */
+const MEASURING_DUTY = 100;
 
 const gibibytes = (bytes: number): number => Math.floor((100 * bytes) / GIB) / 100;
 
@@ -16,6 +19,7 @@ export class BackendReporter {
   private wasUp = false;
   private isFenced = false;
   private lockedPools = 0;
+  private measured = { usage: '', nextAt: 0 };
 
   constructor(
     private readonly host: string,
@@ -57,15 +61,17 @@ export class BackendReporter {
     this.isFenced = false;
     if (!wasUp) await registerService(name, `${host}@${name}`, zone);
     const pools = await backend.driver.reportPools();
+    const domain = (await backend.driver.changesInPlace()) && backend.switchDomain;
     const reports = pools.map((pool) => ({
       name: formatPoolName({ host, backend: name, pool: pool.name }),
       capacity: {
         totalGb: gibibytes(pool.totalBytes),
         freeGb: gibibytes(pool.freeBytes),
+        usedBytes: pool.usedBytes,
         reservedPercentage,
         maxOverSubscriptionRatio,
       },
-      capabilities: { ...pool.capabilities, ...backend.capabilities },
+      capabilities: { ...pool.capabilities, ...backend.capabilities, ...(domain && { nondisruptive_domain: domain }) },
     }));
     await recordPools(name, zone, reports);
     if (!wasUp) await holdOutdatedShares(backend);
@@ -74,5 +80,14 @@ export class BackendReporter {
     if (!wasUp || lockedPools < this.lockedPools) await ensureShares(systemRequester(site), name);
     this.lockedPools = lockedPools;
     this.wasUp = true;
+    await this.measureShares(pools.map(({ usedBytes = 0 }) => Math.round(usedBytes / MIB)).join());
+  }
+
+  /** It lists every dataset, so it is done only when the pools have changed, and takes a small part of the time. */
+  private async measureShares(usage: string): Promise<void> {
+    const startedAt = performance.now();
+    if (usage === this.measured.usage || startedAt < this.measured.nextAt) return;
+    await recordUsage(await this.backend.driver.inventory());
+    this.measured = { usage, nextAt: startedAt + MEASURING_DUTY * (performance.now() - startedAt) };
   }
 }
