@@ -6,6 +6,8 @@ import type { Metadata } from './values.js';
 export interface Capacity {
   totalGb: number;
   freeGb: number;
+  /** Less than the total without the free space, where a sparse pool's disk is smaller than the pool. */
+  usedBytes?: number;
   reservedPercentage: number;
   maxOverSubscriptionRatio: number;
 }
@@ -45,6 +47,11 @@ export function headroom({ capacity, provisionedGb }: Candidate, specs: Metadata
   return Math.min((capacity.freeGb - reserved) * ratio, (capacity.totalGb - reserved) * ratio - provisionedGb);
 }
 
+/** Whether one NFS server has both, and takes a share's copy for the share. */
+export function keepsClientsBetween({ capabilities: one }: Candidate, { capabilities: other }: Candidate): boolean {
+  return Boolean(one.nondisruptive_domain) && one.nondisruptive_domain === other.nondisruptive_domain;
+}
+
 function canCopyFrom(pool: Candidate, origin: Candidate): boolean {
   const same = (name: string): boolean => pool.capabilities[name] === origin.capabilities[name];
   const linked = Boolean(pool.capabilities.replication_domain) && same('replication_domain') && same('driver_name');
@@ -78,6 +85,8 @@ const FILTERS: [FailureReason, Filter][] = [
   ['capabilities_filter', (pool, demand) => unmetBy(pool, demand) === undefined],
   ['capacity_filter', (pool, { specs, sizeGb }) => headroom(pool, specs) >= sizeGb],
 ];
+
+export const isFit = (pool: Candidate, demand: Demand): boolean => FILTERS.every(([, passes]) => passes(pool, demand));
 
 function explain(reason: FailureReason, pool: Candidate, demand: Demand): string {
   if (reason === 'no_pool') return `${pool.name} is down or closed`;

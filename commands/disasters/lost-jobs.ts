@@ -15,6 +15,7 @@ const backendOfInstance = async (where: { id: string } | { shareId: string; acti
 async function homeOf(operation: Operation): Promise<string | null> {
   const { input, kind, resourceId, committed } = operation;
   if (operation.is('promoteReplica')) return operation.input.to.backend;
+  if ('places' in input) return backendOf(input.places[committed ? 'destination' : 'source'].pool);
   if ('moves' in input) return input.moves[0]?.[committed ? 'destination' : 'source'].backend ?? null;
   if ('backend' in input) return input.backend;
   if (kind === 'evacuatePool') return backendOf(resourceId);

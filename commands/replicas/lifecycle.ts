@@ -11,6 +11,7 @@ import { transaction } from '../../models/database.js';
 import { ExportLocation } from '../../models/export-location.js';
 import { Operation } from '../../models/operation.js';
 import { ShareInstance } from '../../models/share-instance.js';
+import type { Share } from '../../models/share.js';
 import { requireUngrouped } from '../groups/members.js';
 import { unfinishedAbout } from '../operations/abandon.js';
 import { leaveMessage, requesterOf, startOperation } from '../operations/lifecycle.js';
@@ -31,6 +32,31 @@ export interface NewReplica {
   scheduler_hints?: { only_host?: string };
 }
 
+interface ReplicaOrder {
+  zone: string | null;
+  networkId: string | null;
+  only?: string;
+  metadata?: Metadata;
+  parentId?: string;
+}
+
+/** The caller has the share locked, and accounts for its further replica. */
+export async function beginReplica(
+  requester: Requester,
+  share: Share,
+  { only, parentId, ...fields }: ReplicaOrder,
+): Promise<ShareInstance> {
+  const id = randomUUID();
+  const replica = await ShareInstance.create({
+    ...{ ...fields, id, exportName: id, shareId: share.id, shareTypeId: share.instance.shareTypeId },
+    ...({ active: false, status: 'creating', replicaState: 'out_of_sync' } as const),
+  });
+  replica.share = share;
+  await startOwning(requester, 'createReplica', replica, { shareId: share.id, only }, { parentId });
+  await share.update({ replicaCount: share.replicaCount + 1 });
+  return replica;
+}
+
 export function createReplica(actor: Actor, request: NewReplica): Promise<ShareInstance> {
   return changeShare(actor, request.share_id, 'createReplica', async (share) => {
     const { shareType } = share.instance;
@@ -43,24 +69,9 @@ export function createReplica(actor: Actor, request: NewReplica): Promise<ShareI
     const zone = request.availability_zone ? await resolveZone(request.availability_zone).catch(asInvalid) : null;
     if (zone) requireZoneAllowed(shareType.extraSpecs, zone);
     await requireZoneReached(networkId, zone);
-    const id = randomUUID();
-    const replica = await ShareInstance.create({
-      ...{
-        id,
-        exportName: id,
-        shareId: share.id,
-        shareTypeId: shareType.id,
-        zone,
-        networkId,
-        metadata: request.metadata,
-      },
-      ...({ active: false, status: 'creating', replicaState: 'out_of_sync' } as const),
-    });
-    replica.share = share;
-    await startOwning(actor, 'createReplica', replica, { shareId: share.id, only });
-    const replicaCount = share.replicaCount + 1;
-    await charge(actor, { before: heldByShare(share), after: heldByShare(share, { replicaCount }) });
-    await share.update({ replicaCount });
+    const before = heldByShare(share);
+    const replica = await beginReplica(actor, share, { zone, networkId, only, metadata: request.metadata });
+    await charge(actor, { before, after: heldByShare(share) });
     return replica;
   }).catch(asInvalid);
 }
@@ -112,12 +123,19 @@ export function failReplica(site: Site, job: Job, status: 'error' | 'error_delet
 
 /** With `force`, the record goes even if its backend does not answer, and the storage when it does. */
 export function deleteReplica(actor: Actor, id: string, { force = false } = {}): Promise<void> {
-  return changeReplica(actor, id, async (replica) => {
-    if (replica.active)
-      throw new Invalid(`Replica ${id} is the active one. Promote another first, or delete the share.`);
-    await replica.update({ status: 'deleting' });
-    await startOwning(actor, 'deleteReplica', replica, { shareId: replica.shareId, ...(force && { force }) });
-  });
+  return changeReplica(actor, id, (replica) => beginReplicaDeletion(actor, replica, { force }));
+}
+
+export async function beginReplicaDeletion(
+  requester: Requester,
+  replica: ShareInstance,
+  { force, parentId }: { force?: boolean; parentId?: string },
+): Promise<void> {
+  if (replica.active)
+    throw new Invalid(`Replica ${replica.id} is the active one. Promote another first, or delete the share.`);
+  await replica.update({ status: 'deleting' });
+  const input = { shareId: replica.shareId, ...(force && { force }) };
+  await startOwning(requester, 'deleteReplica', replica, input, { parentId });
 }
 
 export async function removeReplica(replica: ShareInstance): Promise<void> {

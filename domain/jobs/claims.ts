@@ -170,8 +170,10 @@ export const CLAIMS: Record<OperationKind, Claims> = {
 
   migrateShare: MIGRATE,
   migrateServer: { ...MIGRATE, alone: [...MIGRATE.alone, 'server.status'] },
-  // Each share moves by a migration of its own.
+  migrateGroup: { ...MIGRATE, alone: [...MIGRATE.alone, 'group.status', 'group.members'] },
+  // Each share moves by a job of its own.
   evacuatePool: { alone: ['pool.shares'], openEnded: true },
+  rebalancePools: { alone: ['pool.shares'], openEnded: true },
   manageServer: { alone: ['server.status'], creates: true },
   deleteServer: { alone: ['server.status'] },
 

@@ -11,7 +11,7 @@ const live = (condition: string): string =>
 export const OWNED = live('operations.id = operation_id');
 
 const SHARE_IS_BUSY = live(
-  `(resource_id = share_id::text OR (kind = 'migrateServer' AND 'share:' || share_id = ANY(concerns)))`,
+  `(resource_id = share_id::text OR (kind IN ('migrateServer', 'migrateGroup') AND 'share:' || share_id = ANY(concerns)))`,
 );
 
 const ORPHANS = `

@@ -39,7 +39,7 @@ async function readRecords(): Promise<Records> {
        FROM operations LEFT JOIN snapshots ON snapshots.id::text = resource_id 
       WHERE finished_at IS NULL AND deadline IS NULL AND kind <> 'cleanUp'
 
-     UNION ALL SELECT share_id::text FROM share_instances WHERE status = 'server_migrating'
+     UNION ALL SELECT share_id::text FROM share_instances WHERE status IN ('server_migrating', 'migrating_to')
      UNION ALL SELECT share_id::text FROM snapshots WHERE operation_id IS NOT NULL`,
   );
   const leftovers = await leftoverIds();

@@ -172,7 +172,7 @@ needing('storage')('jobs', () => {
     });
   });
 
-  test('an evacuation names the replica that it leaves behind', async () => {
+  test('an evacuation names the share whose replica has nowhere to go', async () => {
     const { admin } = stack;
     const pool = poolOf('paris');
     const share = await admin.createShare({
@@ -182,8 +182,10 @@ needing('storage')('jobs', () => {
     const replica = await admin.createReplica(share.id);
     onTestFinished(async () => void (await admin.ok('POST', 'scheduler-stats/pools/action', { reopen: { pool } })));
     const { id } = await admin.succeed(admin.ok('POST', 'evacuations', { evacuation: { pool } }));
-    expect(JSON.stringify((await admin.get(`evacuations/${id}`)).evacuation)).toContain(
-      `Its replica ${replica.id} is in this pool`,
-    );
+    expect((await admin.get(`evacuations/${id}`)).evacuation.not_moved).toContainEqual({
+      share_id: share.id,
+      reason: expect.stringContaining('No valid host'),
+    });
+    expect(await admin.replica(replica.id)).toMatchObject({ host: pool, status: 'available' });
   });
 });
