@@ -7,12 +7,14 @@ import { leaveBehind } from '../commands/clean-up/leftovers.js';
 import { advanceFailover, recallFailover } from '../commands/disasters/failover.js';
 import { failSetAsideDeletion, forgetSetAside } from '../commands/disasters/set-asides.js';
 import { advanceRebuilds, advanceWriteOff } from '../commands/disasters/write-off.js';
+import { recallMigrations } from '../commands/evacuations/campaign.js';
 import { advanceEvacuation, endEvacuation, recallEvacuation } from '../commands/evacuations/evacuation.js';
+import { advanceRebalancing } from '../commands/evacuations/rebalancing.js';
 import { failFileRestore, markFilesRestored } from '../commands/files/restore.js';
 import { areMembersMade, forgetGroup, leaveGroupIn, placeGroup } from '../commands/groups/groups.js';
 import { endGroupSnapshot, forgetGroupSnapshot } from '../commands/groups/snapshots.js';
 import { markManaged } from '../commands/manage/shares.js';
-import { postponeCutover } from '../commands/migration/cutover.js';
+import { postponeCutover, switchEmptyGroup } from '../commands/migration/cutover.js';
 import { endMigration, enterPhase, placeDestination } from '../commands/migration/steps.js';
 import { endUnowned } from '../commands/operations/ownership.js';
 import { beginRollback, readVerdict } from '../commands/operations/requests.js';
@@ -109,7 +111,10 @@ export function createRecordActivities(site: Site) {
     postponeCutover: sited(postponeCutover),
     endMigration: sited(endMigration),
     advanceEvacuation: sited(advanceEvacuation),
-    recallEvacuation: step(recallEvacuation),
+    recallEvacuation: sited(recallEvacuation),
+    advanceRebalancing: sited(advanceRebalancing),
+    recallMigrations: step(recallMigrations),
+    switchEmptyGroup: sited(switchEmptyGroup),
     endEvacuation: sited(endEvacuation),
   };
 }

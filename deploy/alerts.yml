@@ -12,7 +12,7 @@ groups:
         annotations:
           summary: The backend {{ $labels.backend }} does not report, and its work is waiting.
       - alert: ShareflowOperationWaiting
-        expr: max by (kind) (shareflow_operation_oldest_seconds{kind!~"migrate.*|evacuatePool|.*Backup|restoreFiles|createReplica|runSchedule"}) > 900
+        expr: max by (kind) (shareflow_operation_oldest_seconds{kind!~"migrate.*|evacuatePool|rebalancePools|.*Backup|restoreFiles|createReplica|runSchedule"}) > 900
         annotations:
           summary: A {{ $labels.kind }} has run for 15 minutes. See `shareflow operations`.
       - alert: ShareflowOperationStuck

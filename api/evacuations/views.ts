@@ -1,29 +1,37 @@
-import type { Standing } from '../../commands/evacuations/evacuation.js';
+import type { Leg, Standing } from '../../commands/evacuations/campaign.js';
+import type { Rebalancing } from '../../domain/rebalancing.js';
 import { sum } from '../../domain/values.js';
 import type { Operation } from '../../models/operation.js';
 import { timestamp } from '../http/view.js';
 
-export function evacuationView(evacuation: Operation, { waiting, migrations, ready }: Standing): object {
-  const shares = (some: Operation[]): string[] => some.map(({ resourceId }) => resourceId);
-  const running = migrations.filter(({ finishedAt }) => !finishedAt);
-  const failed = migrations.filter(({ finishedAt, failure }) => finishedAt && failure);
-  const notMoved = [
-    ...Object.entries(evacuation.progress.skipped ?? {}).map(([id, reason]) => ({ share_id: id, reason })),
-    ...failed.map(({ resourceId, failure }) => ({ share_id: resourceId, reason: failure?.message })),
-  ];
-  const copied = migrations.map((one) => (one.finishedAt || ready.includes(one) ? 100 : (one.progress.percent ?? 0)));
-  const total = waiting.length + migrations.length;
+export function campaignView(campaign: Operation, { waiting, legs }: Standing): object {
+  const sharesThatAre = (wanted: Leg['state']): string[] =>
+    legs.flatMap(({ state, shareIds }) => (state === wanted ? shareIds : []));
+  const failed = legs.flatMap(({ state, shareIds, reason }) =>
+    state === 'failed' ? shareIds.map((id): [string, string | undefined] => [id, reason]) : [],
+  );
+  const notMoved = Object.entries({ ...Object.fromEntries(failed), ...campaign.progress.skipped });
+  const total = waiting.length + legs.length;
   return {
-    id: evacuation.id,
-    pool: evacuation.resourceId,
-    state: evacuation.state,
-    total_progress: total === 0 ? 100 : Math.floor(sum(copied) / total),
+    id: campaign.id,
+    state: campaign.state,
+    total_progress: total === 0 ? 100 : Math.floor(sum(legs.map(({ percent }) => percent)) / total),
     waiting,
-    moving: shares(running.filter((one) => !ready.includes(one))),
-    ready: shares(ready),
-    moved: shares(migrations.filter(({ state }) => state === 'succeeded')),
-    not_moved: notMoved,
-    created_at: timestamp(evacuation.createdAt),
-    finished_at: timestamp(evacuation.finishedAt),
+    moving: sharesThatAre('moving'),
+    ready: sharesThatAre('ready'),
+    moved: sharesThatAre('moved'),
+    not_moved: notMoved.map(([id, reason]) => ({ share_id: id, reason })),
+    created_at: timestamp(campaign.createdAt),
+    finished_at: timestamp(campaign.finishedAt),
+  };
+}
+
+const tenths = (percent: number): number => Math.round(10 * percent) / 10;
+
+export function planView({ moves, pools }: Rebalancing, maxFullness: number): object {
+  return {
+    moves: moves.map(({ shareId, from, to, usedBytes }) => ({ share_id: shareId, from, to, used_bytes: usedBytes })),
+    pools: pools.map(({ name, before, after }) => ({ name, fullness: tenths(before), fullness_after: tenths(after) })),
+    still_too_full: pools.filter(({ after }) => after > maxFullness).map(({ name }) => name),
   };
 }

@@ -3,7 +3,7 @@ import { own } from '../../domain/values.js';
 
 /**
  * What responses hold. A shape is a list of fields, each `name` or `name:type`, with `?` if it can be null. A type is
- * `int`, `bool`, `pairs` (of strings), `any` (an object), another shape, or `[type]`; without one it is a string. Which
+ * `int`, `number`, `bool`, `pairs` (of strings), `any` (an object), another shape, or `[type]`; without one it is a string. Which
  * fields a response has depends on its microversion, on the caller's role, and on whether it is a summary.
  */
 const DATED = 'created_at updated_at?';
@@ -11,6 +11,8 @@ const LABELLED = 'id name? description?';
 const PATHS = 'export_location? export_locations:[string]';
 const SUBNET =
   'neutron_net_id? neutron_subnet_id? network_type? segmentation_id:int? cidr? ip_version:int? gateway? mtu:int?';
+const MIGRATIONS = `id state total_progress:int waiting:[string] moving:[string] ready:[string] moved:[string]
+  not_moved:[not_moved] created_at finished_at?`;
 const PROMOTIONS = `id backend state total_progress:int waiting:[string] promoting:[string] promoted:[promoted]
   not_promoted:[not_moved] created_at finished_at?`;
 const LIMITS = (type: string): string => QUOTA_RESOURCES.map((resource) => `${resource}:${type}`).join(' ');
@@ -44,8 +46,11 @@ export const SHAPES: Record<string, string> = {
   last_run: 'started_at result message?',
   transfer: `id name? resource_type resource_id links:[link] source_project_id destination_project_id? accepted:bool created_at
     expires_at auth_key`,
-  evacuation: `id pool state total_progress:int waiting:[string] moving:[string] ready:[string] moved:[string]
-    not_moved:[not_moved] created_at finished_at?`,
+  evacuation: `${MIGRATIONS} pool`,
+  rebalancing: MIGRATIONS,
+  rebalancing_plan: 'moves:[planned_move] pools:[pool_fullness] still_too_full:[string]',
+  planned_move: 'share_id from to used_bytes:int',
+  pool_fullness: 'name fullness:number fullness_after:number',
   not_moved: 'share_id reason',
   failover: `${PROMOTIONS} without_replica:[string]`,
   write_off: `${PROMOTIONS} lost:[string] rebuilding:[string] rebuilt:[string] not_rebuilt:[not_moved]`,
@@ -89,6 +94,7 @@ export type JsonSchema = Record<string, unknown>;
 const SIMPLE: Record<string, JsonSchema> = {
   string: { type: 'string' },
   int: { type: 'integer' },
+  number: { type: 'number' },
   bool: { type: 'boolean' },
   pairs: { type: 'object', additionalProperties: { type: 'string' } },
   any: { type: 'object' },

@@ -6,7 +6,7 @@ import { parsePoolName } from '../../domain/hosts.js';
 import { choosePool, type Demand } from '../../domain/placement.js';
 import type { Site } from '../../domain/site.js';
 import { isUuid } from '../../domain/values.js';
-import { lockUntilCommit, transaction } from '../../models/database.js';
+import { lockUntilCommit, query as runSql, transaction } from '../../models/database.js';
 import { AvailabilityZone, Pool, type PoolStanding, readPools } from '../../models/pool.js';
 import { Service } from '../../models/service.js';
 import type { ShareInstance } from '../../models/share-instance.js';
@@ -26,6 +26,17 @@ export function recordPools(backend: string, zone: string, reports: PoolReport[]
       { updateOnDuplicate: ['zone', 'capacity', 'capabilities'] },
     );
   });
+}
+
+/** SQL, so that one statement writes only the rows that differ, and waits for none. */
+export async function recordUsage(volumes: { id: string; usedBytes?: number }[]): Promise<void> {
+  const measured = volumes.filter(({ id, usedBytes }) => isUuid(id) && usedBytes !== undefined);
+  await runSql(
+    `WITH changed AS (SELECT volume, bytes FROM share_instances JOIN unnest($1::uuid[], $2::float8[]) AS measured (volume, bytes)
+                        ON id = volume AND used_bytes IS DISTINCT FROM bytes FOR NO KEY UPDATE OF share_instances SKIP LOCKED)
+     UPDATE share_instances SET used_bytes = bytes FROM changed WHERE id = volume`,
+    [measured.map(({ id }) => id), measured.map(({ usedBytes }) => usedBytes)],
+  );
 }
 
 export interface PoolQuery {

@@ -32,6 +32,8 @@ export async function recordAffinity(actor: Actor, share: Share, hints: Schedule
   }
 }
 
+export const hasAffinity = ({ metadata }: Share): boolean => Object.values(KEYS).some((key) => metadata[key]);
+
 /** The backends that a share must be on, and those that it must not. A share that is gone no longer counts. */
 export async function affinityOf({ metadata }: Share): Promise<Pick<Demand, 'near' | 'apart'>> {
   async function backendsOf(key: string): Promise<string[]> {

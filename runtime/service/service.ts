@@ -6,6 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { reviveServers } from '../../activities/servers/index.js';
 import { writeDueLabels } from '../../activities/services/labels.js';
 import { Storage } from '../../activities/storage.js';
+import { rebalanceIfDue } from '../../commands/evacuations/rebalancing.js';
 import { operationChanges } from '../../commands/operations/lifecycle.js';
 import { removeIdleServers } from '../../commands/servers/lifecycle.js';
 import { BACKUP_STORE } from '../../domain/backups.js';
@@ -88,6 +89,12 @@ function workerPart(
   background.repeat('remove expired rows', general.get('periodic_interval') * 1000, () =>
     deleteExpiredRows({ eventSeconds: general.get('event_ttl'), operationSeconds: general.get('operation_ttl') }),
   );
+  const { rebalancing } = site;
+  if (rebalancing) {
+    background.repeat('rebalance the pools', general.get('periodic_interval') * 1000, () =>
+      rebalanceIfDue(site, rebalancing.window, rebalancing.maxFullness),
+    );
+  }
   const withServers = [...backends.values()].filter(({ name, servers }) => servers && served.includes(name));
   for (const backend of withServers) {
     background.repeat(`keep the share servers of ${backend.name} running`, SWEEP_MS, () =>

@@ -75,7 +75,7 @@ export async function createVictims(stack: Stack, owner: Client) {
       'qos-types': qos_type.id,
       'share-servers': share.id,
       'set-asides': share.id,
-      ...Object.fromEntries(['failovers', 'failbacks', 'write-offs'].map((jobs) => [jobs, failed.id])),
+      ...Object.fromEntries(['rebalancings', 'failovers', 'failbacks', 'write-offs'].map((jobs) => [jobs, failed.id])),
       'quota-sets': owner.projectId,
       'quota-class-sets': 'default',
     } as Record<string, string>,

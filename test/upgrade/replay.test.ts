@@ -10,7 +10,16 @@ const histories = recorded(/histories\/.*\.gz$/).flatMap(({ name, content }) =>
   Object.entries<any>(content).map(([path, history]) => ({ name: `${name}: ${path}`, path, history })),
 );
 /** Emptied by each release, which records their histories. */
-const UNRELEASED = ['cleanUp', 'restoreFiles', 'failOver', 'failBack', 'writeOff', 'deleteSetAside'];
+const UNRELEASED = [
+  'cleanUp',
+  'restoreFiles',
+  'failOver',
+  'failBack',
+  'writeOff',
+  'deleteSetAside',
+  'migrateGroup',
+  'rebalancePools',
+];
 
 const kindOf = ({ history }) => history.events[0].workflowExecutionStartedEventAttributes.workflowType.name;
 
