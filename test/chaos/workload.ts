@@ -1,5 +1,5 @@
 // What tenants and their administrator ask for. Any request may be refused, or find nobody listening.
-import { ANY_WAY, type Client, LIVE, otherPool, type Reply } from '../support/client.js';
+import { ANY_WAY, type Client, LIVE, otherPool, poolOf, type Reply } from '../support/client.js';
 import { SERVER_FLAGS, serverAction } from '../support/servers.js';
 import type { Random } from './random.js';
 
@@ -133,6 +133,10 @@ const ADMINISTRATION: Record<string, Request> = {
       admin.call('POST', 'share-servers/manage', { share_server: { host, identifier, share_network_id } }),
     );
   },
+  rebalance: async ({ admin, share, random }) =>
+    admin.call('POST', 'rebalancings', {
+      rebalancing: { moves: [{ share_id: share.id, from: share.host, to: poolOf(random.pick(['london', 'paris'])) }] },
+    }),
   evacuate: async ({ admin, share, random }) =>
     random.below(20) === 0
       ? admin.call('POST', 'evacuations', { evacuation: { pool: share.host, concurrency: 1 } })

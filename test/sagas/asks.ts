@@ -7,6 +7,7 @@ import { SERVER_FLAGS, serverAction, snapshotGroup } from '../support/servers.js
 import type { Stack } from '../support/stack.js';
 import { startCleanUp } from './clean-up.js';
 import { makeSetAside } from './disaster-scenarios.js';
+import { migrateGroup } from './migrate-group.js';
 
 /** The ids of the resources that two jobs meet on, and what asks keep between their calls. */
 export type World = Partial<Record<ClaimScope, string>> & { stack: Stack; admin: Client; [kept: string]: any };
@@ -231,6 +232,14 @@ export const ASKS: Record<string, Ask> = {
     on: ['pool'],
     request: (w) => post(w, 'evacuations', { evacuation: { pool: poolOf('vendor') } }),
   },
+  rebalance: {
+    kind: 'rebalancePools',
+    on: ['pool'],
+    request: (w) =>
+      post(w, 'rebalancings', {
+        rebalancing: { moves: [{ share_id: crypto.randomUUID(), from: poolOf('vendor'), to: poolOf('london') }] },
+      }),
+  },
   'fail over': { kind: 'failOver', on: ['backend'], request: (w) => onBackend(w.admin, 'failover', 'vendor') },
   'fail back': { kind: 'failBack', on: ['backend'], request: (w) => onBackend(w.admin, 'failback', 'vendor') },
   'write off': {
@@ -254,6 +263,13 @@ export const ASKS: Record<string, Ask> = {
     kind: 'deleteGroup',
     on: ['group'],
     request: (w) => w.admin.call('DELETE', `share-groups/${w.group}`),
+  },
+  'migrate group': {
+    kind: 'migrateGroup',
+    on: ['share', 'snapshot', 'group'],
+    request: (w) =>
+      migrateGroup(w.stack, w.group!).then((reply) => ((w.migration = reply.operationId || w.migration), reply)),
+    nudge: (w) => action(w, `operations/${w.migration}`, 'complete'),
   },
   'snapshot group': {
     kind: 'createGroupSnapshot',

@@ -30,6 +30,8 @@ const commonOf = (first: Ask, second: Ask) =>
 function canMeet(first: Ask, second: Ask) {
   const needs = needsOf(first, second);
   const involved = [...first.on, ...second.on];
+  // Only the shares of a group migrate with it.
+  if (first.makes === 'share' && second.kind === 'migrateGroup') return false;
   if (first.makes === 'share')
     return second.on.every((scope) => scope === 'share' || scope === second.makes || second.kind === 'migrateShare');
   if (first.makes === 'group') return !second.on.includes('share');

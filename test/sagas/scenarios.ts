@@ -220,6 +220,20 @@ export const SCENARIOS: Record<OperationKind, Record<string, Scenario>> = {
       };
     },
   },
+  rebalancePools: {
+    async 'by one move'(stack, user) {
+      const { admin } = stack;
+      const share = await shareWithData(stack, user);
+      const moves = [{ share_id: share.id, from: share.host, to: otherPool(share) }];
+      return {
+        act: () => admin.ok('POST', 'rebalancings', { rebalancing: { moves } }),
+        async check(succeeded) {
+          if (succeeded) expect((await admin.share(share.id)).host).toBe(otherPool(share));
+          await share.expectIntact();
+        },
+      };
+    },
+  },
   expireTransfer: {
     async unaccepted(_stack, user) {
       const { id } = await user.createShare();

@@ -1,8 +1,9 @@
 import { expect } from 'vitest';
-import type { Client } from '../support/client.js';
+import { type Client, otherPool } from '../support/client.js';
 import { groupOf, SERVER_FLAGS, serverAction, snapshotGroup } from '../support/servers.js';
 import type { Stack } from '../support/stack.js';
 import { until } from '../support/until.js';
+import { migrateGroup } from './migrate-group.js';
 import { type Scenario, status } from './scenario.js';
 
 async function servedShares(stack: Stack, user: Client, count: number) {
@@ -84,6 +85,25 @@ export const SERVER_SCENARIOS = {
             .ok('POST', 'share-groups', { share_group: {} })
             .then((reply) => ((id = reply.body.share_group.id), reply)),
         check: ends(user, () => `share-groups/${id}`, 'available', 'error'),
+      };
+    },
+  },
+  migrateGroup: {
+    async 'of one share'(stack, user) {
+      const { admin } = stack;
+      const { id, shares } = await groupOf(stack, user, 1);
+      const hostOf = async () => (await admin.get(`share-groups/${id}`)).share_group.host;
+      const host = await hostOf();
+      return {
+        act: () => migrateGroup(stack, id, { autoComplete: true }),
+        async check(succeeded) {
+          const now = succeeded ? otherPool({ host }) : host;
+          expect([await hostOf(), await admin.share(shares[0].id)]).toMatchObject([
+            now,
+            { host: now, status: 'available' },
+          ]);
+          expect(await stack.nfs.read(shares[0].path, 'data')).toBe(shares[0].id);
+        },
       };
     },
   },
