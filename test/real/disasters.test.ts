@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { Random } from '../chaos/random.js';
 import { UNNOTICED } from '../chaos/workload.js';
+import { onBackend } from '../support/backends.js';
 import { kill, SERVERS } from '../support/stack.js';
 import { until } from '../support/until.js';
 import { client, server } from './guest.js';
@@ -130,5 +131,33 @@ describe('on OpenZFS, with kernel clients', () => {
     await onEach(work, (program) => program.advance());
     await onEach(work, (program) => program.stop());
     expect(await stack.admin.exportPath(share.id)).toBe(share.path);
+  });
+});
+
+describe('a whole backend on an encrypted OpenZFS pool', () => {
+  afterAll(() => server.sh('rm -f /etc/exports.d/whole.*; exportfs -r'));
+  const options = 'nfs_exporter = kernel\nkernel_export_prefix = whole\nallow_unencrypted_copies = True';
+  const stack = useStackOverSsh(backendsOverSsh('whole', ['vault', 'beta'], options));
+
+  test('is failed over, failed back and written off, and what it had not sent is set aside', async () => {
+    const { admin } = stack;
+    const share = await openShare(admin, 'vault', { replication_type: 'readable' });
+    const replica = await admin.createReplica(share.id, { availability_zone: 'beta' });
+    const [home, away] = [await Mount.of(share.path, '3'), await Mount.of(replica.path, '4.2')];
+    await home.sh('echo precious >unsent');
+    await admin.succeed(onBackend(admin, 'failover', 'vault', { force: true }));
+    await away.sh('echo away >later');
+    await admin.succeed(onBackend(admin, 'failback', 'vault'));
+    expect(await (await Mount.of(share.path, '4.2')).sh('cat later; echo >back; ls')).toBe('away\nback\nlater');
+
+    const [aside] = (await admin.get('set-asides')).set_asides;
+    expect(await server.sh('cat "/$1/unsent"; timeout 60 zfs get -Ho value encryption "$1"', aside.location)).toMatch(
+      /^precious\naes/,
+    );
+    await admin.remove(`set-asides/${aside.id}`);
+    await admin.succeed(onBackend(admin, 'write_off', 'vault', { force: true }));
+    await away.sh('echo >written-off');
+    await until(async () => (await admin.get('set-asides')).set_asides.length > 0);
+    await expect(Mount.of(share.path, '3')).rejects.toThrow(/denied/);
   });
 });

@@ -105,3 +105,5 @@ class Guest {
 
 export const server = new Guest('server', 2);
 export const client = new Guest('client', 3);
+/** Only the tests that need a second storage host boot it. */
+export const otherServer = new Guest('other', 4);

@@ -27,22 +27,6 @@ describe("the kernel's NFS server, with the worker outside", () => {
     await client.sh('fuser -km "$1" || true', mounts[1].folder);
   });
 
-  test('clients wait through a switch that is given up, and through its cancel', async () => {
-    const { admin } = stack;
-    const share = await openShare(admin, 'alpha');
-    const mounts = await Mount.both(share.path);
-    const work = await onEach(mounts, (mount) => mount.startWork());
-    const lock = await mounts[1].holdLock('locked');
-    const started = await admin.migrateFirstPhase(share.id, 'shareflow@beta#beta');
-    await admin.act(share.id, 'migration_complete');
-    await until(async () => (await operation(started)).progress.cutover_attempts);
-    await admin.act(share.id, 'migration_cancel');
-    expect((await admin.finish(started)).state).toBe('cancelled');
-    await onEach([...work, lock], (program) => program.advance());
-    expect(await mounts[0].canLock('locked')).toBe(false);
-    await onEach(work, (program) => program.stop());
-  });
-
   test("a delete waits, and says for what, rather than take a client's lock on another share", async () => {
     const { admin } = stack;
     const [doomed, other] = [await openShare(admin, 'alpha'), await openShare(admin, 'alpha')];

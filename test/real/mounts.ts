@@ -52,7 +52,10 @@ class Program {
   }
 
   async kill() {
-    await client.sh('[ -e "$1.ended" ] || kill -KILL -- -"$(cat "$1.pid")"; touch "$1.ended"', this.record);
+    await client.sh(
+      '[ -e "$1.ended" ] || [ ! -e "$1.pid" ] || kill -KILL -- -"$(cat "$1.pid")"; touch "$1.ended"',
+      this.record,
+    );
   }
 }
 
