@@ -18,12 +18,14 @@ const OPEN_INODES = `exec 3<&0; find "$0" -xdev -type f -printf '//%i/%p\\0' | g
 xargs -0 -I {} dd if=/dev/null of=/{} oflag=nonblock,nofollow conv=nocreat,notrunc status=none 2>/dev/null; true`;
 /** It drops NFS 3 locks and, from Linux 6.9, NFS 4 state. Flushing the caches closes the files that nfsd keeps open. */
 const UNLOCK = `[ -e ${NFSD}/unlock_filesystem ] || exit 0; printf '%s\\n' "$0" >${NFSD}/unlock_filesystem; exportfs -f`;
-/** Ends by itself, so that no lost worker leaves the server stopped. A lock of NFS 3 shows only in /proc/locks. */
+/** Ends by itself, so that no lost worker leaves the server stopped. It stops it as drivers/switch/program.py does. */
 const SHED = `device=$(findmnt --raw --noheadings --output MAJ:MIN --mountpoint "$0" | tail -n 1); [ "$device" ] || exit 0
 device=$(printf %02x:%02x "\${device%:*}" "\${device#*:}")
 grep -qs "\"$device:" ${NFSD}/clients/*/states || grep -q "POSIX.* $device:" /proc/locks || exit 0
 exec setsid --wait flock --close /var/lib/nfs sh -c 'read -r threads <${NFSD}/threads; [ "$threads" -gt 0 ] || exit 0
-  echo 0 >${NFSD}/threads; timeout 30 umount "$0"; rpc.nfsd "$threads"; sm-notify -f' "$0" >/dev/null 2>&1`;
+  echo 0 >${NFSD}/threads
+  grep -q " nfs " /proc/mounts || ! grep -q "POSIX.* $1:" /proc/locks || printf "%s\\n" "$2" >${NFSD}/unlock_filesystem
+  timeout 30 umount "$0"; rpc.nfsd "$threads"; sm-notify -f' "$0" "$device" "$1" >/dev/null 2>&1`;
 
 interface Client {
   folder: string;
@@ -75,7 +77,7 @@ export class KernelClientState implements ClientState {
   }
 
   async shed(directory: string): Promise<void> {
-    await this.executor.run(['sh', '-c', SHED, directory]);
+    await this.executor.run(['sh', '-c', SHED, directory, escapePath(directory)]);
   }
 
   /** Before Linux 6.9, only a whole client can be ended, which would cost it its locks on every other share. */

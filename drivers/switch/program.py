@@ -57,6 +57,10 @@ def mounted_at(directory):
     return None, None
 
 
+def has_locks_on(device):
+    return any(" POSIX " in line and " %s:" % device in line for line in read("/proc/locks").splitlines())
+
+
 def program_using(directories):
     links = [link for name in ("fd/*", "cwd") for link in glob.glob("/proc/[0-9]*/" + name)]
     for link in links:
@@ -79,14 +83,22 @@ class Server:
     def threads(self):
         return int(read(self.root + "/proc/fs/nfsd/threads") or 0)
 
-    def stop(self):
-        with open(self.root + "/proc/fs/nfsd/threads", "w") as file:
-            file.write("0\n")
+    def tell(self, control, line):
+        with open(self.root + "/proc/fs/nfsd/" + control, "w") as file:
+            file.write(line + "\n")
+
+    def stop(self, directories):
+        self.tell("threads", "0")
+        # Linux 6.1 keeps a stopped server's NFS 3 locks while another namespace has a lock manager. One that goes on
+        # for the host's own mounts would have no grace period, so its locks must not be dropped.
+        if self.enter or " nfs " not in read("/proc/mounts"):
+            for directory in directories:
+                if has_locks_on(mounted_at(directory)[1]):
+                    self.tell("unlock_filesystem", "".join("\\%03o" % byte for byte in directory.encode()))
 
     def has_state_on(self, devices):
         states = "".join(map(read, glob.glob(self.root + "/proc/fs/nfsd/clients/*/states")))
-        locks = [line for line in read("/proc/locks").splitlines() if " POSIX " in line]
-        return any('"%s:' % device in states or any(" %s:" % device in lock for lock in locks) for device in devices)
+        return any('"%s:' % device in states or has_locks_on(device) for device in devices)
 
 
 class Attempt:
@@ -112,7 +124,7 @@ class Attempt:
 
     def decide(self, switched, why=None):
         try:
-            put(self.path("verdict"), json.dumps({"switched": switched, "why": why}), os.link)
+            put(self.path("verdict"), json.dumps({"switched": switched, "why": None if switched else why}), os.link)
         except FileExistsError:
             pass
         return self.load("verdict")["switched"]
@@ -155,7 +167,7 @@ class Attempt:
             self.reload_exports(server, until)
         if server.threads() and (plan.get("link") or server.has_state_on(devices)):
             self.note(threads=server.threads())
-            server.stop()
+            server.stop([move["directory"] for move in plan["moves"]])
 
     def drain(self, plan, server, until):
         """A file that is open stays writable whatever else is done. The unmount proves that none is."""
