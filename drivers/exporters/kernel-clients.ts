@@ -3,6 +3,7 @@ import { Waiting } from '../../domain/errors.js';
 import type { Commands } from '../executor.js';
 import type { ClientState } from './exporter.js';
 import { escapePath } from './kernel-exports.js';
+import { NOTIFY_CLIENTS } from './statd.js';
 
 const NFSD = '/proc/fs/nfsd';
 
@@ -25,7 +26,7 @@ grep -qs "\"$device:" ${NFSD}/clients/*/states || grep -q "POSIX.* $device:" /pr
 exec setsid --wait flock --close /var/lib/nfs sh -c 'read -r threads <${NFSD}/threads; [ "$threads" -gt 0 ] || exit 0
   echo 0 >${NFSD}/threads
   grep -q " nfs " /proc/mounts || ! grep -q "POSIX.* $1:" /proc/locks || printf "%s\\n" "$2" >${NFSD}/unlock_filesystem
-  timeout 30 umount "$0"; rpc.nfsd "$threads"; sm-notify -f' "$0" "$device" "$1" >/dev/null 2>&1`;
+  timeout 30 umount "$0"; rpc.nfsd "$threads"; ${NOTIFY_CLIENTS}' "$0" "$device" "$1" >/dev/null 2>&1`;
 
 interface Client {
   folder: string;

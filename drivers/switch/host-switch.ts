@@ -5,6 +5,7 @@ import { messageOf, Unavailable } from '../../domain/errors.js';
 import { parseJson } from '../../domain/values.js';
 import type { Executor } from '../executor.js';
 import type { HeldExport, HeldServer } from '../exporters/exporter.js';
+import { NOTIFY_CLIENTS } from '../exporters/statd.js';
 import { packageFile } from '../package-files.js';
 import type { LastPass } from '../share-driver.js';
 
@@ -47,7 +48,7 @@ export class HostSwitch {
   ) {}
 
   begin(plan: SwitchPlan): Promise<SwitchReport> {
-    return this.ask({ plan });
+    return this.ask({ plan: { ...plan, notify: NOTIFY_CLIENTS } });
   }
 
   /** Ends the attempt unless it has ended. No error of this is final, because clients may be writing to either side. */

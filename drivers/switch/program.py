@@ -217,7 +217,7 @@ class Attempt:
             self.run(server.enter + plan["link"]["up"])
         self.note(released=time.time())
         if threads:
-            self.run(server.enter + ["sm-notify", "-f"])
+            self.run(server.enter + ["sh", "-c", plan["notify"]])
         for move in plan["moves"]:
             # A request that is let through to the bare folder fails.
             if move.get("export") and mounted_at(move["directory"])[0]:
