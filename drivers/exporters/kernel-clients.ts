@@ -22,7 +22,7 @@ const UNLOCK = `[ -e ${NFSD}/unlock_filesystem ] || exit 0; printf '%s\\n' "$0" 
 /** Ends by itself, so that no lost worker leaves the server stopped. It stops it as drivers/switch/program.py does. */
 const SHED = `device=$(findmnt --raw --noheadings --output MAJ:MIN --mountpoint "$0" | tail -n 1); [ "$device" ] || exit 0
 device=$(printf %02x:%02x "\${device%:*}" "\${device#*:}")
-grep -qs "\"$device:" ${NFSD}/clients/*/states || grep -q "POSIX.* $device:" /proc/locks || exit 0
+grep -qs "superblock: .$device:" ${NFSD}/clients/*/states || grep -q "POSIX.* $device:" /proc/locks || exit 0
 exec setsid --wait flock --close /var/lib/nfs sh -c 'read -r threads <${NFSD}/threads; [ "$threads" -gt 0 ] || exit 0
   echo 0 >${NFSD}/threads
   grep -q " nfs " /proc/mounts || ! grep -q "POSIX.* $1:" /proc/locks || printf "%s\\n" "$2" >${NFSD}/unlock_filesystem

@@ -103,7 +103,8 @@ export class KernelServers implements ShareServers {
     const home = this.homes.of(server.id);
     const isRunning = async (): Promise<boolean> => (await this.running([server.id])).length > 0;
     if (!(await isRunning())) await this.start(server);
-    for (const deadline = Date.now() + PATIENCE_MS; Date.now() < deadline; await sleep(50)) {
+    for (const deadline = Date.now() + PATIENCE_MS; Date.now() < deadline;) {
+      await sleep(50);
       const logged = await executor.files.read(join(home, 'log'));
       if (/^READY$/m.test(logged)) return;
       const hasBegun = (await executor.files.read(join(home, 'pid'))) !== '';
