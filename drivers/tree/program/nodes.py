@@ -3,12 +3,31 @@ import contextlib
 import errno
 import os
 import stat
+import sys
 
 # Trying again will not mend these.
 CANNOT_HOLD = {
     errno.E2BIG, errno.EACCES, errno.EFBIG, errno.EILSEQ, errno.EINVAL, errno.EMFILE, errno.EMLINK,
     errno.ENAMETOOLONG, errno.ENOSYS, errno.ENOTSUP, errno.EOVERFLOW, errno.EPERM, errno.ERANGE,
 }
+
+
+# zfs-fuse's answer where it means "the buffer is too small", which Python's first one is for most Windows ACLs.
+ERANGE_AS_A_VALUE = errno.ERANGE.to_bytes(8, sys.byteorder)
+MAX_XATTR_BYTES = 65536
+
+
+def read_xattr(path, name):
+    value = os.getxattr(path, name)
+    if value != ERANGE_AS_A_VALUE:
+        return value
+    import ctypes
+    buffer = ctypes.create_string_buffer(MAX_XATTR_BYTES)
+    libc = ctypes.CDLL(None, use_errno=True)
+    size = libc.getxattr(os.fsencode(path), os.fsencode(name), buffer, ctypes.c_size_t(MAX_XATTR_BYTES))
+    if size < 0:
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+    return buffer.raw[:size]
 
 
 class Problem(Exception):
@@ -113,7 +132,7 @@ class Node:
             if error.errno not in (errno.ENOTSUP, errno.ENOSYS):
                 raise
             return {}
-        return {text(os.fsencode(name)): text(os.getxattr(self.path, name)) for name in names}
+        return {text(os.fsencode(name)): text(read_xattr(self.path, name)) for name in names}
 
     @contextlib.contextmanager
     def opened(self, flags=os.O_RDONLY):
