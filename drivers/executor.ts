@@ -79,12 +79,12 @@ export abstract class Executor {
   protected abstract failureOnTheWay(exitCode: number, stderr: string): Error | undefined;
 
   /** Takes no abort signal: a storage command that is killed may still take effect, later and unobserved. */
-  async run(argv: string[], input = ''): Promise<string> {
+  async run(argv: string[], input = '', { name = argv } = {}): Promise<string> {
     await confirmLocks();
     const startedAt = performance.now();
     const outcome = await this.launch(argv, input, COMMAND_TIMEOUT_MS);
     requireNotGivenUp();
-    this.check(argv, outcome, startedAt);
+    this.check(name, outcome, startedAt);
     return outcome.stdout;
   }
 

@@ -50,9 +50,9 @@ export class SshExecutor extends Executor {
     this.launcher = new Launcher(this.login.over(COMMAND_CONNECTION, 'command', this.asRoot(['sh'])));
   }
 
-  override async run(argv: string[], input = ''): Promise<string> {
+  override async run(...command: Parameters<Executor['run']>): Promise<string> {
     await this.logIn();
-    return this.commands.add(AsyncLocalStorage.bind(() => super.run(argv, input)));
+    return this.commands.add(AsyncLocalStorage.bind(() => super.run(...command)));
   }
 
   override async runAhead(argv: string[]): Promise<string> {
