@@ -1,4 +1,5 @@
 import ipaddr from 'ipaddr.js';
+import type { Account } from './smb.js';
 
 export const MAX_RULES_PER_SHARE = 1000;
 
@@ -8,11 +9,13 @@ export type RulesStatus = 'active' | 'syncing' | 'error';
 
 export const QUEUED_STATES: RuleState[] = ['queued_to_apply', 'queued_to_deny'];
 
-/** What an export lets one address or network do. */
+/** What an export lets one address, network or user do. */
 export interface Grant {
   id: string;
   accessTo: string;
   accessLevel: AccessLevel;
+  /** Present for a user. One without an account is a user or a group of the server's domain. */
+  user?: { account?: Account };
 }
 
 export interface Network {

@@ -38,7 +38,16 @@ export const FAILURE_REASONS = {
     'No valid host. No storage could be allocated for this share request: the ShareReplication filter left no pool.',
   ],
   no_address: ['004', 'No address is free for a new share server.'],
-  security_service: ['022', 'Share servers cannot join a security service. Use a share network without one.'],
+  security_service: [
+    '022',
+    'Share servers can join only an active_directory security service, and only where SMB is served.',
+  ],
+  domain_login: ['022', "The domain controller refused the security service's user or password."],
+  domain_unreachable: ['022', "No domain controller answered. Check the security service's domain, dns_ip and server."],
+  domain_refused: [
+    '022',
+    "The domain did not take the share server. Check the security service's ou, and its user's rights.",
+  ],
   affinity_filter: [
     '002',
     'No valid host. No storage could be allocated for this share request: the Affinity filter left no pool.',
@@ -49,7 +58,7 @@ export const FAILURE_REASONS = {
   backup_store: ['001', 'The backup store cannot be used. Tell an administrator.'],
   backup_damaged: ['001', 'The backup is damaged: it does not read back as it was written.'],
   beyond_backup_driver: ['032', "The backup's driver cannot restore it to this share."],
-  rule_rejected: ['021', 'The NFS server cannot apply this access rule.'],
+  rule_rejected: ['021', 'The file server cannot apply this access rule.'],
 } as const;
 
 export type FailureReason = keyof typeof FAILURE_REASONS;

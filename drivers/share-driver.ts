@@ -1,7 +1,8 @@
 import type { Capabilities } from '../domain/extra-specs.js';
+import type { Domain } from '../domain/smb.js';
 import type { Metadata } from '../domain/values.js';
 import type { Executor } from './executor.js';
-import type { Exporter } from './exporters/exporter.js';
+import type { Exporter, SmbExporter } from './exporters/exporter.js';
 import type { MoverProfile } from './mover/mounts.js';
 
 /** A share instance, as a driver sees it. */
@@ -237,6 +238,8 @@ export interface Backend {
   executor: Executor;
   driver: ShareDriver;
   exporter: Exporter;
+  /** Present with smb_exporter. */
+  smb?: Smb;
   /** Present with driver_handles_share_servers. Each server then has an exporter of its own. */
   servers?: ShareServers;
   /** Backends that have the same one are served by one NFS server, which can take a volume's copy for the volume. */
@@ -250,6 +253,30 @@ export interface Backend {
   takesCleartext: boolean;
   copyBytesPerSecond: number | undefined;
   mover: MoverProfile;
+}
+
+export interface Smb {
+  isInstalled(): Promise<boolean>;
+  /** Absent with share servers, until it is one server's. */
+  exporter?: SmbExporter;
+  /** Absent with share servers. `ensureRunning` is absent where something else sees to that. */
+  host?: { isDown(): Promise<boolean>; ensureRunning?(): Promise<void> };
+  servers?: SmbServers;
+}
+
+/** Called only to join or leave, so that a member runs on whatever becomes of its security service. */
+export type FindDomain = () => Promise<Domain | undefined>;
+
+/** Runs the SMB side of a backend's share servers. */
+export interface SmbServers {
+  exporterOf(server: Server): SmbExporter;
+  /** Those of the ids whose servers have something to serve, and do not. */
+  down(ids: string[]): Promise<string[]>;
+  /** It joins the domain if it has not. Without one, or any export, it needs no process. */
+  ensureRunning(server: Server, findDomain: FindDomain): Promise<void>;
+  ensureLeft(server: Server, findDomain: FindDomain): Promise<void>;
+  ensureStopped(server: Server): Promise<void>;
+  stopChildren(): void;
 }
 
 export interface Server {
@@ -267,6 +294,8 @@ export interface ShareServers {
   inventory(): Promise<string[]>;
   ensureRunning(server: Server): Promise<void>;
   ensureGone(server: Server): Promise<void>;
+  /** Present if a server has a network of its own: a command that runs another in there. */
+  enter?(server: Server): string[];
   /** Present if a server can take another's address, and its clients' claims. */
   readonly mobility?: ServerMobility;
   /** Ends the servers that cannot outlive this process. */

@@ -1,4 +1,5 @@
 import type { Grant } from '../../domain/access-rules.js';
+import type { Metadata } from '../../domain/values.js';
 
 export interface ServedGrant extends Grant {
   /** Its clients get no answer for now. An exporter that cannot make them wait shuts them out. */
@@ -15,11 +16,13 @@ export interface Export {
   grants: ServedGrant[];
 }
 
-/** Serves volumes over NFS. When a call returns, clients see its effect. */
+/** Serves volumes over NFS or SMB. When a call returns, clients see its effect. */
 export interface Exporter {
-  /** `HOST:/PATH` */
+  /** `HOST:/PATH`, or `\\HOST\NAME` */
   locationOf(served: Pick<Export, 'name' | 'directory'>): string;
   accepts(grant: Grant): boolean;
+  /** Leaves out the later of those that it accepts, but cannot serve together. */
+  withinLimits?<One extends Grant>(grants: One[]): One[];
   ensureExport(served: Export): Promise<void>;
   /** It keeps its identity, so its clients' file handles work again if it comes back. */
   ensureNoExport(id: string): Promise<void>;
@@ -37,6 +40,16 @@ export interface Exporter {
   readonly clientState?: ClientState;
   /** Present if its clients' file handles also fit a volume's copy. */
   readonly succession?: Succession;
+}
+
+export interface SmbShare {
+  projectId: string;
+  specs: Metadata;
+}
+
+/** By itself it only lists and removes exports. How one is served depends on its share. */
+export interface SmbExporter extends Exporter {
+  of(share: SmbShare): Exporter;
 }
 
 /** What the storage host needs in order to hold an export, and to give it to another instance. */

@@ -1,5 +1,4 @@
 import { createHash } from 'node:crypto';
-import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { NetworkFacts } from '../../domain/addresses.js';
@@ -9,7 +8,7 @@ import type { WireIdentities } from '../../domain/wire-identity.js';
 import type { Executor } from '../executor.js';
 import type { Exporter } from '../exporters/exporter.js';
 import { KernelExporter } from '../exporters/kernel.js';
-import { packageFile } from '../package-files.js';
+import { packageText } from '../package-files.js';
 import type { Server, ServerMobility, ShareServers } from '../share-driver.js';
 import { ServerHomes } from './homes.js';
 import { InServer } from './in-server.js';
@@ -120,6 +119,10 @@ export class KernelServers implements ShareServers {
     this.exporters.delete(server.id);
   }
 
+  enter(server: Server): string[] {
+    return ['nsenter', `--net=/run/netns/${namespaceOf(server)}`];
+  }
+
   stopChildren(): void {
     // They all outlive this process.
   }
@@ -135,7 +138,7 @@ export class KernelServers implements ShareServers {
     await this.ensureHome(server);
     const link = [options.networkInterface, String(server.vlan ?? ''), hardwareAddressOf(server)];
     await executor.run(['bash', '-ec', CONNECT, namespace, ...link]);
-    const script = readFileSync(packageFile('drivers/servers/kernel-server.sh'), 'utf8');
+    const script = packageText('drivers/servers/kernel-server.sh');
     await executor.run(['sh', '-ec', `: >"$0/pid"; ${START}`, home, namespace, script, ...this.linkUp(server)]);
   }
 

@@ -1,0 +1,37 @@
+// SMB shares, which the API calls CIFS.
+
+export const CIFS = 'CIFS';
+export const ENCRYPTION_SPEC = 'smb:encrypt';
+
+/** One name in one project, with one password. */
+export interface Account {
+  uid: number;
+  sealedKey: string;
+}
+
+/** An Active Directory domain, and the means to join it. */
+export interface Domain {
+  realm: string;
+  user: string;
+  password: string;
+  nameServers: string[];
+  controller?: string;
+  organizationalUnit?: string;
+}
+
+/** The login that is this account's on every server. */
+export function loginOf(name: string, uid: number): string {
+  const plain = name.toLowerCase().replace(/[^a-z0-9_]/g, '_');
+  return `${plain.slice(0, 20)}~${uid.toString(36)}`;
+}
+
+/** Samba reads these as groups, variables or the end of a line, and `~` marks a login. */
+export function isUserName(name: string): boolean {
+  return /^[^@&\s]/.test(name) && !/[\p{C}"%~]|\s$/u.test(name);
+}
+
+/** Samba shows a snapshot as a Previous Version if its name ends so. */
+export function versionSuffixOf(takenAt: Date): string {
+  const [day = '', time = ''] = takenAt.toISOString().split(/[T.]/);
+  return `_GMT-${day.replaceAll('-', '.')}-${time.replaceAll(':', '.')}`;
+}
