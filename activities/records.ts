@@ -93,7 +93,7 @@ export function createRecordActivities(site: Site) {
     failSync: sited(failSync),
 
     expireTransfer: sited(expireTransfer),
-    handOverShare: step(handOverShare),
+    handOverShare: sited(handOverShare),
     failAccept: sited(failAccept),
 
     leaveServerIn: sited(leaveServerIn),

@@ -5,7 +5,10 @@ import { parsePoolName } from '../domain/hosts.js';
 import type { Log } from '../domain/log.js';
 import type { Job } from '../domain/operations.js';
 import type { Site } from '../domain/site.js';
+import { CIFS } from '../domain/smb.js';
 import type { BackupDriver } from '../drivers/backup/backup-driver.js';
+import type { Exporter } from '../drivers/exporters/exporter.js';
+import { Unexported } from '../drivers/exporters/unexported.js';
 import { requireNotGivenUp, withLockCheck } from '../drivers/lock-check.js';
 import type { MoverOptions } from '../drivers/mover/mounts.js';
 import type { Backend, CopyControl, Volume } from '../drivers/share-driver.js';
@@ -30,27 +33,36 @@ export interface Held extends Stored {
   signal: AbortSignal;
 }
 
-/** The backend, with a share server's exporter in place of its own. */
+/** The backend, with a share server's exporters in place of its own. */
 export function throughServer(backend: Backend, server: ShareServer | null | undefined): Backend {
-  const exporter = server?.provisioned ? backend.servers?.exporterOf(server) : undefined;
-  return exporter ? { ...backend, exporter } : backend;
+  const { servers, smb } = backend;
+  if (!servers || !server?.provisioned) return backend;
+  return {
+    ...backend,
+    exporter: servers.exporterOf(server),
+    smb: smb && { ...smb, exporter: smb.servers?.exporterOf(server) },
+  };
 }
 
-export function reach(instance: ShareInstance, backend: Backend): Stored {
+export function exportersOf({ exporter, smb }: Backend): Exporter[] {
+  return smb?.exporter ? [exporter, smb.exporter] : [exporter];
+}
+
+export function reach(instance: ShareInstance, whole: Backend): Stored {
   const { id, share, shareType, server } = instance;
   const { pool } = parsePoolName(instance.pool ?? '');
-  return {
-    instance,
-    backend: throughServer(backend, server),
-    volume: {
-      id,
-      projectId: share.projectId,
-      pool,
-      folders: foldersOf(instance),
-      sizeGb: share.size,
-      specs: shareType.extraSpecs,
-    },
+  const backend = throughServer(whole, server);
+  const volume = {
+    id,
+    projectId: share.projectId,
+    pool,
+    folders: foldersOf(instance),
+    sizeGb: share.size,
+    specs: shareType.extraSpecs,
   };
+  if (share.protocol !== CIFS) return { instance, backend, volume };
+  // Without Samba it is not served at all: NFS would admit its `ip` rules without a password.
+  return { instance, backend: { ...backend, exporter: backend.smb?.exporter?.of(volume) ?? new Unexported() }, volume };
 }
 
 /**

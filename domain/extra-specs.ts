@@ -1,4 +1,5 @@
 import { Invalid } from './errors.js';
+import { ENCRYPTION_SPEC } from './smb.js';
 import { type Metadata, own, parseBoolean, splitList } from './values.js';
 
 export type Capability = string | number | boolean | null;
@@ -55,7 +56,8 @@ export function requireValidSpecs(specs: Metadata): Metadata {
   };
   if (specs.driver_handles_share_servers === undefined) refuse('driver_handles_share_servers', 'given');
   for (const [name, value] of Object.entries(specs)) {
-    if (BOOLEAN_SPECS.includes(name) && booleanSpec(value) === undefined) refuse(name, 'True or False');
+    if ([...BOOLEAN_SPECS, ENCRYPTION_SPEC].includes(name) && booleanSpec(value) === undefined)
+      refuse(name, 'True or False');
     if ([MIN_SIZE, MAX_SIZE].includes(name) && !/^[1-9]\d*$/.test(value)) refuse(name, 'a positive whole number');
   }
   if (!['writable', 'readable', 'dr', undefined].includes(specs.replication_type)) {
@@ -112,6 +114,11 @@ function satisfies(capability: Capability, requirement: string): boolean {
   return actual === requirement.toLowerCase().trim();
 }
 
+/** A pool that has both reports `NFS_CIFS`. */
+export function protocolsOf({ storage_protocol: protocols }: Capabilities): string[] {
+  return typeof protocols === 'string' ? protocols.split('_') : [];
+}
+
 /** The first extra spec that a pool does not meet. Specs scoped to a driver (`vendor:key`) are not requirements. */
 export function unmetSpec(specs: Metadata, capabilities: Capabilities): string | undefined {
   return Object.entries(specs).find(([key, requirement]) => {
@@ -119,6 +126,7 @@ export function unmetSpec(specs: Metadata, capabilities: Capabilities): string |
     if (name.includes(':') || ['availability_zones', 'default_qos_type'].includes(name)) return false;
     // Not needing a feature is no reason to avoid a pool that has it.
     if (name.endsWith('_support') && booleanSpec(requirement) === false) return false;
-    return ![own(capabilities, name) ?? null].flat().some((capability) => satisfies(capability, requirement));
+    const offered = [own(capabilities, name) ?? null, name === 'storage_protocol' ? protocolsOf(capabilities) : []];
+    return !offered.flat().some((capability) => satisfies(capability, requirement));
   })?.[0];
 }

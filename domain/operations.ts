@@ -125,7 +125,7 @@ export interface OperationInputs {
   /** It gives up what has not switched by `until`, which is in milliseconds since the epoch. */
   rebalancePools: Campaign & { planned: PlannedMove[]; until?: number };
   expireTransfer: { transferId: string };
-  acceptTransfer: InstanceRef & { projectId: string; userId: string; clearRules: boolean };
+  acceptTransfer: InstanceRef & { projectId: string; userId: string; clearRules: boolean; hasAccounts?: boolean };
   purgeShare: object;
   migrateServer: Moves & { servers: Record<'source' | 'destination', ServerRef>; keepsAddress?: boolean };
   manageServer: ServerRef;

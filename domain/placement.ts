@@ -1,4 +1,4 @@
-import { type Capabilities, isThin, unmetSpec, zonesOf } from './extra-specs.js';
+import { type Capabilities, isThin, protocolsOf, unmetSpec, zonesOf } from './extra-specs.js';
 import { type FailureReason, StepFailed } from './failures.js';
 import { backendOf } from './hosts.js';
 import type { Metadata } from './values.js';
@@ -59,7 +59,7 @@ function canCopyFrom(pool: Candidate, origin: Candidate): boolean {
 }
 
 function unmetBy({ capabilities }: Candidate, { specs, protocol }: Demand): string | undefined {
-  return protocol && protocol !== capabilities.storage_protocol ? protocol : unmetSpec(specs, capabilities);
+  return protocol && !protocolsOf(capabilities).includes(protocol) ? protocol : unmetSpec(specs, capabilities);
 }
 
 type Filter = (pool: Candidate, demand: Demand) => boolean;

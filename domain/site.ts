@@ -1,5 +1,6 @@
 import type { NetworkPlugin } from './addresses.js';
 import type { BackupAbilities } from './backups.js';
+import type { Keyring } from './keyring.js';
 import type { QuotaLimits } from './quota.js';
 import type { DailyWindow } from './rebalancing.js';
 
@@ -11,6 +12,7 @@ export interface Site {
   network: NetworkPlugin | undefined;
   serverIdleSeconds: number;
   protocols: string[];
+  keyring: Keyring;
   mountPointPrefix: string;
   /** The first that can back up a share is its default. */
   backupTypes: BackupAbilities[];

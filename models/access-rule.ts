@@ -1,7 +1,7 @@
 import type { CreationOptional, NonAttribute, Sequelize } from 'sequelize';
-import type { AccessLevel, RuleState } from '../domain/access-rules.js';
+import type { AccessLevel, Grant, RuleState } from '../domain/access-rules.js';
 import type { Metadata } from '../domain/values.js';
-import { BOOLEAN, defaulting, JSONB, nullable, Resource, resourceColumns, TEXT, UUID } from './columns.js';
+import { BOOLEAN, defaulting, INTEGER, JSONB, nullable, Resource, resourceColumns, TEXT, UUID } from './columns.js';
 
 export class AccessRule extends Resource<AccessRule> {
   declare shareId: string;
@@ -16,8 +16,19 @@ export class AccessRule extends Resource<AccessRule> {
   declare metadata: Metadata;
   /** The data mover's own, for as long as it copies. */
   declare forMover: CreationOptional<boolean>;
+  /** Both are set for a user whose password is Shareflow's. That user's rules in one project have the same. */
+  declare uid: number | null;
+  declare sealedKey: string | null;
 
   declare hidden?: NonAttribute<boolean>;
+  /** Another rule with its password is hidden. */
+  declare keyHidden?: NonAttribute<boolean>;
+
+  get user(): NonAttribute<Grant['user']> {
+    const { accessType, uid, sealedKey } = this;
+    if (accessType !== 'user') return undefined;
+    return uid && sealedKey ? { account: { uid, sealedKey } } : {};
+  }
 
   static define(sequelize: Sequelize): void {
     AccessRule.init(
@@ -32,6 +43,8 @@ export class AccessRule extends Resource<AccessRule> {
         state: TEXT,
         metadata: JSONB,
         forMover: defaulting(BOOLEAN, false),
+        uid: nullable(INTEGER),
+        sealedKey: nullable(TEXT),
       },
       { sequelize },
     );

@@ -15,6 +15,7 @@ import lockTimeline from './migrations/0011-lock-timeline.js';
 import disasters from './migrations/0012-disasters.js';
 import labels from './migrations/0013-labels.js';
 import moves from './migrations/0014-moves.js';
+import smb from './migrations/0015-smb.js';
 
 export const MIGRATIONS = {
   '0001-initial': initial,
@@ -31,6 +32,7 @@ export const MIGRATIONS = {
   '0012-disasters': disasters,
   '0013-labels': labels,
   '0014-moves': moves,
+  '0015-smb': smb,
 };
 
 /** Umzug's own storage would create its table even for a command that only reads. */

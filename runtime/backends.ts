@@ -28,6 +28,7 @@ import type { BackendSection, Config } from './config/config.js';
 import { DEFAULT } from './config/ini.js';
 import { siteOf } from './config/site.js';
 import { sshExecutorOf } from './config/ssh.js';
+import { smbOf } from './smb.js';
 
 function zfsRoots(section: BackendSection): ZfsName[] {
   const roots = section.require('zfs_zpool_list').map((root) => {
@@ -157,7 +158,8 @@ export function createDrivers(config: Config, store: PrivateDataStore, log: Log)
   function backendOf(section: BackendSection): Backend {
     const executor = executorOf(section, log);
     const driver = driverOf(section, executor);
-    const servers = serversOf(section, executor, siteOf(config));
+    const site = siteOf(config);
+    const servers = serversOf(section, executor, site);
     const served = servers ? `the share servers of ${section.name}` : section.get('zfs_share_export_ip');
     return {
       name: section.name,
@@ -165,6 +167,7 @@ export function createDrivers(config: Config, store: PrivateDataStore, log: Log)
       executor,
       driver,
       exporter: exporterOf(section, executor, driver),
+      smb: smbOf(section, executor, site.keyring, servers),
       servers,
       switchDomain: section.get('nfs_exporter') === 'kernel' ? `${served} on ${executor.id}` : undefined,
       capabilities: {

@@ -3,16 +3,19 @@ import type { SyncOutcome } from '../../commands/access-rules/sync.js';
 import type { Grant } from '../../domain/access-rules.js';
 import { Waiting } from '../../domain/errors.js';
 import { failedFor } from '../../domain/failures.js';
+import { CIFS } from '../../domain/smb.js';
 import type { Export, ServedGrant } from '../../drivers/exporters/exporter.js';
 import { AccessRule } from '../../models/access-rule.js';
+import { ExportLocation } from '../../models/export-location.js';
 import { Snapshot } from '../../models/snapshot.js';
 import type { Stored } from '../storage.js';
 
-function applicable({ backend }: Stored, rules: AccessRule[]): AccessRule[] {
-  return rules.filter(
-    (rule) =>
-      ['active', 'queued_to_apply'].includes(rule.state) && rule.accessType === 'ip' && backend.exporter.accepts(rule),
+function applicable({ instance, backend: { exporter } }: Stored, rules: AccessRule[]): AccessRule[] {
+  const types = instance.share.protocol === CIFS ? ['ip', 'user'] : ['ip'];
+  const accepted = ['active', 'queued_to_apply'].flatMap((state) =>
+    rules.filter((rule) => rule.state === state && types.includes(rule.accessType) && exporter.accepts(rule)),
   );
+  return exporter.withinLimits?.(accepted) ?? accepted;
 }
 
 /** The data mover goes on where clients may not, and only reads a source that they cannot change. */
@@ -20,9 +23,10 @@ function grantsOf(stored: Stored, rules: AccessRule[]): ServedGrant[] {
   const { instance, backend } = stored;
   const { mode } = instance.serving;
   const admitted = rules.filter(({ forMover }) => (forMover ? !backend.mover.direct : mode !== 'closed'));
-  return applicable(stored, admitted).map(({ id, accessTo, accessLevel, forMover }) => ({
+  return applicable(stored, admitted).map(({ id, accessTo, accessLevel, user, forMover }) => ({
     id,
     accessTo,
+    user,
     accessLevel: instance.rulesAreReadOnly || (forMover && instance.restriction) ? 'ro' : accessLevel,
     held: mode === 'held' && !forMover,
   }));
@@ -57,6 +61,11 @@ export async function clientLocationOf(
   name = instance.exportName,
 ): Promise<string> {
   return backend.exporter.locationOf({ name, directory: await backend.driver.ensureMounted(volume) });
+}
+
+export async function refreshLocation(stored: Stored): Promise<void> {
+  const path = await clientLocationOf(stored).catch(unlessMissing);
+  if (path) await ExportLocation.update({ path }, { where: { instanceId: stored.instance.id } });
 }
 
 /** Makes an instance's export equal to its rules and to how it is served. The caller holds the instance's lock. */

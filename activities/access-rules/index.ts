@@ -10,7 +10,14 @@ import { unlessOverruled } from '../silence.js';
 import { step } from '../step.js';
 import { Storage, type Stored } from '../storage.js';
 import { holdForChange, restrict } from './clients.js';
-import { convergeExport, convergeSnapshotExport, exportedSnapshots, serveSnapshots, unlessMissing } from './exports.js';
+import {
+  convergeExport,
+  convergeSnapshotExport,
+  exportedSnapshots,
+  refreshLocation,
+  serveSnapshots,
+  unlessMissing,
+} from './exports.js';
 
 export function createAccessRuleActivities(storage: Storage) {
   async function convergeAll(stored: Stored): Promise<SyncOutcome> {
@@ -51,6 +58,15 @@ export function createAccessRuleActivities(storage: Storage) {
     serveShare: step(async (instanceId: string) => {
       await storage.ifPresent(instanceId, convergeExport);
     }),
+
+    /** An SMB share's users, and the address in its path, are its project's. */
+    serveNewProject: step((instanceId: string) =>
+      storage.ifPresent(instanceId, async (held) => {
+        await convergeExport(held);
+        await refreshLocation(held);
+        await serveSnapshots(held);
+      }),
+    ),
 
     /** For an instance that has just become the active one. */
     serveSnapshots: step((instanceId: string) => storage.ifPresent(instanceId, serveSnapshots)),

@@ -16,17 +16,18 @@ import { pruneBackupBases } from '../backups/bases.js';
 import { tidyAfterFiles } from '../files/index.js';
 import { forgetSpentMirrors } from '../replicas/sync.js';
 import { restoreSettings } from '../shares/index.js';
+import { isNameOf } from '../snapshots/index.js';
 import { step } from '../step.js';
-import { Storage, type Stored, throughServer } from '../storage.js';
+import { exportersOf, Storage, type Stored, throughServer } from '../storage.js';
 
 type CleanUp = Job<'cleanUp'>;
 
 /** Those that a failed attempt to take a snapshot may have left. */
-async function untakenSnapshots({ instance, backend }: Stored): Promise<string[]> {
+async function untakenSnapshots({ instance, backend }: Stored): Promise<(name: string) => boolean> {
   const untaken = await Snapshot.findAll({
     where: { shareId: instance.shareId, providerLocation: null, operationId: null },
   });
-  return untaken.map(({ id, groupSnapshotId }) => backend.driver.snapshotNameFor(groupSnapshotId ?? id));
+  return (name) => untaken.some((snapshot) => isNameOf(backend, snapshot)(name));
 }
 
 export function createCleanUpActivities(storage: Storage) {
@@ -48,8 +49,11 @@ export function createCleanUpActivities(storage: Storage) {
         if ((await ShareInstance.findByPk(left.id))?.provisioned) return;
         const place = await placeOf(left);
         await dismissMoverFrom(place);
-        for (const snapshot of left.snapshots) await retireView(place, snapshot);
-        await retireExport(place);
+        for (const exporter of exportersOf(place.backend)) {
+          const served = { ...place, backend: { ...place.backend, exporter } };
+          for (const snapshot of left.snapshots) await retireView(served, snapshot);
+          await retireExport(served);
+        }
         await place.backend.driver.ensureVolumeGone(place.volume);
       }),
     ),
@@ -73,8 +77,8 @@ export function createCleanUpActivities(storage: Storage) {
         await convergeExport(held);
         await restoreSettings(held);
         await dismissMoverFrom(held);
-        const untaken = await untakenSnapshots(held);
-        await backend.driver.ensureSnapshotsGone(volume, (name) => isCheckpoint(name) || untaken.includes(name));
+        const isUntaken = await untakenSnapshots(held);
+        await backend.driver.ensureSnapshotsGone(volume, (name) => isCheckpoint(name) || isUntaken(name));
         await pruneBackupBases(storage, held);
         await forgetSpentMirrors(held);
         return true;

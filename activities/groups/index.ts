@@ -4,6 +4,7 @@ import { parsePoolName } from '../../domain/hosts.js';
 import type { Job } from '../../domain/operations.js';
 import { ShareGroup } from '../../models/share-group.js';
 import { ShareServer } from '../../models/share-server.js';
+import { isNameOf, nameToTake } from '../snapshots/index.js';
 import { step } from '../step.js';
 import { Storage, type Stored } from '../storage.js';
 
@@ -23,10 +24,15 @@ export function createGroupActivities(storage: Storage) {
     takeGroupSnapshot: step((job: Job<'createGroupSnapshot'>) =>
       storage.exclusiveTo(job, async () => {
         await storage.requireLive(job);
-        const { driver } = storage.backend(job.input.backend);
-        const name = driver.snapshotNameFor(job.resourceId);
-        await driver.ensureSnapshotOfAll(
-          (await membersWithVolumes(job.resourceId)).map(({ volume }) => volume),
+        const backend = storage.backend(job.input.backend);
+        const members = await membersWithVolumes(job.resourceId);
+        const name = await nameToTake(
+          job,
+          backend,
+          members.map(({ instance }) => instance.share.protocol),
+        );
+        await backend.driver.ensureSnapshotOfAll(
+          members.map(({ volume }) => volume),
           name,
         );
         return name;
@@ -36,16 +42,10 @@ export function createGroupActivities(storage: Storage) {
     /** As an undo, it spares members that have reached their users. */
     destroyGroupSnapshot: step((job: Job<'createGroupSnapshot' | 'deleteGroupSnapshot'>) =>
       storage.exclusiveTo(job, async () => {
-        for (const { shareId, operationId, providerLocation } of await membersOf(job.resourceId)) {
-          if (operationId !== job.id) continue;
-          const {
-            backend: { driver },
-            volume,
-          } = await storage.activeOf(shareId);
-          await driver.ensureSnapshotsGone(
-            volume,
-            (name) => name === (providerLocation ?? driver.snapshotNameFor(job.resourceId)),
-          );
+        for (const member of await membersOf(job.resourceId)) {
+          if (member.operationId !== job.id) continue;
+          const { backend, volume } = await storage.activeOf(member.shareId);
+          await backend.driver.ensureSnapshotsGone(volume, isNameOf(backend, member));
         }
       }),
     ),

@@ -3,6 +3,7 @@ import type { TakenSnapshot } from '../../commands/snapshots/lifecycle.js';
 import { isInternalSnapshot } from '../../domain/backups.js';
 import { StepFailed } from '../../domain/failures.js';
 import type { Job } from '../../domain/operations.js';
+import { CIFS } from '../../domain/smb.js';
 import type { Management } from '../../drivers/share-driver.js';
 import { Snapshot } from '../../models/snapshot.js';
 import { retireSnapshotExport } from '../access-rules/clients.js';
@@ -22,10 +23,10 @@ export function createManageActivities(storage: Storage) {
     claimShare: step((job: Job<'manageShare'>) =>
       // Two requests for one dataset run one at a time, so the second finds it marked.
       storage.holding(`managing on ${job.input.backend}`, () =>
-        storage.forJob(job, job.input.instanceId, (held) => {
+        storage.forJob(job, job.input.instanceId, async (held) => {
           const { protocol } = held.instance.share;
-          if (protocol !== 'NFS')
-            throw new StepFailed('refused', { message: `The protocol ${protocol} is not served. Use NFS.` });
+          if (protocol !== 'NFS' && !(protocol === CIFS && (await held.backend.smb?.isInstalled())))
+            throw new StepFailed('refused', { message: `The protocol ${protocol} is not served by this backend.` });
           return managementOf(held).claim(held.volume, job.input.location);
         }),
       ),
@@ -43,6 +44,10 @@ export function createManageActivities(storage: Storage) {
         await managementOf(held).takeOver(held.volume);
         await held.backend.driver.ensureSize(held.volume, { atLeastData: true });
         await held.backend.driver.ensureOwner(held.volume);
+        const { backend, volume, instance } = held;
+        // No SMB user is root, so none could add to a top folder that is only root's.
+        if (instance.share.protocol === CIFS)
+          await backend.executor.run(['chmod', 'a+rwx', await backend.driver.ensureMounted(volume)]);
         return clientLocationOf(held);
       });
       return location ?? '';

@@ -2,6 +2,7 @@
 import { grantMover, revokeMover } from '../../commands/access-rules/mover.js';
 import { StepFailed } from '../../domain/failures.js';
 import type { MigrationMethod } from '../../domain/operations.js';
+import { CIFS } from '../../domain/smb.js';
 import { mountShare, moverIdentities, unmountShare } from '../../drivers/mover/mounts.js';
 import { completeTree, copyTree, mountedTree, type Tree, treeAt, verifyTree } from '../../drivers/tree/tree.js';
 import type { CopyControl, LastPass, Mirror } from '../../drivers/share-driver.js';
@@ -72,7 +73,9 @@ function hostCopier(storage: Storage, { source, destination }: Pair): Copier {
   const isOneHost = source.backend.executor.id === destination.backend.executor.id;
   const ends = [source, destination];
   const staysOnHost = isOneHost && !ends.some(({ backend }) => backend.mover.mustMount);
-  const mounted = staysOnHost ? [] : ends.filter(({ backend }) => !backend.mover.direct);
+  // SMB would not carry owners, links or special files, so such a share is read and written on its own hosts.
+  const mounted =
+    staysOnHost || source.instance.share.protocol === CIFS ? [] : ends.filter(({ backend }) => !backend.mover.direct);
   const ignore = source.backend.mover.ignoreFiles;
   const options = { ignore, overNfs: mounted.length > 0 };
   const converge = ({ instance }: Stored): Promise<unknown> => storage.ifPresent(instance.id, convergeExport);

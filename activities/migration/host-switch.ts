@@ -18,6 +18,7 @@ import { messageOf, Unavailable } from '../../domain/errors.js';
 import { StepFailed } from '../../domain/failures.js';
 import { type Cutover, SNAPSHOT_CLIENTS } from '../../domain/migration.js';
 import type { Migration } from '../../domain/operations.js';
+import { CIFS } from '../../domain/smb.js';
 import type { Succession } from '../../drivers/exporters/exporter.js';
 import type { LastPass, Mirror } from '../../drivers/share-driver.js';
 import { HostSwitch, type SwitchPlan, type SwitchReport } from '../../drivers/switch/host-switch.js';
@@ -32,7 +33,10 @@ import { mirrorOf, type Pair } from './copiers.js';
 
 export const keepsAddress = ({ input }: Migration): boolean => 'servers' in input && input.keepsAddress === true;
 
+const isSmb = ({ instance }: Stored): boolean => instance.share.protocol === CIFS;
+
 async function whyNotInPlace({ source, destination }: Pair): Promise<string | undefined> {
+  if (isSmb(source)) return 'SMB clients connect again by themselves, but their open files and locks may be lost';
   if (!source.backend.exporter.succession)
     return "only the kernel's NFS server keeps its file handles through a switch";
   const isOneServer =
@@ -68,6 +72,7 @@ async function plan(pair: Pair): Promise<Planned> {
   const { source, destination } = pair;
   const mirror = mirrorOf(pair);
   const pass = await mirror.planLastPass(source.volume, destination.volume);
+  if (isSmb(source)) return { ...pair, mirror, pass, served: undefined };
   const heir = { id: destination.instance.id, succession: successionOf(destination) };
   const served = await successionOf(source).bequeath(await exportAt(source, pass.directory), heir);
   return { ...pair, mirror, pass, served };
@@ -159,6 +164,8 @@ export async function switchOnHost(
   }));
 
   async function attempt(from: Planned): Promise<SwitchReport> {
+    // The host's program holds NFS clients only.
+    for (const { source } of planned) if (isSmb(source)) await storage.ifPresent(source.instance.id, convergeExport);
     const report = await host.begin({ home, link: isLeaving ? link : undefined, seconds, moves });
     if (report.switched !== undefined) return report;
     await sendToNewServer(planned, from, AbortSignal.any([signal, AbortSignal.timeout(Math.ceil(seconds * 1000))]));

@@ -6,17 +6,10 @@ import { isOneOf, LEAVING_STATUSES } from '../../domain/share-states.js';
 import { GIB, groupBy } from '../../domain/values.js';
 import type { Backend, StoredVolume } from '../../drivers/share-driver.js';
 import { AccessRule } from '../../models/access-rule.js';
-import { ExportLocation } from '../../models/export-location.js';
 import { Pool } from '../../models/pool.js';
 import { SetAside } from '../../models/set-aside.js';
 import { ShareInstance } from '../../models/share-instance.js';
-import {
-  clientLocationOf,
-  convergeExport,
-  serveSnapshots,
-  unlessMissing,
-  wantedExport,
-} from '../access-rules/exports.js';
+import { convergeExport, refreshLocation, serveSnapshots, wantedExport } from '../access-rules/exports.js';
 import { exportsOf } from '../servers/index.js';
 import { restoreSettings } from '../shares/index.js';
 import { step } from '../step.js';
@@ -47,8 +40,7 @@ export function createServiceActivities(storage: Storage) {
         return;
       // Ganesha may have started without the mount, and be serving the bare folder.
       if (found?.mounted === false) await backend.exporter.dropCache?.(instanceId);
-      const location = await clientLocationOf(held).catch(unlessMissing);
-      if (location) await ExportLocation.update({ path: location }, { where: { instanceId } });
+      await refreshLocation(held);
       if (hasWrongSize(instance, found) && instance.share.operationId === null) await restoreSettings(held);
       await convergeExport(held);
       if (found?.exportsItself) await backend.driver.ensureNotSelfExported?.(volume);

@@ -1,24 +1,41 @@
 import type { TakenSnapshot } from '../../commands/snapshots/lifecycle.js';
 import type { Job } from '../../domain/operations.js';
+import { CIFS, versionSuffixOf } from '../../domain/smb.js';
+import type { Backend } from '../../drivers/share-driver.js';
+import { Operation } from '../../models/operation.js';
 import { Snapshot } from '../../models/snapshot.js';
 import { retireSnapshotExport } from '../access-rules/clients.js';
 import { snapshotLocationOf } from '../access-rules/exports.js';
 import { step } from '../step.js';
 import { Storage, type Stored } from '../storage.js';
 
-const nameOf = ({ backend }: Stored, snapshot: Snapshot): string =>
-  snapshot.providerLocation ?? backend.driver.snapshotNameFor(snapshot.id);
+/** It begins with the driver's name for the id. Samba needs the time too, which each attempt must find the same. */
+export async function nameToTake(job: Job, { driver }: Backend, protocols: string[]): Promise<string> {
+  const operation = protocols.includes(CIFS) ? await Operation.findByPk(job.id) : undefined;
+  return driver.snapshotNameFor(job.resourceId) + (operation ? versionSuffixOf(operation.createdAt) : '');
+}
+
+/** Until it is recorded as taken, only the start of its name is known. */
+export function isNameOf(
+  { driver }: Backend,
+  { id, groupSnapshotId, providerLocation }: Snapshot,
+): (name: string) => boolean {
+  return (name) =>
+    providerLocation === null
+      ? name.startsWith(driver.snapshotNameFor(groupSnapshotId ?? id))
+      : name === providerLocation;
+}
 
 export function createSnapshotActivities(storage: Storage) {
   async function destroy(stored: Stored, snapshot: Snapshot): Promise<void> {
     await retireSnapshotExport(stored, snapshot);
-    await stored.backend.driver.ensureSnapshotsGone(stored.volume, (name) => name === nameOf(stored, snapshot));
+    await stored.backend.driver.ensureSnapshotsGone(stored.volume, isNameOf(stored.backend, snapshot));
   }
 
   return {
     takeSnapshot: step((job: Job<'createSnapshot'>) =>
       storage.forJob(job, job.input.instanceId, async (held): Promise<TakenSnapshot> => {
-        const providerLocation = held.backend.driver.snapshotNameFor(job.resourceId);
+        const providerLocation = await nameToTake(job, held.backend, [held.instance.share.protocol]);
         await held.backend.driver.ensureSnapshot(held.volume, providerLocation);
         return { providerLocation, exportPath: await snapshotLocationOf(held, job.resourceId, providerLocation) };
       }),

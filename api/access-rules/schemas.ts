@@ -13,7 +13,7 @@ const ipTarget = text().custom((value: string, helpers) => {
   return tooNew ? helpers.message({ custom: `is IPv6, which needs microversion 2.${IPV6_SINCE}` }) : value;
 });
 
-/** Only `ip` can be applied to NFS. As in Manila, the other types are taken and then fail with a message. */
+/** NFS applies `ip`, and SMB `user` too. As in Manila, the other types are taken and then fail with a message. */
 export const targetFields = {
   access_type: Joi.valid('ip', 'user', 'cert', 'cephx').required(),
   access_to: Joi.when('access_type', {

@@ -56,13 +56,12 @@ export function securityServiceSummary({ id, name, type }: SecurityService): obj
   return { id, name, type, status: 'new' };
 }
 
-export function securityServiceView(service: SecurityService, { version }: Viewer): object {
+export function securityServiceView(service: SecurityService, { version, actor }: Viewer): object {
   const keys = [
     'dns_ip',
     'server',
     'domain',
     'user',
-    'password',
     ...(version >= 44 ? (['ou'] as const) : []),
     ...(version >= 76 ? (['default_ad_site'] as const) : []),
   ] as const;
@@ -74,5 +73,6 @@ export function securityServiceView(service: SecurityService, { version }: Viewe
     created_at: timestamp(service.createdAt),
     updated_at: changedAt(service),
     ...Object.fromEntries(keys.map((key) => [key, service.settings[key] ?? null])),
+    password: service.passwordWith(actor.site.keyring),
   };
 }

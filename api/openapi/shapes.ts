@@ -28,11 +28,11 @@ export const SHAPES: Record<string, string> = {
   share_instance: `id share_id status host availability_zone? ${DATED} share_network_id? share_server_id? ${PATHS}
     access_rules_status progress? replica_state? share_type_id cast_rules_to_readonly:bool`,
   export_location: `id path share_instance_id is_admin_only:bool preferred:bool metadata:pairs ${DATED} replica_state? availability_zone?`,
-  access: `id share_id access_type access_to access_level state access_key? ${DATED} metadata:pairs`,
+  access: `id share_id access_type access_to access_level state access_key? login? ${DATED} metadata:pairs`,
   snapshot: `${LABELLED} links:[link] status size:int share_id share_size:int share_proto created_at provider_location? user_id
     project_id metadata:pairs`,
   snapshot_instance: `id snapshot_id status share_id share_instance_id? provider_location? progress ${DATED}`,
-  snapshot_access: 'id access_type access_to state',
+  snapshot_access: 'id access_type access_to state access_key? login?',
   share_snapshot_export_location: `id path links:[link] share_snapshot_instance_id is_admin_only:bool ${DATED}`,
   share_replica: `id share_id status replica_state? availability_zone? share_network_id? ${DATED} host share_server_id?
     cast_rules_to_readonly:bool metadata:pairs`,

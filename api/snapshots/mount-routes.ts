@@ -9,14 +9,16 @@ import { NotFound } from '../../domain/errors.js';
 import type { AccessRule } from '../../models/access-rule.js';
 import type { Snapshot } from '../../models/snapshot.js';
 import { targetFields } from '../access-rules/schemas.js';
+import { credentialsOf } from '../access-rules/views.js';
 import { text, wrapped } from '../http/fields.js';
 import { action, type Call, route, type Route } from '../http/route.js';
 import { links, timestamp, type Viewer, when } from '../http/view.js';
 
 const since = 32;
 
-function ruleView({ id, accessType, accessTo, state }: AccessRule): object {
-  return { id, access_type: accessType, access_to: accessTo, state };
+function ruleView(rule: AccessRule, viewer: Viewer): object {
+  const { id, accessType, accessTo, state } = rule;
+  return { id, access_type: accessType, access_to: accessTo, state, ...credentialsOf(rule, viewer) };
 }
 
 /** A snapshot has one export location at most, which goes by the id of the snapshot's instance. */
@@ -70,7 +72,9 @@ export const snapshotMountRoutes: Route[] = [
     policy: 'share_snapshot:allow_access',
     body: Joi.object<{ access_type: string; access_to: string }>(targetFields),
     returns: 'snapshot_access:snapshot_access',
-    handle: async ({ actor, id, body }) => ({ snapshot_access: ruleView(await allowSnapshotAccess(actor, id, body)) }),
+    handle: async (call) => ({
+      snapshot_access: ruleView(await allowSnapshotAccess(call.actor, call.id, call.body), call),
+    }),
   }),
   action('snapshots', 'deny_access', {
     since,
@@ -84,6 +88,8 @@ export const snapshotMountRoutes: Route[] = [
     since,
     policy: 'share_snapshot:access_list',
     returns: 'snapshot_access_list:[snapshot_access]',
-    handle: async ({ actor, id }) => ({ snapshot_access_list: (await listSnapshotRules(actor, id)).map(ruleView) }),
+    handle: async (call) => ({
+      snapshot_access_list: (await listSnapshotRules(call.actor, call.id)).map((rule) => ruleView(rule, call)),
+    }),
   }),
 ];

@@ -1,14 +1,17 @@
 import { type AccessLevel, canonicalTarget, MAX_RULES_PER_SHARE } from '../../domain/access-rules.js';
 import type { Actor } from '../../domain/actor.js';
 import { Invalid, NotFound, OverLimit } from '../../domain/errors.js';
+import { CIFS, isUserName } from '../../domain/smb.js';
 import type { Metadata } from '../../domain/values.js';
 import { AccessRule } from '../../models/access-rule.js';
 import { findByUuid } from '../../models/columns.js';
 import { equals, findPage, holds, type Page, type PageRequest } from '../../models/listing.js';
 import type { Share } from '../../models/share.js';
 import { hiddenRules, liftRuleLocks, placeLock } from '../locks/locks.js';
+import { directoryOf } from '../networks/domain.js';
 import { passiveReplicasOf } from '../replicas/load.js';
 import { changeShare, getShare } from '../shares/load.js';
+import { accountFor } from './accounts.js';
 import { getRule } from './load.js';
 import { queueSync } from './sync.js';
 
@@ -37,7 +40,12 @@ export async function addRule(
   request: NewRule,
 ): Promise<AccessRule> {
   const { access_type: accessType, access_to: accessTo, access_level: accessLevel, metadata = {} } = request;
-  const canonicalTo = canonicalTarget(accessTo);
+  const isSmbUser = accessType === 'user' && share.protocol === CIFS;
+  if (isSmbUser && !isUserName(accessTo))
+    throw new Invalid(
+      "An SMB user's name has no %, ~ or control characters, no space at its ends, and no @ or & first.",
+    );
+  const canonicalTo = isSmbUser ? accessTo.toLowerCase() : canonicalTarget(accessTo);
   const where = { shareId: share.id, snapshotId };
   const others = await AccessRule.findAll({ where });
   if (others.some((other) => other.accessType === accessType && other.canonicalTo === canonicalTo)) {
@@ -46,8 +54,10 @@ export async function addRule(
   if (others.length >= MAX_RULES_PER_SHARE)
     throw new OverLimit(`A share or a snapshot has at most ${MAX_RULES_PER_SHARE} access rules.`);
   await queueSync(actor, share);
-  return AccessRule.create({
+  const needsAccount = isSmbUser && !(await directoryOf(share.instance.networkId));
+  const rule = await AccessRule.create({
     ...where,
+    ...(needsAccount && (await accountFor(actor.site.keyring, share.projectId, accessTo))),
     accessType,
     accessTo,
     canonicalTo,
@@ -55,6 +65,8 @@ export async function addRule(
     metadata,
     state: 'queued_to_apply',
   });
+  if (needsAccount) await masked(actor, [rule]);
+  return rule;
 }
 
 export async function removeRule(actor: Actor, share: Share, snapshotId: string | null, ruleId: string): Promise<void> {
@@ -107,10 +119,15 @@ export async function changeRuleLevel(actor: Actor, id: string, accessLevel: Acc
   });
 }
 
-/** Marks those of one share's rules whose addresses a lock hides from the actor. */
+/** Marks the rules that a lock hides from the actor, and those that would give a hidden password away. */
 export async function masked(actor: Actor, rules: AccessRule[]): Promise<AccessRule[]> {
-  const hidden = rules[0] ? await hiddenRules(actor, rules[0].shareId) : [];
-  for (const rule of rules) rule.hidden = hidden.includes(rule.id);
+  const uids = rules.flatMap(({ uid }) => uid ?? []);
+  const related = uids.length > 0 ? await AccessRule.findAll({ where: { uid: uids } }) : [];
+  const hidden = await hiddenRules(actor, [...new Set([...rules, ...related].map(({ shareId }) => shareId))]);
+  for (const rule of rules) {
+    rule.hidden = hidden.includes(rule.id);
+    rule.keyHidden = related.some(({ id, uid }) => uid === rule.uid && hidden.includes(id));
+  }
   return rules;
 }
 

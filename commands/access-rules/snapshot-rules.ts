@@ -6,7 +6,7 @@ import { AccessRule } from '../../models/access-rule.js';
 import { transaction } from '../../models/database.js';
 import type { Snapshot } from '../../models/snapshot.js';
 import { getSnapshot, lockSnapshotFor, type SnapshotOfShare } from '../snapshots/load.js';
-import { addRule, type NewRule, removeRule } from './rules.js';
+import { addRule, masked, type NewRule, removeRule } from './rules.js';
 
 async function lockMountable(actor: Actor, id: string): Promise<SnapshotOfShare> {
   const { snapshot, share } = await lockSnapshotFor(actor, id);
@@ -36,5 +36,5 @@ export function denySnapshotAccess(actor: Actor, id: string, ruleId: string): Pr
 
 export async function listSnapshotRules(actor: Actor, id: string): Promise<AccessRule[]> {
   const snapshot: Snapshot = await getSnapshot(actor, id);
-  return AccessRule.findAll({ where: { snapshotId: snapshot.id }, order: ['createdAt'] });
+  return masked(actor, await AccessRule.findAll({ where: { snapshotId: snapshot.id }, order: ['createdAt'] }));
 }

@@ -96,7 +96,12 @@ async function moveShare(site: Site, job: Evacuation, evacuation: Operation, sha
   requireShareAllows(share, 'migrateShare');
 
   const { shareType, networkId } = share.instance;
-  const demand = { sizeGb: share.size, specs: shareType.extraSpecs, zones: await zonesReachedBy(networkId) };
+  const demand = {
+    sizeGb: share.size,
+    protocol: share.protocol,
+    specs: shareType.extraSpecs,
+    zones: await zonesReachedBy(networkId),
+  };
   const { name } = await chooseNear(site, job.resourceId, (pools) => choosePool(pools, demand));
   const pool = await Pool.findByPk(name, { rejectOnEmpty: true });
   await beginMigration(requesterOf(evacuation, site), share, {

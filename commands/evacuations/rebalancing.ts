@@ -13,6 +13,7 @@ import {
   planRebalancing,
   type Rebalancing,
 } from '../../domain/rebalancing.js';
+import { CIFS } from '../../domain/smb.js';
 import type { Site } from '../../domain/site.js';
 import { secondsFromNow } from '../../domain/values.js';
 import { AccessRule } from '../../models/access-rule.js';
@@ -64,8 +65,8 @@ async function movablesIn(sources: Candidate[], nondisruptive: boolean): Promise
     if (!source || hasAffinity(share) || withMountedSnapshots.has(share.id)) return [];
     const fits = (other: Candidate): boolean =>
       other.capabilities.driver_name === source.capabilities.driver_name &&
-      (!nondisruptive || keepsClientsBetween(source, other)) &&
-      isFit(other, { sizeGb: share.size, specs: shareType.extraSpecs, zone });
+      (!nondisruptive || (share.protocol !== CIFS && keepsClientsBetween(source, other))) &&
+      isFit(other, { sizeGb: share.size, protocol: share.protocol, specs: shareType.extraSpecs, zone });
     return { shareId: share.id, pool: source.name, usedBytes: usedBytes ?? 0, sizeGb: share.size, fits };
   });
 }

@@ -43,7 +43,7 @@ export async function beginReplacement(site: Site, job: Job<'evacuatePool'>, sha
 
   const { networkId, metadata } = former;
   const avoid = instances.flatMap(({ pool }) => pool ?? []);
-  const demand = { sizeGb: share.size, specs: share.instance.shareType.extraSpecs, avoid };
+  const demand = { sizeGb: share.size, protocol: share.protocol, specs: share.instance.shareType.extraSpecs, avoid };
   const zones = await zonesReachedBy(networkId);
   const pool = await chooseNear(site, job.resourceId, (pools, origin) =>
     choosePool(pools, { ...demand, origin, zones }),

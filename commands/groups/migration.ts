@@ -1,5 +1,6 @@
 // Moves a group as a whole, because its shares must stay in one pool to be snapshotted at one instant.
 import type { Requester } from '../../domain/actor.js';
+import { protocolsOf } from '../../domain/extra-specs.js';
 import { StepFailed } from '../../domain/failures.js';
 import { backendOf } from '../../domain/hosts.js';
 import { requireShareAllows, requireStatusAllows } from '../../domain/jobs/statuses.js';
@@ -23,6 +24,7 @@ export async function chooserFor(group: ShareGroup, members: Share[]): Promise<(
   const [sizeGb, zones] = [sum(members.map(({ size }) => size)), await zonesReachedBy(group.networkId)];
   const suits = (pool: Candidate): boolean =>
     types.every(({ extraSpecs }) => isFit(pool, { sizeGb, specs: extraSpecs })) &&
+    members.every(({ protocol }) => protocolsOf(pool.capabilities).includes(protocol)) &&
     (group.consistentSnapshots ?? pool.capabilities.consistent_snapshot_support) ===
       pool.capabilities.consistent_snapshot_support;
   return (pools) => {
@@ -48,7 +50,12 @@ export async function beginGroupMigration(
   for (const share of members) {
     const { shareTypeId, shareType, ref } = share.instance;
     const destination = await insertDestination(share, shareTypeId, 'migrating', { networkId, serverId });
-    await claimRoom(site, destination, { sizeGb: share.size, specs: shareType.extraSpecs, only: pool.name });
+    await claimRoom(site, destination, {
+      sizeGb: share.size,
+      protocol: share.protocol,
+      specs: shareType.extraSpecs,
+      only: pool.name,
+    });
     moves.push({
       shareId: share.id,
       source: ref,

@@ -115,7 +115,7 @@ export async function liftRuleLocks(actor: Actor, ruleId: string, unrestrict: bo
 }
 
 /** The rules of a share whose addresses the actor may not see. */
-export async function hiddenRules(actor: Actor, shareId: string): Promise<string[]> {
+export async function hiddenRules(actor: Actor, shareId: string | string[]): Promise<string[]> {
   const locks = await ResourceLock.findAll({ where: { shareId, action: 'show' } });
   return locks.flatMap((lock) =>
     mayOverride(actor, lock, 'resource_lock:bypass_locked_show_action') ? [] : (lock.ruleId ?? []),

@@ -17,6 +17,7 @@ import { startOwning } from '../operations/ownership.js';
 import { effectOf } from '../quotas/holdings.js';
 import { reserve } from '../quotas/ledger.js';
 import { networkFor, requireZoneReached } from '../servers/attach.js';
+import { requireSameUsers } from '../networks/domain.js';
 import { requireAttachmentsAllow } from '../shares/attachments.js';
 import { changeShare } from '../shares/load.js';
 import { shareTypes } from '../types/share-types.js';
@@ -53,6 +54,7 @@ export async function insertDestination(
   status: 'migrating' | 'server_migrating',
   place: Place,
 ): Promise<ShareInstance> {
+  await requireSameUsers(share, place.networkId ?? null);
   const id = randomUUID();
   await share.instance.update({ status });
   await Snapshot.update({ status }, { where: { shareId: share.id, status: 'available' } });

@@ -70,6 +70,7 @@ export function placeDestination(site: Site, job: Job<'migrateShare'>): Promise<
     if (destination.pool !== null) return;
     await claimRoom(site, destination, {
       sizeGb: share.size,
+      protocol: share.protocol,
       specs: destination.shareType.extraSpecs,
       only: job.input.pool,
     });

@@ -46,7 +46,8 @@ export function createSecurityService(
   type: string,
   { name, description, ...settings }: SecurityServiceFields,
 ): Promise<SecurityService> {
-  return SecurityService.create({ projectId: actor.projectId, type, name, description, settings });
+  const service = SecurityService.build({ projectId: actor.projectId, type, name, description, settings: {} });
+  return service.set(service.withSettings(actor.site.keyring, settings)).save();
 }
 
 export async function updateSecurityService(
@@ -55,7 +56,14 @@ export async function updateSecurityService(
   { name, description, type, ...settings }: SecurityServiceFields,
 ): Promise<SecurityService> {
   const service = await getSecurityService(actor, id);
-  return service.update({ name, description, type, settings: { ...service.settings, ...settings } });
+  if (type !== undefined || Object.keys(settings).some((key) => key !== 'password')) {
+    for (const network of await networksWith([service.id]))
+      if ((await serversOf({ networkId: network.id })).some(({ provisioned }) => provisioned))
+        throw new Forbidden(
+          `Share servers have joined security service ${id}. Only its name, description and password can change.`,
+        );
+  }
+  return service.update({ name, description, type, ...service.withSettings(actor.site.keyring, settings) });
 }
 
 export async function deleteSecurityService(actor: Actor, id: string): Promise<void> {

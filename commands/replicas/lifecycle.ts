@@ -83,6 +83,7 @@ export function placeReplica(site: Site, job: Job<'createReplica'>): Promise<Ins
       const taken = (await ShareInstance.findAll({ where: { shareId: share.id } })).flatMap(({ pool }) => pool ?? []);
       await claimRoom(site, replica, {
         sizeGb: share.size,
+        protocol: share.protocol,
         specs: shareType.extraSpecs,
         zone,
         only: job.input.only,

@@ -12,6 +12,7 @@ import { Pool } from '../../models/pool.js';
 import { Service } from '../../models/service.js';
 import { ShareNetwork, Subnet } from '../../models/share-network.js';
 import { ShareServer } from '../../models/share-server.js';
+import { directoryOf } from '../networks/domain.js';
 import { getNetwork } from '../networks/load.js';
 
 /** The network that a share of this type must be on, or none if its type has no share servers. */
@@ -60,7 +61,8 @@ export async function subnetFor(networkId: string, zone: string): Promise<{ netw
     throw new StepFailed('capabilities_filter', {
       message: 'No valid host. A share server joins one subnet, and this zone has several.',
     });
-  if (network.securityServiceIds.length > 0) throw new StepFailed('security_service');
+  if (network.securityServiceIds.length > ((await directoryOf(network.id)) ? 1 : 0))
+    throw new StepFailed('security_service');
   return { network, subnet };
 }
 

@@ -101,8 +101,8 @@ async function plan(actor: Actor, server: ShareServer, request: ServerMigrationR
   if (!isZfs(server.backend) || !isZfs(service.backend))
     return { ...result, obstacle: 'Both backends must be on ZFS.' };
   try {
-    for (const { size, instance } of shares) {
-      const pool = choosePool(candidates, { sizeGb: size, specs: instance.shareType.extraSpecs });
+    for (const { size, protocol, instance } of shares) {
+      const pool = choosePool(candidates, { sizeGb: size, protocol, specs: instance.shareType.extraSpecs });
       pool.provisionedGb += size;
       result.pools.push(pool);
     }

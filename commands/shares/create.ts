@@ -8,6 +8,7 @@ import { requireStatusAllows } from '../../domain/jobs/statuses.js';
 import type { InstanceRef, Job } from '../../domain/operations.js';
 import type { ShareStatus } from '../../domain/share-states.js';
 import type { Site } from '../../domain/site.js';
+import { CIFS } from '../../domain/smb.js';
 import type { Metadata } from '../../domain/values.js';
 import { AccessRule } from '../../models/access-rule.js';
 import { Backup } from '../../models/backup.js';
@@ -112,6 +113,9 @@ export async function insertShare(
 export function createShare(actor: Actor, request: NewShare, inAnyZone: boolean): Promise<Share> {
   return transaction(async () => {
     const protocol = requireProtocol(actor.site, request.share_proto);
+    // SMB's names ignore case, so two projects' could be the same.
+    if (protocol === CIFS && request.mount_point_name)
+      throw new Invalid('A CIFS share cannot have a mount_point_name.');
     if (request.is_public) actor.require('share:create_public_share');
     const hints = request.scheduler_hints ?? {};
     if (hints.only_host) actor.require('share:list_by_host');

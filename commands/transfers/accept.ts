@@ -2,11 +2,13 @@ import type { Actor } from '../../domain/actor.js';
 import { Invalid, NotFound } from '../../domain/errors.js';
 import type { Job } from '../../domain/operations.js';
 import type { Site } from '../../domain/site.js';
+import { CIFS } from '../../domain/smb.js';
 import { AccessRule } from '../../models/access-rule.js';
 import { findByUuid } from '../../models/columns.js';
 import { transaction } from '../../models/database.js';
 import type { Operation } from '../../models/operation.js';
 import { Transfer } from '../../models/transfer.js';
+import { reissueAccounts } from '../access-rules/accounts.js';
 import { refreshRulesStatus } from '../access-rules/sync.js';
 import { requesterOf } from '../operations/lifecycle.js';
 import { startOwning } from '../operations/ownership.js';
@@ -37,6 +39,7 @@ function beginAccept(actor: Actor, offer: Transfer, clearRules: boolean): Promis
       ...share.instance.ref,
       ...owner,
       clearRules,
+      ...(share.protocol === CIFS && { hasAccounts: true }),
     });
     await reserve(actor, operation, await effectOf(share, owner));
     return operation;
@@ -56,7 +59,7 @@ export async function acceptTransfer(actor: Actor, id: string, key: string, clea
 }
 
 /** The point of no return: the share, its snapshots and their quota change hands together. */
-export function handOverShare(job: Job<'acceptTransfer'>): Promise<void> {
+export function handOverShare(site: Site, job: Job<'acceptTransfer'>): Promise<void> {
   const { projectId, userId, clearRules } = job.input;
   return advanceShare(job, async (share, operation) => {
     if (operation.committed) return;
@@ -65,6 +68,7 @@ export function handOverShare(job: Job<'acceptTransfer'>): Promise<void> {
     await share.update({ projectId, userId });
     await transferAttachments(share);
     if (clearRules) await AccessRule.destroy({ where: { shareId: share.id } });
+    await reissueAccounts(site.keyring, share);
     await refreshRulesStatus(share);
     await transfer.destroy();
     await announceTransfer(transfer, 'accepted');

@@ -26,7 +26,9 @@ function passes(problem: string, attempt: Promise<void>): Promise<boolean> {
   );
 }
 
-async function tryBackend({ name, driver, exporter }: Backend): Promise<void> {
+async function tryBackend({ name, driver, exporter, smb }: Backend): Promise<void> {
+  if (smb && !(await smb.isInstalled()))
+    throw new Error('smb_exporter needs samba, samba-vfs-modules and python3 on the storage host.');
   const [pools] = await Promise.all([driver.reportPools(), exporter.exportIds()]);
   const free = pools.map(
     (pool) =>

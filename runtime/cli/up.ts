@@ -18,8 +18,8 @@ function startShareflow(around: Surroundings): Promise<Running> {
   });
 }
 
-function shortcomings({ state, nfs, abilities }: Infrastructure): string[] {
-  const { noZfs, noNfs, noNfsHelpers, noPython, noRestic } = abilities;
+function shortcomings({ state, nfs, wantsSmb, abilities }: Infrastructure): string[] {
+  const { noZfs, noNfs, noNfsHelpers, noSmb, noPython, noRestic } = abilities;
   const kernelNfs = state.openZfs?.kernelNfs ?? false;
   const noZfsBecause = noZfs
     ? `ZFS is not used because ${noZfs}, and choose a new --data-dir.`
@@ -36,6 +36,7 @@ function shortcomings({ state, nfs, abilities }: Infrastructure): string[] {
       `NFS 3 has no locks and, on zfs-fuse, exclusive creates fail and mounts do not outlive a restart. That is because ${noNfsHelpers}.`,
     (nfs?.portmapPort ?? PORTMAP_PORT) !== PORTMAP_PORT &&
       `Port ${PORTMAP_PORT} is in use, so NFS 3 clients cannot find the lock manager. For locks, mount with NFS 4, or stop the other rpcbind.`,
+    wantsSmb && noSmb && `There are no CIFS shares, because ${noSmb}.`,
     noRestic && `There are no restic backups, because ${noRestic}.`,
     noPython && `Restores, restic backups and other copies of files will fail, because ${noPython}.`,
   ].filter((line) => typeof line === 'string');
@@ -57,6 +58,7 @@ function summary(dir: DataDir, stack: StackDescription, state: StackState): stri
     Temporal: stack.temporal,
     'Temporal UI': stack.temporal_ui,
     NFS: stack.nfs && `port ${stack.nfs.port}, mount port ${stack.nfs.mount_port}`,
+    SMB: stack.smb && `port ${stack.smb.port}`,
     Storage: storageOf(state),
     'Data, logs': dir.root,
   };

@@ -34,7 +34,11 @@ export const GENERAL = {
   state_path: text('/var/lib/shareflow', 'A folder for state, for use as $state_path.'),
   debug: flag(false, 'Log reads too, and every command.'),
   enabled_share_backends: list('', 'The sections that describe backends.'),
-  enabled_share_protocols: list('NFS', 'The protocols that a share may be asked for with. Only NFS can be placed.'),
+  enabled_share_protocols: list('NFS', 'The protocols that a share may be asked for with: NFS and CIFS.'),
+  secret_keys: list(
+    '',
+    'Random texts of 32 characters or more. The first encrypts the passwords that are stored, and any decrypts them.',
+  ),
   default_share_type: optionalText('', 'The type of a share that names none.'),
   default_share_group_type: optionalText('', 'The type of a share group that names none.'),
   default_mount_point_prefix: text(
@@ -197,6 +201,25 @@ export const BACKEND = {
     '/var/log/ganesha/ganesha.log',
     "Ganesha's log, at level EVENT or more, where reloads are confirmed.",
   ),
+
+  smb_exporter: choice(
+    [
+      ['samba', /^samba$/i],
+      ['none', /^none$/i],
+    ],
+    'none',
+    'samba to serve CIFS shares too (ZFS only), or none.',
+  ),
+  samba_port: integer(445, 'The port of SMB.', 1, 65_535),
+  samba_project_network: optionalText(
+    '',
+    'Up to 256 more IPv4 addresses of the storage host, in CIDR form, to spread projects over. See docs/smb.md.',
+  ),
+  samba_state_dir: text(
+    '/var/lib/shareflow-samba/$zfs_share_export_ip',
+    "The folder on the storage host for all of Samba's state. Backends with the same one have one Samba.",
+  ),
+  samba_supervised: flag(false, 'Whether something other than the worker runs Samba, as the embedded stack does.'),
 
   migration_ignore_files: list(
     'lost+found',

@@ -6,6 +6,7 @@ import { parseWindow } from '../../domain/rebalancing.js';
 import type { Site } from '../../domain/site.js';
 import { StandaloneNetwork } from '../../models/standalone-network.js';
 import type { Config } from './config.js';
+import { keyringOf } from './smb.js';
 
 function networkOf({ general }: Config): NetworkPlugin | undefined {
   const gateway = general.get('standalone_network_plugin_gateway');
@@ -61,6 +62,7 @@ export function siteOf(config: Config): Site {
       ? general.get('unused_share_server_cleanup_interval') * 60
       : Infinity,
     protocols: general.get('enabled_share_protocols').map((protocol) => protocol.toUpperCase()),
+    keyring: keyringOf(config),
     mountPointPrefix: general.get('default_mount_point_prefix'),
     adminOnlyMetadata: general.get('admin_only_metadata'),
     maxPageSize: general.get('osapi_max_limit'),

@@ -4,10 +4,12 @@ import type { Log } from '../../domain/log.js';
 import { sqlPrivateDataStore } from '../../models/private-data.js';
 import { createDrivers } from '../backends.js';
 import type { Config } from '../config/config.js';
+import { keyringOf } from '../config/smb.js';
 import { temporalOptions } from '../config/tls.js';
 import { checkBackups } from './backups.js';
 import { isUnchecked, unchecked } from './findings.js';
 import { checkQuota } from './quota.js';
+import { checkSecrets } from './secrets.js';
 import { checkStates, checkWorkflows } from './states.js';
 import { checkStorage } from './storage.js';
 
@@ -30,6 +32,7 @@ export async function examine(config: Config, log: Log): Promise<string[]> {
       checkStates(),
       checkWorkflows(client).catch(unchecked('Temporal')),
       checkQuota(),
+      checkSecrets(keyringOf(config)),
       checkStorage([...backends.values()], mover),
       checkBackups([...backupDrivers.values()], [...backends.values()]),
     ]);

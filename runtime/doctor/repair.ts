@@ -70,10 +70,11 @@ async function mendOrphan(site: Site, { table, id }: Orphan): Promise<void> {
 async function mendHost(site: Site, backends: Backend[]): Promise<void> {
   const labels = await Promise.all(backends.map((backend) => labelsOn(backend).catch(unlessUnreachable)));
   const recoverable = new Set(labels.flatMap((own) => own?.filter(({ isNews }) => isNews).map(({ id }) => id) ?? []));
-  async function mend({ name, exporter }: Backend): Promise<void> {
+  async function mend(backend: Backend): Promise<void> {
+    const { name } = backend;
     if (!(await isBackendUp(site, name))) return;
     // The backends of a host may share an NFS server.
-    if (!labels.includes(undefined)) await retireStrays(exporter, recoverable);
+    if (!labels.includes(undefined)) await retireStrays(backend, recoverable);
     await ensureShares(systemRequester(site), name);
   }
   for (const backend of backends) await mend(backend).catch(unlessUnreachable);

@@ -42,6 +42,12 @@ export class BackendReporter {
     }
   }
 
+  /** Not on a host that is down or written off. */
+  async reviveSamba(): Promise<void> {
+    const host = this.backend.smb?.host;
+    if (this.wasUp && host?.ensureRunning && (await host.isDown())) await host.ensureRunning();
+  }
+
   private async keepFenced(): Promise<void> {
     const { name, driver } = this.backend;
     this.wasUp = false;
@@ -62,6 +68,11 @@ export class BackendReporter {
     if (!wasUp) await registerService(name, `${host}@${name}`, zone);
     const pools = await backend.driver.reportPools();
     const domain = (await backend.driver.changesInPlace()) && backend.switchDomain;
+    const capabilities = {
+      ...backend.capabilities,
+      ...(domain && { nondisruptive_domain: domain }),
+      ...((await backend.smb?.isInstalled()) && { storage_protocol: 'NFS_CIFS' }),
+    };
     const reports = pools.map((pool) => ({
       name: formatPoolName({ host, backend: name, pool: pool.name }),
       capacity: {
@@ -71,7 +82,7 @@ export class BackendReporter {
         reservedPercentage,
         maxOverSubscriptionRatio,
       },
-      capabilities: { ...pool.capabilities, ...backend.capabilities, ...(domain && { nondisruptive_domain: domain }) },
+      capabilities: { ...pool.capabilities, ...capabilities },
     }));
     await recordPools(name, zone, reports);
     if (!wasUp) await holdOutdatedShares(backend);

@@ -8,6 +8,7 @@ import { writeDueLabels } from '../../activities/services/labels.js';
 import { Storage } from '../../activities/storage.js';
 import { rebalanceIfDue } from '../../commands/evacuations/rebalancing.js';
 import { operationChanges } from '../../commands/operations/lifecycle.js';
+import { sealStoredSecrets } from '../../commands/sealing.js';
 import { removeIdleServers } from '../../commands/servers/lifecycle.js';
 import { BACKUP_STORE } from '../../domain/backups.js';
 import { messageOf, SetupError, Unavailable } from '../../domain/errors.js';
@@ -33,6 +34,7 @@ import { deliverEvents } from './webhooks.js';
 import { runWorkers } from './workers.js';
 
 const SWEEP_MS = 500;
+const SAMBA_WATCH_MS = 2000;
 const FIRST_REPORT_MS = 6000;
 const LAST_LABELS_MS = 2000;
 
@@ -78,6 +80,7 @@ function workerPart(
       const label = async (): Promise<void> => (reporter.mayLabel ? writeDueLabels(storage, name) : undefined);
       labellers.push(label);
       background.repeat(`label the volumes of backend ${name}`, SWEEP_MS, label);
+      background.repeat(`keep the Samba of ${name} running`, SAMBA_WATCH_MS, () => reporter.reviveSamba());
       return new Promise<void>((tried) => {
         setTimeout(tried, FIRST_REPORT_MS).unref();
         background.repeat(`report backend ${name}`, general.get('report_interval') * 1000, () =>
@@ -116,7 +119,7 @@ function workerPart(
     async close() {
       const labelled = Promise.allSettled(labellers.map((label) => label()));
       await Promise.race([labelled, sleep(LAST_LABELS_MS, undefined, { ref: false })]);
-      for (const { servers } of withServers) servers?.stopChildren();
+      for (const { servers, smb } of withServers) for (const kind of [servers, smb?.servers]) kind?.stopChildren();
       await stopServingFiles();
       await locks.close();
     },
@@ -128,6 +131,9 @@ export async function startService(config: Config, roles: Roles, log: Log): Prom
   // A mistake in them is to stop the start, not to be retried.
   temporalOptions(config);
   installTemporalRuntime(log);
+  const inTheClear = await sealStoredSecrets(siteOf(config).keyring);
+  if (inTheClear > 0)
+    log.warn({ count: inTheClear }, "Security services' passwords are not encrypted. Set secret_keys");
   const background = new Background(log);
   const metrics = new Metrics();
   operationChanges.on('ended', metrics.onOperationEnd);

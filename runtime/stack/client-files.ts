@@ -12,10 +12,11 @@ export interface StackDescription {
   temporal: string;
   temporal_ui: string | null;
   nfs: { port: number; mount_port: number; lock_port?: number } | null;
+  smb?: { port: number };
   admin: { username: string; password: string; project: string };
 }
 
-function describeStack({ config, state, nfs }: Infrastructure): StackDescription {
+function describeStack({ config, state, nfs, smb }: Infrastructure): StackDescription {
   const { general, keystone, temporal } = config;
   const listening = `${config.ssl.isSet('cert_file') ? 'https' : 'http'}://${hostPart(reachableAddress(general.get('osapi_share_listen')))}:${general.get('osapi_share_listen_port')}`;
   const origin = general.get('public_endpoint') ?? listening;
@@ -27,6 +28,7 @@ function describeStack({ config, state, nfs }: Infrastructure): StackDescription
     temporal: temporal.require('address'),
     temporal_ui: temporal.get('ui_url') ?? null,
     nfs: nfs ? { port: nfs.port, mount_port: nfs.mountPort, lock_port: nfs.lockPort } : null,
+    smb,
     admin: keystoneUrl
       ? {
           username: keystone.get('username'),
@@ -58,6 +60,7 @@ export function writeClientFiles(dir: DataDir, infrastructure: Infrastructure): 
   );
   // For libnfs URLs, because a stack takes other ports when the usual ones are in use.
   if (stack.nfs) exports.push(`export SHAREFLOW_NFS='nfsport=${stack.nfs.port}&mountport=${stack.nfs.mount_port}'\n`);
+  if (stack.smb) exports.push(`export SHAREFLOW_SMB_PORT=${stack.smb.port}\n`);
   dir.write('openrc', exports.join(''));
   dir.write('clouds.yaml', stringify({ clouds: { shareflow: { auth, identity_api_version: 3 } } }));
   dir.write('stack.json', `${JSON.stringify(stack, null, 2)}\n`);

@@ -26,6 +26,7 @@ export interface StackState {
   databasePassword: string;
   adminPassword: string;
   resticPassword: string;
+  secretKey: string;
 }
 
 const secret = Joi.string().default(() => randomBytes(18).toString('hex'));
@@ -41,6 +42,7 @@ const stateSchema = Joi.object<StackState>({
   databasePassword: secret,
   adminPassword: secret,
   resticPassword: secret,
+  secretKey: secret,
 });
 
 /** The folder that holds one embedded stack. */

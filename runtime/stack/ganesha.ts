@@ -1,14 +1,11 @@
 // The embedded stack's NFS server, with the D-Bus, rpcbind and statd that it needs.
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { BlockList, isIPv6 } from 'node:net';
-import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
-import { messageOf, SetupError } from '../../domain/errors.js';
 import { allSettledOrThrow } from '../../domain/promises.js';
 import { type NfsAddress, PRELOAD, serverCommand, serverConfig } from '../../drivers/exporters/ganesha-server.js';
-import { packageFile } from '../../drivers/package-files.js';
 import { Group, keepRunning, logFileOf, type Running, startChild, type Surroundings } from './children.js';
 import { type Inside, requireThat, run } from './commands.js';
+import { buildPreload } from './preload.js';
 
 /** Not the system bus's usual place, where share servers would find it and take the name of this stack's Ganesha. */
 export const GANESHA_BUS = 'unix:path=/run/ganesha/bus';
@@ -41,17 +38,6 @@ function isLoopback(address: string): boolean {
   return loopback.check(address, isIPv6(address) ? 'ipv6' : 'ipv4');
 }
 
-async function buildPreload(inside: Inside, listen: string, portmapPort: number): Promise<void> {
-  const source = fileURLToPath(packageFile('runtime/stack/preload'));
-  const files = ['crash.c', 'handles.c', 'ports.c', 'times.c'].map((name) => join(source, name));
-  const definitions = [`-DPORTMAP_PORT=${portmapPort}`, `-DLOOPBACK_ONLY=${Number(isLoopback(listen))}`];
-  await run(inside('cc', '-shared', '-fPIC', ...definitions, '-o', PRELOAD, ...files, '-ldl')).catch(
-    (error: unknown) => {
-      throw new SetupError(`${source} could not be built: ${messageOf(error)}`);
-    },
-  );
-}
-
 function keepDaemon(around: Surroundings, name: string, argv: string[], probe: string[]): Promise<Running> {
   return keepRunning(around, name, (inner) =>
     startChild(inner, { name, argv, stopSignal: 'SIGKILL', ready: () => run(probe) }),
@@ -66,8 +52,9 @@ async function startHelpers(around: Surroundings, inside: Inside, nfs: EmbeddedN
     group.add(await keepDaemon(around, 'rpcbind', inside(...MORTAL, 'unshare', '--net', 'rpcbind', '-f'), hasSocket));
     return;
   }
+  const definitions = [`-DPORTMAP_PORT=${nfs.portmapPort}`, `-DLOOPBACK_ONLY=${Number(isLoopback(nfs.listen))}`];
   await allSettledOrThrow<unknown>([
-    buildPreload(inside, nfs.listen, nfs.portmapPort),
+    buildPreload(inside, PRELOAD, ['crash.c', 'handles.c', 'ports.c', 'times.c'], definitions),
     run(inside('sh', '-ec', STATD_MOUNTS, around.dir.folder('ganesha', 'statd'))),
   ]);
   const preloaded = ['env', `LD_PRELOAD=${PRELOAD}`];

@@ -27,23 +27,35 @@ export async function succeeds(command: string, ...args: string[]): Promise<bool
   return !(await execa(command, args, { reject: false })).failed;
 }
 
-const hasGaneshaVfs = (): boolean =>
-  ['x86_64-linux-gnu/', 'aarch64-linux-gnu/', '', '../lib64/'].some((lib) =>
-    existsSync(`/usr/lib/${lib}ganesha/libfsalvfs.so`),
-  );
+const hasLibrary = (path: string): boolean =>
+  ['x86_64-linux-gnu/', 'aarch64-linux-gnu/', '', '../lib64/'].some((lib) => existsSync(`/usr/lib/${lib}${path}`));
 
 const NFS_PACKAGES = {
   'nfs-ganesha': () => onPath('ganesha.nfsd'),
-  'nfs-ganesha-vfs': hasGaneshaVfs,
+  'nfs-ganesha-vfs': () => hasLibrary('ganesha/libfsalvfs.so'),
   rpcbind: () => onPath('rpcbind'),
   dbus: () => onPath('dbus-daemon') && onPath('dbus-send'),
 };
+const COMPILER_PACKAGES = { gcc: () => onPath('cc'), 'libc6-dev': () => existsSync('/usr/include/dlfcn.h') };
 /** Ganesha runs without them, but lacks what runtime/stack/preload and statd give it. */
 const NFS_HELPER_PACKAGES = {
-  gcc: () => onPath('cc'),
-  'libc6-dev': () => existsSync('/usr/include/dlfcn.h'),
+  ...COMPILER_PACKAGES,
   'nfs-common': () => onPath('rpc.statd'),
 };
+const SMB_PACKAGES = {
+  samba: () => onPath('smbd'),
+  'samba-vfs-modules': () => hasLibrary('samba/vfs/streams_xattr.so'),
+};
+/** For share servers that join a domain. */
+const DOMAIN_PACKAGES = {
+  winbind: () => onPath('winbindd'),
+  'libnss-winbind': () => hasLibrary('libnss_winbind.so.2'),
+};
+/** Debian starts these as it installs them, on every address. */
+const SERVICES_OF = new Map([
+  ['samba', ['smbd', 'nmbd']],
+  ['winbind', ['winbind']],
+]);
 const TOOL_PACKAGES = { python3: () => onPath('python3'), restic: () => onPath('restic'), pv: () => onPath('pv') };
 
 const missingOf = (packages: Record<string, () => unknown>): string[] =>
@@ -69,6 +81,8 @@ export async function install({ say, signal }: Surroundings, packages: string[])
     ...packages,
   ]);
   if (failed) say(`They could not be installed:\n${all.split('\n').slice(-5).join('\n')}`);
+  const unwanted = packages.flatMap((name) => SERVICES_OF.get(name) ?? []);
+  if (unwanted.length > 0) await succeeds('systemctl', 'disable', '--now', ...unwanted);
 }
 
 export const hasOpenZfs = (): boolean => onPath('zfs') !== undefined && onPath('zfs-fuse') === undefined;
@@ -91,6 +105,7 @@ export interface Abilities {
   noZfs?: string;
   noNfs?: string;
   noNfsHelpers?: string;
+  noSmb?: string;
   noPython?: string;
   noRestic?: string;
 }
@@ -100,6 +115,7 @@ interface Wishes {
   zfs: boolean;
   /** Unless it is false, NFS-Ganesha is wanted. */
   ganesha?: boolean;
+  smb?: 'with domains' | 'alone';
   pip: boolean;
 }
 
@@ -114,13 +130,18 @@ export async function surveyHost(around: Surroundings, wishes: Wishes): Promise<
     : '/dev/fuse cannot be opened: run `modprobe fuse`, or pass the device into the container';
   // zfs-fuse's package would replace OpenZFS's, so it is never installed beside a `zfs` command.
   const zfsPackages = { 'zfs-fuse': () => onPath('zfs') };
+  const smbPackages = { ...SMB_PACKAGES, ...(!hasOpenZfs() && COMPILER_PACKAGES) };
   const missing = [
     ...missingOf(TOOL_PACKAGES),
     ...(noPrivilege || wishes.ganesha === false ? [] : missingOf({ ...NFS_PACKAGES, ...NFS_HELPER_PACKAGES })),
     ...(wishes.zfs && !noPrivilege && !noFuse ? missingOf(zfsPackages) : []),
+    ...(wishes.smb && !noPrivilege
+      ? missingOf({ ...smbPackages, ...(wishes.smb === 'with domains' && DOMAIN_PACKAGES) })
+      : []),
     ...(wishes.pip && !(await succeeds('python3', '-m', 'pip', '--version')) ? ['python3-pip'] : []),
   ];
-  if (missing.length > 0 && wishes.mayInstall && isRoot && onPath('apt-get')) await install(around, missing);
+  if (missing.length > 0 && wishes.mayInstall && isRoot && onPath('apt-get'))
+    await install(around, [...new Set(missing)]);
 
   const toInstall = (packages: Record<string, () => unknown>): string | undefined => {
     const names = missingOf(packages);
@@ -132,6 +153,7 @@ export async function surveyHost(around: Surroundings, wishes: Wishes): Promise<
     noZfs: noPrivilege ?? (hasOpenZfs() ? await noModule() : (noFuse ?? toInstall(zfsPackages))),
     noNfsHelpers: toInstall(NFS_HELPER_PACKAGES),
     noNfs: noPrivilege ?? toInstall(NFS_PACKAGES),
+    noSmb: noPrivilege ?? toInstall({ ...smbPackages, python3: TOOL_PACKAGES.python3 }),
     noPython: toInstall({ python3: TOOL_PACKAGES.python3 }),
     noRestic: toInstall({ restic: TOOL_PACKAGES.restic }),
   };

@@ -2,9 +2,11 @@
 import { resolve } from 'node:path';
 import { SetupError } from '../../domain/errors.js';
 import { allSettledOrThrow } from '../../domain/promises.js';
+import { CIFS } from '../../domain/smb.js';
 import type { NfsAddress } from '../../drivers/exporters/ganesha-server.js';
 import { Config, loadConfig } from '../config/config.js';
 import { DEFAULT, formatIni, type Setting } from '../config/ini.js';
+import { sambaPlaceOf } from '../config/smb.js';
 import { Group, type Running, type Surroundings } from './children.js';
 import { type Asked, chooseServerMode, chooseStorage, usesKernelNfs } from './choices.js';
 import type { StackState } from './data-dir.js';
@@ -13,6 +15,7 @@ import { type Abilities, kernelNfsPorts, surveyHost } from './host.js';
 import { openPools, requireDatasets } from './openzfs.js';
 import { Ports } from './ports.js';
 import { postgresUrl, startPostgres } from './postgres.js';
+import { startSamba } from './samba.js';
 import {
   BACKUP_POOL,
   baseSettings,
@@ -21,6 +24,7 @@ import {
   prefixOf,
   rootOf,
   settingsFor,
+  smbSettings,
   storageSettings,
 } from './settings.js';
 import { startStorageHost } from './storage-host.js';
@@ -41,6 +45,8 @@ export interface Infrastructure extends Running {
   state: StackState;
   abilities: Abilities;
   nfs?: NfsAddress & { portmapPort?: number };
+  wantsSmb: boolean;
+  smb?: { port: number };
 }
 
 /** Gives a folder to each directory backend that names none. */
@@ -94,10 +100,13 @@ export async function startInfrastructure(around: Surroundings, options: StackOp
     const ownsTemporal = !given.temporal.isSet('address');
     const embedded = EMBEDDED_BACKENDS.filter((name) => given.backends.some((backend) => backend.name === name));
     const wantsZfs = embedded.length > 0 && (state.driver ?? options.driver) !== 'directory';
+    const wantsSmb =
+      wantsZfs && given.general.get('enabled_share_protocols').some((name) => name.toUpperCase() === CIFS);
     const abilities = await surveyHost(around, {
       mayInstall: options.install,
       zfs: wantsZfs,
       ganesha: !usesKernelNfs(state, options),
+      smb: wantsSmb ? ((state.shareServers ?? options.shareServers) ? 'with domains' : 'alone') : undefined,
       pip: ownsTemporal && !findTemporal(dir),
     });
     const { driver, openZfs } = Object.assign(state, chooseStorage(state, options, abilities));
@@ -112,6 +121,7 @@ export async function startInfrastructure(around: Surroundings, options: StackOp
     const ganesha =
       openZfs?.kernelNfs || abilities.noNfs ? undefined : await chooseNfsPorts(ports, state, listen, abilities);
     const nfs = openZfs?.kernelNfs ? { listen, ...(await kernelNfsPorts()) } : ganesha;
+    const smbPort = wantsSmb && hasZfs && !abilities.noSmb ? await ports.choose('smb', 445, listen) : undefined;
     const postgres = given.database.isSet('connection') ? undefined : await ports.choose('postgres', 5432);
     const temporal = ownsTemporal
       ? { port: await ports.choose('temporal', 7233), ui: await ports.choose('temporal_ui', 8233) }
@@ -121,9 +131,10 @@ export async function startInfrastructure(around: Surroundings, options: StackOp
 
     const namespace = fusePools.length > 0 || ganesha !== undefined;
     const merged = load([
-      ...storageSettings(dir, state, listen, { namespace, nfs: ganesha }).filter(
-        ({ section }) => section === DEFAULT || embedded.includes(section),
-      ),
+      ...[
+        ...storageSettings(dir, state, listen, { namespace, nfs: ganesha }),
+        ...smbSettings(dir, state, listen, smbPort),
+      ].filter(({ section }) => section === DEFAULT || embedded.includes(section)),
       ...settingsFor('backup', {
         enabled_types: [...(hasZfs ? ['zfs'] : []), ...(abilities.noRestic ? [] : ['restic'])].join(),
         zfs_dataset: rootOf(state, BACKUP_POOL),
@@ -154,14 +165,21 @@ export async function startInfrastructure(around: Surroundings, options: StackOp
       'effective.conf',
       `# Written by "shareflow up" at every start. Put changes in a file of your own: --config.\n${formatIni(config.settings)}`,
     );
-    result = { config, state, abilities, nfs };
+    const withSamba = config.backends.find(
+      (backend) => backend.get('samba_supervised') && backend.get('smb_exporter') === 'samba',
+    );
+    const samba = withSamba && !state.shareServers ? sambaPlaceOf(withSamba) : undefined;
+    result = { config, state, abilities, nfs, smb: withSamba && { port: withSamba.get('samba_port') }, wantsSmb };
 
     if (openZfs) await openPools(around, pools, prefixOf(state), group);
     say('Starting the servers');
     const starting = [
       postgres && startPostgres(around, postgres, state.databasePassword),
       temporal && startTemporal(around, temporal.port, temporal.ui),
-      namespace && startStorageHost(around, { fusePools, nfs: ganesha }),
+      namespace &&
+        startStorageHost(around, { fusePools, nfs: ganesha, xattrs: !!withSamba, samba: openZfs ? undefined : samba }),
+      // OpenZFS mounts for the whole host.
+      openZfs && samba && startSamba(around, (...argv) => argv, samba),
     ];
     await allSettledOrThrow(starting.flatMap((one) => (one ? one.then((server) => group.add(server)) : [])));
   });

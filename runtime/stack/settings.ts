@@ -46,6 +46,7 @@ export function baseSettings(dir: DataDir): Setting[] {
       host: 'shareflow',
       state_path: dir.root,
       enabled_share_backends: EMBEDDED_BACKENDS.join(','),
+      enabled_share_protocols: 'NFS,CIFS',
       default_share_type: 'default',
       default_share_group_type: 'default',
       standalone_network_plugin_gateway: '127.77.0.1',
@@ -99,4 +100,22 @@ export function storageSettings(
       }),
     ),
   ];
+}
+
+/** On loopback there are addresses to spare, so two projects can each have a user of one name. */
+export function smbSettings(
+  dir: DataDir,
+  { secretKey }: StackState,
+  listen: string,
+  port: number | undefined,
+): Setting[] {
+  const general = settingsFor(DEFAULT, { secret_keys: secretKey, ...(!port && { enabled_share_protocols: 'NFS' }) });
+  const own = {
+    smb_exporter: 'samba',
+    samba_port: port,
+    samba_state_dir: dir.path('samba'),
+    samba_supervised: 'True',
+    samba_project_network: listen.startsWith('127.') ? '127.78.0.0/24' : undefined,
+  };
+  return port ? [...general, ...EMBEDDED_BACKENDS.flatMap((name) => settingsFor(name, own))] : general;
 }

@@ -1,18 +1,25 @@
 // zfs-fuse and Ganesha run in a mount namespace of their own. Stacks are then independent, and a crash leaves no dead mounts.
 import { existsSync, rmSync, symlinkSync } from 'node:fs';
+import { allSettledOrThrow } from '../../domain/promises.js';
+import type { SambaPlace } from '../../drivers/smb/settings.js';
 import { Group, keepRunning, type Running, startChild, type Surroundings } from './children.js';
 import { type Inside, requireThat } from './commands.js';
 import type { DataDir } from './data-dir.js';
 import { type EmbeddedNfs, startGanesha } from './ganesha.js';
+import { startSamba } from './samba.js';
 import { startZfsFuse } from './zfs-fuse.js';
 
-/** A private /run also hides the host's D-Bus and rpcbind. Name resolution may live there, so that part is kept. */
+/**
+ * A private /run also hides the host's D-Bus and rpcbind. Name resolution may live there, so that part is kept.
+ * What is mounted here is passed on to each Samba's namespace, and not back to the host.
+ */
 const PRIVATE_MOUNTS = `
   resolver=$(readlink -f /etc/resolv.conf); servers=$(cat /etc/resolv.conf 2>/dev/null || true)
   mount -t tmpfs -o mode=755 tmpfs /run
   mkdir -p /run/lock/zfs /run/zfs /run/rpcbind /run/ganesha
   case $resolver in /run/*) mkdir -p "\${resolver%/*}"; echo "$servers" >"$resolver";; esac
   if [ -d /var/lib/zfs ]; then mount -t tmpfs tmpfs /var/lib/zfs; fi
+  mount --make-rshared /
   touch /run/shareflow-ready
   exec sleep infinity`;
 
@@ -20,6 +27,9 @@ export interface StorageWishes {
   /** The pools that zfs-fuse is to serve. */
   fusePools: string[];
   nfs?: EmbeddedNfs;
+  /** SMB keeps ACLs and streams in extended attributes. */
+  xattrs: boolean;
+  samba?: SambaPlace;
 }
 
 export function storagePaths(dir: DataDir): Record<'namespace' | 'exports' | 'pools', string> {
@@ -30,7 +40,11 @@ export function storagePaths(dir: DataDir): Record<'namespace' | 'exports' | 'po
   };
 }
 
-async function build(around: Surroundings, { fusePools, nfs }: StorageWishes, group: Group): Promise<void> {
+async function build(
+  around: Surroundings,
+  { fusePools, nfs, xattrs, samba }: StorageWishes,
+  group: Group,
+): Promise<void> {
   const { dir } = around;
   const link = storagePaths(dir).namespace;
   dir.folder('run');
@@ -44,8 +58,11 @@ async function build(around: Surroundings, { fusePools, nfs }: StorageWishes, gr
     }),
   );
   const inside: Inside = (...argv) => ['nsenter', `--mount=/proc/${pid}/ns/mnt`, '--', ...argv];
-  if (fusePools.length > 0) await startZfsFuse(around, inside, fusePools, group);
-  if (nfs) await startGanesha(around, inside, nfs, group);
+  if (fusePools.length > 0) await startZfsFuse(around, inside, { pools: fusePools, xattrs }, group);
+  await allSettledOrThrow<unknown>([
+    ...(nfs ? [startGanesha(around, inside, nfs, group)] : []),
+    ...(samba ? [startSamba(around, inside, samba).then((running) => group.add(running))] : []),
+  ]);
   // Workers find the storage through this link, so they cannot see it half started.
   symlinkSync(`/proc/${pid}/ns/mnt`, link);
   group.onStop(() => rmSync(link, { force: true }));

@@ -1,17 +1,26 @@
 // The embedded stack's storage where the kernel has no ZFS.
 import { type Group, startChild, type Surroundings } from './children.js';
 import { type Inside, run } from './commands.js';
+import { buildPreload } from './preload.js';
 import { openSparsePool } from './sparse-pool.js';
 
+const PRELOAD = '/run/zfs/preload.so';
 const FLUSH_TIMEOUT_MS = 15_000;
 
-export async function startZfsFuse(around: Surroundings, inside: Inside, pools: string[], group: Group): Promise<void> {
+export async function startZfsFuse(
+  around: Surroundings,
+  inside: Inside,
+  { pools, xattrs }: { pools: string[]; xattrs: boolean },
+  group: Group,
+): Promise<void> {
   // The lock keeps a new daemon off the pools until a killed one is really gone.
   const lock = ['flock', '--no-fork', around.dir.folder('pools')];
+  if (xattrs) await buildPreload(inside, PRELOAD, ['xattrs.c']);
+  const daemon = xattrs ? ['env', `LD_PRELOAD=${PRELOAD}`, 'zfs-fuse', '--enable-xattr'] : ['zfs-fuse'];
   group.add(
     await startChild(around, {
       name: 'zfs-fuse',
-      argv: inside(...lock, 'zfs-fuse', '--no-daemon', '--no-kstat-mount', '-a', '0', '-e', '0'),
+      argv: inside(...lock, ...daemon, '--no-daemon', '--no-kstat-mount', '-a', '0', '-e', '0'),
       stopSignal: 'SIGKILL',
       ready: () => run(inside('zpool', 'list')),
     }),

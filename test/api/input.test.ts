@@ -113,7 +113,7 @@ describe('every route of the OpenAPI document', () => {
 });
 
 needing('storage')('on ZFS and Ganesha', () => {
-  const stack = useStack({ config: '[DEFAULT]\nenabled_share_protocols = NFS,CIFS\nosapi_max_limit = 2' });
+  const stack = useStack({ config: '[DEFAULT]\nenabled_share_protocols = NFS,CEPHFS\nosapi_max_limit = 2' });
 
   test('shell and Ganesha syntax stays text wherever it could reach a command or an export', async () => {
     const { admin } = stack;
@@ -173,11 +173,13 @@ needing('storage')('on ZFS and Ganesha', () => {
   test('a backup is not restored to a protocol that no driver serves', async () => {
     const { admin } = stack;
     const { id: backup_id } = await admin.createBackup((await admin.createShare()).id);
-    expect(await admin.requestShare({ backup_id, share_proto: 'CIFS' })).toMatchObject({
+    expect(await admin.requestShare({ backup_id, share_proto: 'CEPHFS' })).toMatchObject({
       status: 400,
-      message: expect.stringContaining('CIFS'),
+      message: expect.stringContaining('CEPHFS'),
     });
-    expect((await admin.finish(admin.requestShare({ share_proto: 'CIFS' }))).error.message).toContain('No valid host');
+    expect((await admin.finish(admin.requestShare({ share_proto: 'CEPHFS' }))).error.message).toContain(
+      'No valid host',
+    );
   });
 
   test('metadata, rules and pages stop at their limits', async () => {

@@ -65,7 +65,7 @@ describe('validation', () => {
     [{ size: 1.5 }, /integer/],
     [{ size: 1e30 }, /size/],
     [{ sise: 1 }, /sise\. It is not a known field/],
-    [{ share_proto: 'CIFS' }, /not enabled/],
+    [{ share_proto: 'CEPHFS' }, /not enabled/],
     [{ name: 'a\0b' }, /NUL/],
     [{ name: '\ud800' }, /Unicode/],
     [{ metadata: { '': 'x' } }, /1 to 255/],

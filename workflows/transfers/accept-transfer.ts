@@ -4,9 +4,10 @@ import { Saga } from '../saga.js';
 
 export function acceptTransfer(job: Job<'acceptTransfer'>): Promise<void> {
   const saga = new Saga(job);
-  const { instanceId, clearRules } = job.input;
+  const { instanceId, clearRules, hasAccounts } = job.input;
   const backend = on(job.input);
   const closeExport = { name: "Shut out the old owner's clients", run: () => backend.syncExport(instanceId) };
+  const changeUsers = { name: "Withdraw the old owner's passwords", run: () => backend.serveNewProject(instanceId) };
   return saga.run({
     steps: [
       {
@@ -18,7 +19,7 @@ export function acceptTransfer(job: Job<'acceptTransfer'>): Promise<void> {
     pointOfNoReturn: { name: 'Move the share, its snapshots and their quota', run: () => records.handOverShare(job) },
     failed: () => records.failAccept(job),
     afterwards: [
-      ...(clearRules ? [closeExport] : []),
+      ...(hasAccounts ? [changeUsers] : clearRules ? [closeExport] : []),
       {
         name: "Remove the snapshots of the old owner's backups",
         run: () => saga.cleanUp(() => backend.pruneBackupBases(job, instanceId), 'shares'),

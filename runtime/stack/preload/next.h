@@ -1,8 +1,8 @@
-/* These files are preloaded into the embedded stack's Ganesha, rpcbind and statd, for what none has an option for. */
+/* These files are preloaded into the embedded stack's servers, for what none has an option for. */
 #define _GNU_SOURCE
 #include <dlfcn.h>
 
-/* The C library's own function of that name. It is looked up once. */
+/* The library's own function of that name. It is looked up once. */
 #define NEXT(function)                             \
   ({                                               \
     static __typeof__(&function) next;             \
