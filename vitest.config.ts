@@ -11,7 +11,7 @@ const ON_THE_SHARED_STACK = [
 
 const [SAGAS, RELEASE] = ['test/sagas/{part,pairs,lasting}-*.test.ts', 'test/release/*.test.ts'];
 
-const [COPIES, DISASTERS] = ['test/copies/*.test.ts', 'test/disasters/*.test.ts'];
+const [COPIES, DISASTERS] = ['test/{copies,smb}/*.test.ts', 'test/disasters/*.test.ts'];
 
 const patience = { testTimeout: 240_000, hookTimeout: 240_000, expect: { poll: { timeout: 60_000, interval: 150 } } };
 

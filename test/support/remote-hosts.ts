@@ -23,7 +23,8 @@ echo "127.0.0.1 $(hostname)" >>/etc/hosts
 cp ../key.pub /run/home/.ssh/authorized_keys
 if [ -e own_key ]; then cp own_key /run/home/.ssh/id_ed25519; fi
 chown -R storage /run/home
-zfs-fuse --no-daemon --no-kstat-mount -a 0 -e 0 &
+mount --make-rshared /
+zfs-fuse --no-daemon --no-kstat-mount -a 0 -e 0 --enable-xattr &
 until timeout 5 zpool list >/dev/null 2>&1; do sleep 0.05; done
 if [ -e pool.img ]; then timeout 60 zpool import -f -d "$PWD" tank
 else truncate -s 20G pool.img; timeout 60 zpool create -m /run/tank tank "$PWD/pool.img"; mkdir exports; fi
@@ -97,7 +98,8 @@ export class RemoteHost {
   /** It boots with a new, empty pool afterwards. */
   async wipe() {
     await this.powerOff();
-    for (const name of ['pool.img', 'exports']) rmSync(join(this.folder, name), { recursive: true, force: true });
+    for (const name of ['pool.img', 'exports', 'samba'])
+      rmSync(join(this.folder, name), { recursive: true, force: true });
   }
 
   link(state: 'up' | 'down') {
@@ -202,6 +204,11 @@ ganesha_export_dir = ${host.folder}/exports
 ganesha_pid_file = /run/ganesha/ganesha.pid
 ganesha_log_file = /run/ganesha.log
 `;
+  }
+
+  /** The same with Samba. */
+  smbSection(name: string, host: RemoteHost) {
+    return `${this.section(name, host, 'key')}smb_exporter = samba\nsamba_state_dir = ${host.folder}/samba\n`;
   }
 
   async destroy() {

@@ -14,6 +14,7 @@ const TOOLS = {
   sshd: 'openssh-server',
   sudo: 'sudo',
   pv: 'pv',
+  smbclient: 'smbclient',
   exportfs: 'nfs-kernel-server',
 };
 
@@ -23,7 +24,12 @@ export default async function setUp({ provide }) {
   const missing = () => Object.entries(TOOLS).flatMap(([command, name]) => (onPath(command) ? [] : name));
   const packages = [...missing(), ...((await succeeds('python3', '-c', 'import ensurepip')) ? [] : ['python3-venv'])];
   if (packages.length > 0 && isRoot && onPath('apt-get')) await install(around, packages);
-  const host = await surveyHost(around, { mayInstall: true, zfs: true, pip: !findTemporal(around.dir) });
+  const host = await surveyHost(around, {
+    mayInstall: true,
+    zfs: true,
+    smb: 'with domains',
+    pip: !findTemporal(around.dir),
+  });
   const temporal = await ensureTemporal(around);
 
   const installed = await Promise.allSettled([openstackClients(), keystoneServer()]);
@@ -39,6 +45,7 @@ export default async function setUp({ provide }) {
       (hasOpenZfs() ? 'they run on zfs-fuse, and this machine has OpenZFS' : host.noZfs) ??
       host.noNfs ??
       host.noNfsHelpers ??
+      host.noSmb ??
       host.noPython ??
       host.noRestic ??
       (missing().length > 0 ? `install ${missing().join(' ')}` : undefined),

@@ -12,6 +12,7 @@ import { Ports } from '../../runtime/stack/ports.js';
 import { Client } from './client.js';
 import { Nfs } from './nfs.js';
 import { run } from './run.js';
+import { Smb } from './smb.js';
 import { until } from './until.js';
 
 export const SHAREFLOW = new URL('../../bin/shareflow', import.meta.url).pathname;
@@ -58,6 +59,7 @@ export class Stack {
   description: any;
   admin!: Client;
   nfs!: Nfs;
+  smb!: Smb;
   private pool?: pg.Pool;
   process?: Awaited<ReturnType<typeof launch>>;
 
@@ -85,7 +87,7 @@ export class Stack {
   private async avoidUsualPorts() {
     const dir = new DataDir(this.dir);
     const state = dir.readState();
-    for (const name of ['nfs', 'mount', 'lock', 'postgres', 'temporal', 'temporal_ui', 'monitoring'])
+    for (const name of ['nfs', 'mount', 'lock', 'smb', 'postgres', 'temporal', 'temporal_ui', 'monitoring'])
       state.ports[name] = await freePort();
     dir.folder();
     dir.writeState(state);
@@ -131,6 +133,7 @@ export class Stack {
     const { username, password, project } = this.description.admin;
     this.admin = await this.logIn(username, password, project);
     this.nfs = new Nfs(this.description.nfs);
+    this.smb = new Smb(this.description.smb?.port);
   }
 
   logIn(name: string, password: string, project: string) {
@@ -283,5 +286,6 @@ export const SERVERS = {
   postgres: /bin\/postgres/,
   temporal: /start-dev/,
   ganesha: /ganesha\.nfsd/,
+  samba: /smb\.conf/,
   zfs: /zfs-fuse/,
 };
