@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client } from '../support/client.js';
 import { RemoteSite } from '../support/remote-hosts.js';
 import { serverBackend } from '../support/servers.js';
+import { createSmbShare } from '../support/smb.js';
 import { freePort, Stack } from '../support/stack.js';
 import { until } from '../support/until.js';
 import { DECK, FAULTS, RESTARTS, Site } from './faults.js';
@@ -13,7 +14,7 @@ import { startSteadyClient } from './steady-client.js';
 import type { Mounted } from './workload.js';
 import { choicesFor, completeMigrations, type Kind } from './workload.js';
 
-const configOf = (remote: RemoteSite) => `
+const configOf = (remote: RemoteSite, smbPort: number) => `
 [DEFAULT]
 enabled_share_backends = london,paris,rome,oslo,east,west
 wait_transfer_timeout_seconds = 3
@@ -23,8 +24,8 @@ replica_state_update_interval = 30
 unused_share_server_cleanup_interval = 0.05
 report_interval = 5
 service_down_time = 40
-${serverBackend('rome')}${serverBackend('oslo')}
-${REMOTE_BACKENDS.map((name, index) => remote.section(name, remote.hosts[index], 'key')).join('')}
+${['rome', 'oslo'].map((name) => `${serverBackend(name)}smb_exporter = samba\nsamba_port = ${smbPort}\n`).join('')}
+${REMOTE_BACKENDS.map((name, index) => remote.smbSection(name, remote.hosts[index])).join('')}
 [backup]
 zfs_dataset = backups/store
 [quota]
@@ -62,8 +63,11 @@ export class Chaos {
   private allowance = 0;
   private working = false;
   private restarts = 0;
+  private smbPort = 0;
   private readonly remote = new RemoteSite();
-  private readonly stack = new Stack({ config: () => configOf(this.remote) });
+  private readonly stack = new Stack({
+    config: async () => configOf(this.remote, (this.smbPort ||= await freePort())),
+  });
 
   constructor(private readonly bounds: Bounds) {}
 
@@ -163,8 +167,10 @@ export class Chaos {
     const steady = await users[0].createOpenShare({
       share_type: (await admin.createType({ share_backend_name: 'LONDON' })).id,
     });
+    const windows = await createSmbShare(users[1], kinds[0][0], 'writer');
     for (const user of users) await admin.ok('DELETE', `quota-sets/${user.projectId}`);
     const writers = await Promise.all(shares.map(({ path }) => stack.nfs.startWriter(path, 4096, 0.5)));
+    const smbWriter = stack.smb.startWriter(windows.path, windows.rule, 1000);
     const stopSteady = await startSteadyClient(stack, steady.path, (message) => this.violations.push(message));
     try {
       this.working = true;
@@ -173,7 +179,7 @@ export class Chaos {
         return this.work(
           clients,
           kinds[index],
-          { written: id, steady: steady.id },
+          { written: [id, windows.id], steady: steady.id },
           urls,
           new Random(site.random.below(2 ** 30)),
         );
@@ -184,12 +190,14 @@ export class Chaos {
       await Promise.all(tenants);
       await this.settle(site);
       await Promise.all(writers.map((writer) => writer.advance(1)));
+      await smbWriter.advance();
     } finally {
       this.steadyCalls += await stopSteady();
+      this.writes += await smbWriter.stop();
       for (const { acknowledged } of await Promise.all(writers.map((writer) => writer.stop())))
         this.writes += acknowledged;
     }
-    for (const writer of writers)
+    for (const writer of [...writers, smbWriter])
       this.violations.push(...(await writer.lost()).map((write) => `the acknowledged write ${write} is lost`));
   }
 
@@ -209,15 +217,17 @@ export class Chaos {
       const served = await stack.admin.createType({ driver_handles_share_servers: true });
       const users = await Promise.all(Array.from({ length: TENANTS }, () => stack.tenant()));
       const kinds = await Promise.all(
-        users.map(async (user) => [
-          { share_type: local.id },
-          { availability_zone: 'nova' },
-          ...['nova', ...REMOTE_BACKENDS].map((availability_zone) => ({
-            share_type: replicated.id,
-            availability_zone,
-          })),
-          { share_type: served.id, share_network_id: (await user.createNetwork()).id },
-        ]),
+        users.map(async (user) =>
+          [
+            { share_type: local.id },
+            { availability_zone: 'nova' },
+            ...['nova', ...REMOTE_BACKENDS].map((availability_zone) => ({
+              share_type: replicated.id,
+              availability_zone,
+            })),
+            { share_type: served.id, share_network_id: (await user.createNetwork()).id },
+          ].flatMap((kind) => [kind, kind, { ...kind, share_proto: 'CIFS' }]),
+        ),
       );
       while (this.struck.length < this.bounds.faults && this.violations.length === 0) {
         this.history.length = 0;

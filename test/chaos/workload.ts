@@ -42,7 +42,13 @@ export const UNNOTICED: Record<string, Request> = {
   extend: ({ user, share }) => user.try(share.id, 'extend', { new_size: share.size + 1 }),
   shrink: ({ user, share }) => user.try(share.id, 'shrink', { new_size: 1 }),
   allow: ({ user, share, random }) =>
-    user.try(share.id, 'allow_access', { access_type: 'ip', access_to: `10.0.0.${random.below(250)}` }),
+    user.try(
+      share.id,
+      'allow_access',
+      share.share_proto === 'CIFS'
+        ? { access_type: 'user', access_to: `user${random.below(5)}` }
+        : { access_type: 'ip', access_to: `10.0.0.${random.below(250)}` },
+    ),
   snapshot: ({ user, share }) => user.call('POST', 'snapshots', { snapshot: { share_id: share.id } }),
   deleteSnapshot: deletion('snapshots'),
   backUp: ({ user, share }) => user.call('POST', 'share-backups', { share_backup: { share_id: share.id } }),
@@ -118,7 +124,11 @@ const ADMINISTRATION: Record<string, Request> = {
   }),
   async readoptShare({ admin, share, random }) {
     if (share.share_server_id || random.below(3) > 0) return undefined;
-    const request = { service_host: share.host, protocol: 'NFS', export_path: await admin.exportPath(share.id) };
+    const request = {
+      service_host: share.host,
+      protocol: share.share_proto,
+      export_path: await admin.exportPath(share.id),
+    };
     return readopt(admin, await admin.try(share.id, 'unmanage'), async () => {
       // It becomes the administrator's, who has no other use for it.
       for (const { id } of (await admin.get('shares')).shares) await admin.try(id, 'force_delete');
@@ -181,7 +191,7 @@ const signalServerMigration: Request = ({ admin, share, random }) =>
 
 /** The shares that clients have mounted. */
 export interface Mounted {
-  written: string;
+  written: string[];
   steady: string;
 }
 
@@ -189,7 +199,7 @@ export function choicesFor({ id, status }: any, mounted: Mounted): Record<string
   if (status === 'migrating') return { signalMigration };
   if (status === 'server_migrating') return { signalServerMigration };
   if (id === mounted.steady) return UNNOTICED;
-  if (id === mounted.written) return { ...HARMLESS, create };
+  if (mounted.written.includes(id)) return { ...HARMLESS, create };
   return /^error/.test(status)
     ? { remove, removeToo: remove, rebuild: ({ user, share }) => user.try(share.id, 'rebuild') }
     : ANYTHING;
