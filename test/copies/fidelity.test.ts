@@ -64,13 +64,7 @@ needing('storage')('copies', () => {
     );
   });
 
-  test.each([
-    [
-      `/usr/bin/python3 -c 'import os; os.setxattr("a/file", "user.origin", b"x")'`,
-      "extended attribute 'user.origin' of /a/file",
-    ],
-    ['touch -d 2100-01-01 a/file', 'modification time of /a/file'],
-  ])('to zfs-fuse fail, and name what it cannot hold: %s', async (script, what) => {
+  async function failsAndNames(stack: Stack, script: string, what: string) {
     const { admin } = stack;
     const [{ id }, target] = [
       await admin.createShare({ availability_zone: 'ash' }),
@@ -87,7 +81,17 @@ needing('storage')('copies', () => {
         message: expect.stringContaining(what),
       });
     expect([await stack.inShare(target.id, 'ls -A'), await stack.inShare(id, 'cat a/file')]).toEqual(['', 'x']);
-  });
+  }
+
+  test('to zfs-fuse fail, and name a time that it cannot hold', () =>
+    failsAndNames(stack, 'touch -d 2100-01-01 a/file', 'modification time of /a/file'));
+
+  test('to a zfs-fuse without SMB fail, and name an extended attribute', () =>
+    Stack.run({ config: `${CONFIG}\n[DEFAULT]\nenabled_share_protocols = NFS` }, async (plain) => {
+      expect(plain.description.smb).toBeUndefined();
+      const script = `/usr/bin/python3 -c 'import os; os.setxattr("a/file", "user.origin", b"x")'`;
+      await failsAndNames(plain, script, "extended attribute 'user.origin' of /a/file");
+    }));
 
   test("have their dataset's own properties", async () => {
     const { admin } = stack;

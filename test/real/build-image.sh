@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Usage: build-image.sh FOLDER [KERNEL_SUITE]
-# Makes FOLDER/vmlinuz and FOLDER/root.img: Debian with systemd, OpenZFS and both NFS servers, all at their defaults.
+# Makes FOLDER/vmlinuz and FOLDER/root.img: Debian with systemd, OpenZFS, both NFS servers and Samba, all at their defaults.
 set -euo pipefail
 out=$1
 export KERNEL_SUITE=${2:-bookworm}
@@ -12,6 +12,7 @@ mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Origin: Debian' 'Label: De
 packages=(
   systemd-sysv udev dbus kmod iproute2 procps psmisc sudo openssh-server e2fsprogs
   nfs-kernel-server nfs-ganesha nfs-ganesha-vfs rsync restic pv git sqlite3 python3 gcc libc6-dev sanoid dmsetup
+  samba samba-vfs-modules cifs-utils
 )
 
 cat >"$work/install" <<'INSTALL'
@@ -20,7 +21,7 @@ apt-get install -y -t "$KERNEL_SUITE" linux-image-cloud-amd64 linux-headers-clou
 KCFLAGS=-g0 apt-get install -y -t bookworm-backports zfs-dkms zfsutils-linux
 modinfo -k "$(ls /lib/modules)" zfs >/dev/null
 apt-get clean
-systemctl disable nfs-ganesha nfs-server
+systemctl disable nfs-ganesha nfs-server smbd nmbd samba-ad-dc
 systemctl mask timers.target getty.target e2scrub_reap nfs-blkmap
 printf '%s\n' virtio_pci virtio_net virtio_rng >/etc/modules-load.d/machine.conf
 echo '/dev/nvme0n1 / ext4 defaults 0 0' >/etc/fstab

@@ -2,6 +2,7 @@
 import { randomUUID } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { expect, onTestFinished } from 'vitest';
+import type { Login } from '../support/smb.js';
 import { until } from '../support/until.js';
 import { client } from './guest.js';
 
@@ -13,6 +14,22 @@ file = os.open(sys.argv[1], os.O_RDWR | os.O_CREAT | os.O_SYNC)
 fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
 while len(sys.argv) > 2:
     os.pwrite(file, b"x", 0); open(sys.argv[2], "a").write("1\\n"); time.sleep(1)`;
+
+/** A write that is on its way when the server ends the connection fails. It is counted, and made again. */
+const APPENDER = `import itertools, os, sys, time
+file, offset = None, 0
+for line in itertools.count(1):
+    if os.path.exists(sys.argv[2] + ".stop"): break
+    for attempt in itertools.count(1):
+        try:
+            file = file or os.open(sys.argv[1], os.O_WRONLY | os.O_CREAT | os.O_SYNC)
+            offset += os.pwrite(file, b"%d\\n" % line, offset)
+            break
+        except OSError as error:
+            open(sys.argv[2] + ".failed", "a").write(f"{error}\\n")
+            if attempt == 3: raise
+            file = None
+    open(sys.argv[2] + ".steps", "a").write("1\\n"); time.sleep(0.1)`;
 
 /** A program in the background. It adds a line to RECORD.steps as it goes, and prints nothing unless it fails. */
 class Program {
@@ -71,6 +88,14 @@ export class Mount {
     return mount;
   }
 
+  static async overSmb(exportPath: string, { access_to, access_key }: Login, ...options: string[]) {
+    const mount = new Mount('smb');
+    const [source, all] = [exportPath.replaceAll('\\', '/'), [`user=${access_to}`, ...options].join()];
+    await client.sh('mkdir "$1"; PASSWD=$4 mount -t cifs -o "$2" "$3" "$1"', mount.folder, all, source, access_key);
+    onTestFinished(() => mount.unmount());
+    return mount;
+  }
+
   /** Over NFS 3 and NFS 4.2, which the server takes for two clients. */
   static async both(exportPath: string) {
     const mounts: Mount[] = [];
@@ -87,6 +112,12 @@ export class Mount {
     const program = new Program();
     await client.write('/root/workload.sh', readFileSync(new URL('workload.sh', import.meta.url), 'utf8'));
     return program.start('bash', '/root/workload.sh', `${this.folder}/work-${randomUUID()}`, program.record);
+  }
+
+  /** Adds numbered lines to a file that it keeps open, each of which is a step once it is acknowledged. */
+  startAppending(file: string) {
+    const program = new Program();
+    return program.start('python3', '-c', APPENDER, `${this.folder}/${file}`, program.record);
   }
 
   holdLock(file: string) {

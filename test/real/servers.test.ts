@@ -2,6 +2,7 @@ import { truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { SERVER_FLAGS, serverAction } from '../support/servers.js';
+import { createSmbShare } from '../support/smb.js';
 import { until } from '../support/until.js';
 import { client, otherServer, OUTSIDE_IP, server, WORK } from './guest.js';
 import { Mount, onEach } from './mounts.js';
@@ -9,9 +10,11 @@ import { backendsOverSsh, useStackOverSsh } from './site.js';
 
 const SERVERS = `nfs_exporter = kernel
 driver_handles_share_servers = True
-share_server_interface = eth0`;
+share_server_interface = eth0
+smb_exporter = samba`;
 const CONFIG = `${backendsOverSsh('servers', ['alpha', 'gamma'], SERVERS).replace(/\[gamma\][^]*/, (section) => section.replaceAll(server.ip, otherServer.ip))}
 [DEFAULT]
+enabled_share_protocols = NFS,CIFS
 standalone_network_plugin_gateway = ${OUTSIDE_IP}
 standalone_network_plugin_allowed_ip_ranges = 198.18.0.100-198.18.0.120`;
 
@@ -58,7 +61,13 @@ describe("the kernel's share servers, on two hosts", () => {
     const mounts = await Mount.both(share.path);
     const work = await onEach(mounts, (mount) => mount.startWork());
     const locks = await onEach(mounts, (mount) => mount.holdLock(`over-${mount.version}`));
+    const { share_type, share_network_id } = share;
+    const windows = await createSmbShare(admin, { share_type, share_network_id, availability_zone: 'alpha' });
+    const overSmb = await Mount.overSmb(windows.path, windows.rule);
+    await overSmb.sh('echo kept >file; sync file');
     await migrate(share.id, 'gamma', { nondisruptive: true });
+    expect(await until(() => overSmb.sh('echo too >other; cat file'))).toBe('kept');
+    await overSmb.unmount();
     await onEach([...work, ...locks], (program) => program.advance());
     expect([await mounts[0].canLock('over-4.2'), await mounts[1].canLock('over-3')]).toEqual([false, false]);
     await onEach(work, (program) => program.stop());
