@@ -57,18 +57,15 @@ export function between(column: string, since: Date | undefined, before: Date | 
   return { [column]: { ...(since && { [Op.gte]: since }), ...(before && { [Op.lte]: before }) } };
 }
 
-export interface NameQuery {
-  name?: string;
-  description?: string;
-  'name~'?: string;
-  'description~'?: string;
-}
+export type NameQuery = Partial<Record<`${'' | 'display_'}${'name' | 'description'}${'' | '~'}`, string>>;
 
 export function nameFilters(query: NameQuery): Filter[] {
-  return (['name', 'description'] as const).flatMap((column) => [
-    equals(column, query[column]),
-    contains(column, query[`${column}~`]),
-  ]);
+  return (['name', 'description'] as const).flatMap((column) =>
+    ([column, `display_${column}`] as const).flatMap((key) => [
+      equals(column, query[key]),
+      contains(column, query[`${key}~`]),
+    ]),
+  );
 }
 
 export const NAME_SORT_KEYS: Record<string, SortPath> = {

@@ -10,7 +10,7 @@ import { type BackupQuery, getBackup, listBackups } from '../../commands/backups
 import { restoreBackup } from '../../commands/backups/restore.js';
 import { BACKUP_STATUSES } from '../../domain/backups.js';
 import { flag, IGNORING_UNKNOWN, labelled, type Labels, noArguments, reference, text } from '../http/fields.js';
-import { listQuery, listRoutes, nameFilters, scopeFilters } from '../http/lists.js';
+import { displayNameFilters, listQuery, listRoutes, nameFilters, scopeFilters } from '../http/lists.js';
 import { memberRoutes } from '../http/member-routes.js';
 import { action, route, type Route } from '../http/route.js';
 import { backupSummary, backupView, verificationView } from './views.js';
@@ -45,7 +45,13 @@ export const backupRoutes: Route[] = [
     key: 'share_backups',
     since,
     policy: 'share_backup:get_all',
-    query: listQuery<BackupQuery>({ ...scopeFilters, ...nameFilters(), share_id: text(), status: text() }),
+    query: listQuery<BackupQuery>({
+      ...scopeFilters,
+      ...nameFilters(),
+      ...displayNameFilters(),
+      share_id: text(),
+      status: text(),
+    }),
     list: listBackups,
     view: backupSummary,
     detail: backupView,

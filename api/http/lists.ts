@@ -8,10 +8,17 @@ import type { Version } from './microversion.js';
 import { type Call, route, type Route } from './route.js';
 import { type Viewer, when } from './view.js';
 
+const MAX_OFFSET = 2 ** 31;
+
 export function listQuery<Query extends PageRequest>(filters: Joi.SchemaMap = {}): Joi.ObjectSchema<Query> {
   const paging: Joi.SchemaMap = {
     limit: count,
-    offset: count,
+    // gophercloud asks for the last page that its integers can name.
+    offset: Joi.number()
+      .integer()
+      .min(0)
+      .unsafe()
+      .custom((offset: number) => Math.min(offset, MAX_OFFSET)),
     marker: text(),
     sort_key: text(),
     sort_dir: Joi.string().lowercase().valid('asc', 'desc'),
@@ -31,6 +38,13 @@ export function textFilters(...names: string[]): Joi.SchemaMap {
 export function nameFilters(likeSince: Version = 36): Joi.SchemaMap {
   const like = filterSince(likeSince, text());
   return { name: text(), description: text(), 'name~': like, 'description~': like };
+}
+
+/** The names of Manila's columns, which some of its lists also take. Terraform uses them. */
+export function displayNameFilters(likeSince?: Version): Joi.SchemaMap {
+  return Object.fromEntries(
+    Object.entries(nameFilters(likeSince)).map(([name, schema]) => [`display_${name}`, schema]),
+  );
 }
 
 type View<Row> = (row: Row, viewer: Viewer) => object;

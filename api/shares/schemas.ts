@@ -18,7 +18,7 @@ import {
   unsupported,
   wrapped,
 } from '../http/fields.js';
-import { listQuery, nameFilters, scopeFilters } from '../http/lists.js';
+import { displayNameFilters, listQuery, nameFilters, scopeFilters } from '../http/lists.js';
 
 export const createBody = wrapped(
   'share',
@@ -64,6 +64,7 @@ export const locationFilters = {
 export const shareQuery = listQuery<ShareQuery>({
   ...scopeFilters,
   ...nameFilters(),
+  ...displayNameFilters(),
   ...locationFilters,
   with_count: filterSince(42, flag),
   status: text(),

@@ -11,7 +11,7 @@ import {
   since,
   text,
 } from '../http/fields.js';
-import { listQuery, nameFilters, scopeFilters } from '../http/lists.js';
+import { displayNameFilters, listQuery, nameFilters, scopeFilters } from '../http/lists.js';
 
 export const newSnapshot = labelled<NewSnapshot>({
   share_id: text().required(),
@@ -23,6 +23,7 @@ export const newSnapshot = labelled<NewSnapshot>({
 export const snapshotQuery = listQuery<SnapshotQuery>({
   ...scopeFilters,
   ...nameFilters(),
+  ...displayNameFilters(),
   with_count: filterSince(79, flag),
   status: text(),
   share_id: text(),

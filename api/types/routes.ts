@@ -4,7 +4,7 @@ import { booleanSpec } from '../../domain/extra-specs.js';
 import type { ShareType } from '../../models/share-type.js';
 import { accessRoutes, specRoutes } from '../http/catalog-routes.js';
 import { listRoutes } from '../http/lists.js';
-import { renamedIn27, route, type Route } from '../http/route.js';
+import { route, type Route } from '../http/route.js';
 import { type Viewer, when } from '../http/view.js';
 import { createBody, typeQuery, updateBody } from './schemas.js';
 import { shareTypeView } from './views.js';
@@ -95,7 +95,8 @@ const [accessList, ...accessActions] = accessRoutes({
 
 export const shareTypeRoutes: Route[] = [
   ...typeRoutes,
-  ...renamedIn27(accessList, '/types/:id/os-share-type-access'),
+  accessList,
+  { ...accessList, path: '/types/:id/os-share-type-access' },
   ...accessActions,
   ...specRoutes({
     catalog: shareTypes,
