@@ -9,6 +9,9 @@ import { type Config, loadConfig } from '../config/config.js';
 import { createLog } from '../log.js';
 import { DataDir } from '../stack/data-dir.js';
 
+/** A transaction can need a second connection, so one is never enough. */
+const poolSizeOf = (configured: number): number => (configured === 1 ? 10 : configured);
+
 export interface Where {
   dataDir: string;
   config?: string;
@@ -42,7 +45,7 @@ export async function withInstallation<Result>(
     section.refuse('standby_hosts', 'expected HOST or HOST:PORT, separated by commas');
   const database = connectDatabase(
     section.require('connection'),
-    section.get('max_pool_size'),
+    poolSizeOf(section.get('max_pool_size')),
     section.get('standby_hosts'),
   );
   try {

@@ -1,7 +1,7 @@
 import { dirname, resolve } from 'node:path';
-import { closest } from 'fastest-levenshtein';
 import { BACKUP_DRIVERS, type BackupDriverName, type BackupType } from '../../domain/backups.js';
 import { messageOf, SetupError } from '../../domain/errors.js';
+import { warningsAbout } from './ignored.js';
 import { DEFAULT, parseIni, type Setting, settingsFromEnvironment } from './ini.js';
 import type { Option, Options } from './option-types.js';
 import { BACKEND, GENERAL, NAMED_STORE, SECTIONS, SSH } from './options.js';
@@ -30,12 +30,12 @@ export class Section<Values> {
   constructor(
     readonly name: string,
     private readonly options: Options<Values>,
-    private readonly find: (option: string) => Setting | undefined,
+    private readonly lookUp: (option: string, mayBeEmpty: boolean) => Setting | undefined,
     private readonly substitute: (value: string) => string,
   ) {}
 
   isSet(option: keyof Values & string): boolean {
-    return this.find(option) !== undefined;
+    return Boolean(this.find(option)?.value);
   }
 
   get<Name extends keyof Values & string>(option: Name): Values[Name] {
@@ -60,6 +60,10 @@ export class Section<Values> {
     const origin = this.find(option)?.origin;
     throw new SetupError(`${origin ? `${origin}: ` : ''}[${this.name}] ${option}: ${problem}.`);
   }
+
+  private find(option: keyof Values & string): Setting | undefined {
+    return this.lookUp(option, this.options[option].mayBeEmpty);
+  }
 }
 
 /** Manila's older spelling of the quota options, in [DEFAULT]. */
@@ -83,8 +87,8 @@ export class Config {
   readonly files = this.section('files', SECTIONS.files);
   readonly policy = this.section('oslo_policy', SECTIONS.oslo_policy);
   readonly notifications = this.section('notifications', SECTIONS.notifications);
-  /** Options that are ignored, each with the nearest known name. */
-  readonly warnings: string[] = [];
+  /** About the options that are ignored. */
+  readonly warnings: string[];
   private readonly byName = new Map<string, Setting>();
 
   /** Of two settings of one option, the later wins. Every value is checked here. */
@@ -102,25 +106,13 @@ export class Config {
       tables.set(name.toLowerCase(), BACKEND);
     }
     for (const { section } of this.stores) if (section.name !== 'backup') tables.set(section.name, NAMED_STORE);
-    const strangeSections = new Set<string>();
-    for (const [key, { section, option, origin }] of this.byName) {
-      const table = tables.get(section.toLowerCase());
-      if (table && Object.hasOwn(table, option)) {
-        this.section(section, table).get(option);
-        continue;
-      }
-      this.byName.delete(key);
-      if (table)
-        this.warnings.push(
-          `${origin}: [${section}] has no option ${option}. The nearest is ${closest(option, Object.keys(table))}.`,
-        );
-      else if (!strangeSections.has(section)) {
-        this.warnings.push(
-          `${origin}: [${section}] is not used. The nearest section is [${closest(section, [...tables.keys()])}].`,
-        );
-        strangeSections.add(section);
-      }
+    const ignored: Setting[] = [];
+    for (const [key, setting] of this.byName) {
+      const table = tables.get(setting.section.toLowerCase());
+      if (table && Object.hasOwn(table, setting.option)) this.section(setting.section, table).get(setting.option);
+      else if (this.byName.delete(key)) ignored.push(setting);
     }
+    this.warnings = warningsAbout(ignored, new Map([...tables].map(([name, table]) => [name, Object.keys(table)])));
   }
 
   get backends(): BackendSection[] {
@@ -155,13 +147,12 @@ export class Config {
     return this.section(name, BACKEND);
   }
 
-  private find(section: string, option: string): Setting | undefined {
-    // An empty value is how oslo.config's sample files say "not set".
+  private find(section: string, option: string, mayBeEmpty = false): Setting | undefined {
     const setting = this.byName.get(`${section.toLowerCase()} ${option}`);
-    if (setting?.value) return setting;
+    if (setting && (setting.value || mayBeEmpty)) return setting;
     // Only a backend takes what it leaves out from [DEFAULT].
     const isStore = section.startsWith(STORE_SECTION) && this.byName.has(`${section} driver`);
-    return section === DEFAULT || section in SECTIONS || isStore ? undefined : this.find(DEFAULT, option);
+    return section === DEFAULT || section in SECTIONS || isStore ? undefined : this.find(DEFAULT, option, mayBeEmpty);
   }
 
   /** `$name` is another option's value, and `$$` a dollar. A name that no option has stays as it is. */
@@ -182,7 +173,7 @@ export class Config {
     return new Section(
       name,
       options,
-      (option) => this.find(name, option),
+      (option, mayBeEmpty) => this.find(name, option, mayBeEmpty),
       (value) => this.substitute(name, value),
     );
   }

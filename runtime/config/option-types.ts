@@ -7,6 +7,8 @@ export interface Option<Value> {
   /** As it would be written in the file. Empty means unset. */
   fallback: string;
   help: string;
+  /** An empty value is then a value. Otherwise it leaves the option as it would be without that line. */
+  mayBeEmpty: boolean;
 }
 
 export type Options<Values> = { [Name in keyof Values]: Option<Values[Name]> };
@@ -16,18 +18,24 @@ function expected(what: string): never {
 }
 
 const typed =
-  <Value>(parse: (text: string) => Value) =>
-  (fallback: string | number | boolean, help: string): Option<Value> => ({ parse, fallback: String(fallback), help });
+  <Value>(parse: (text: string) => Value, mayBeEmpty = false) =>
+  (fallback: string | number | boolean, help: string): Option<Value> => ({
+    parse,
+    fallback: String(fallback),
+    help,
+    mayBeEmpty,
+  });
 
 export const text = typed((value) => value);
-export const optionalText = typed((value) => value || undefined);
+export const prefix = typed((value) => value, true);
+export const optionalText = typed((value) => value || undefined, true);
 export const flag = typed((value) => parseBoolean(value) ?? expected('True or False'));
 export const ip = typed((value) => (isIP(value) ? value : expected('an IP address')));
 
 const bare = (item: string): string => item.replace(/^[\s"'[{]+|[\s"'\]}]+$/g, '');
 const items = (value: string): string[] => value.split(/[,\n]/).map(bare).filter(Boolean);
 
-export const list = typed(items);
+export const list = typed(items, true);
 
 function httpUrl(value: string): string {
   return URL.canParse(value) && /^https?:\/\//i.test(value)
@@ -65,8 +73,8 @@ function entries(value: string, separator: RegExp, form: string): [string, strin
   });
 }
 
-export const assignments = typed((value) => Object.fromEntries(entries(value, /=/, 'key=value,key=value')));
-export const mapping = typed((value) => Object.fromEntries(entries(value, /:/, 'key:value,key:value')));
+export const assignments = typed((value) => Object.fromEntries(entries(value, /=/, 'key=value,key=value')), true);
+export const mapping = typed((value) => Object.fromEntries(entries(value, /:/, 'key:value,key:value')), true);
 export const listMapping = typed((value) =>
   Object.fromEntries(
     entries(value, /:/, 'key:[a,b],key:[c]').map(([key, values]) => [key, items(values.toLowerCase())]),

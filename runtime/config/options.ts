@@ -19,6 +19,7 @@ import {
   optionalUrl,
   type Options,
   postgresUrl,
+  prefix,
   text,
   urls,
 } from './option-types.js';
@@ -41,7 +42,7 @@ export const GENERAL = {
   ),
   default_share_type: optionalText('', 'The type of a share that names none.'),
   default_share_group_type: optionalText('', 'The type of a share group that names none.'),
-  default_mount_point_prefix: text(
+  default_mount_point_prefix: prefix(
     '{project_id}_',
     'What comes before a mount_point_name, unless its share type says otherwise.',
   ),
@@ -157,8 +158,8 @@ export const BACKEND = {
 
   zfs_zpool_list: list('', 'The pools, or datasets within them, to make shares in.'),
   zfs_dataset_creation_options: assignments('', 'ZFS properties for new shares.'),
-  zfs_dataset_name_prefix: text('manila_share_', "The start of a dataset's name."),
-  zfs_dataset_snapshot_name_prefix: text('manila_share_snapshot_', "The start of a snapshot's name."),
+  zfs_dataset_name_prefix: prefix('manila_share_', "The start of a dataset's name."),
+  zfs_dataset_snapshot_name_prefix: prefix('manila_share_snapshot_', "The start of a snapshot's name."),
   zfs_replica_snapshot_prefix: text(
     'tmp_snapshot_for_replication_',
     "The start of the name of a replication's own snapshots.",
@@ -287,7 +288,7 @@ export const SECTIONS = {
       'The PostgreSQL database. It needs the extension pg_trgm. For TLS, add ?sslmode=verify-full&sslrootcert=FILE.',
     ),
     standby_hosts: list('', 'Other servers, as HOST or HOST:PORT, that may take over. Whichever takes writes is used.'),
-    max_pool_size: integer(10, 'Connections per process.', 2),
+    max_pool_size: integer(10, "Connections per process. 1, which counts on Manila's max_overflow, is taken as 10.", 1),
   },
   temporal: {
     address: optionalText('', "Temporal's host:port."),
@@ -314,7 +315,17 @@ export const SECTIONS = {
   keystone_authtoken: {
     auth_url: optionalUrl('', "Keystone's address. Setting it turns the built-in users off."),
     www_authenticate_uri: optionalUrl('', 'Where a 401 sends clients. By default, auth_url.'),
-    auth_type: choice([['password', /^(v3)?password$/i]], 'password', 'Must be password.'),
+    auth_type: choice(
+      [
+        ['password', /^(v3)?password$/i],
+        ['v3applicationcredential', /^v3applicationcredential$/i],
+      ],
+      'password',
+      'password or v3applicationcredential.',
+    ),
+    application_credential_id: optionalText('', "The service user's application credential."),
+    application_credential_name: optionalText('', 'With username, in place of its id.'),
+    application_credential_secret: text('', "That credential's secret."),
     username: text('', 'The service user.'),
     password: text('', "The service user's password."),
     project_name: text('', "The service user's project."),
@@ -322,6 +333,24 @@ export const SECTIONS = {
     user_domain_name: optionalText('', 'Overrides user_domain_id.'),
     project_domain_id: text('default', "The project's domain."),
     project_domain_name: optionalText('', 'Overrides project_domain_id.'),
+    cafile: optionalText('', "The authority of Keystone's certificate, in PEM, in place of the system's."),
+    certfile: optionalText('', 'A client certificate for Keystone, in PEM.'),
+    keyfile: optionalText('', 'Its key, unless certfile has that too.'),
+    insecure: flag(false, "Do not check Keystone's certificate."),
+    interface: optionalText(
+      '',
+      "With this or region_name, tokens are validated at the catalog's endpoint: internal, public or admin.",
+    ),
+    region_name: optionalText('', "That endpoint's region."),
+    service_type: list(
+      'sharev2,shared-file-system,share',
+      "What application credentials' access rules call this service.",
+    ),
+    service_token_roles: list('service', 'The roles that make an X-Service-Token that of a service.'),
+    service_token_roles_required: flag(
+      false,
+      'Refuse an X-Service-Token without one of them. Otherwise it is ignored.',
+    ),
     token_cache_time: integer(300, 'Seconds for which a valid token is not checked again. -1 turns the cache off.', -1),
   },
   backup: {

@@ -83,7 +83,29 @@ protocol_access_mapping = {'ip': ['nfs', 'cifs'], 'user': ['cifs']}
       { compression: 'gzip', atime: 'off' },
       { ip: ['nfs', 'cifs'], user: ['cifs'] },
     ]);
-    expect(config.warnings).toHaveLength(2);
+    expect(config.warnings).toEqual([expect.stringMatching(/only Manila's own workings.*\[oslo_concurrency\]/)]);
+  });
+
+  test("says in one line what is only Manila's plumbing, and in its own what would have changed behaviour", () => {
+    const { warnings } = loadConfig(
+      saved(`[DEFAULT]\ntransport_url = rabbit://u:hunter2@mq\nlog_dir = /var/log\nauth_strategy = keystone
+scheduler_default_weighers = GoodnessWeigher\n[database]\nmax_pool_size = 1\nmax_overflow = 1000
+[nova]\nusername = nova\n[oslo_messaging_notifications]\ndriver = messagingv2`),
+    );
+    expect(warnings).toEqual([
+      expect.stringMatching(/line 5: .* scheduler_default_weighers is ignored: the fitting pool/),
+      expect.stringMatching(/driver is ignored: events go only to/),
+      expect.stringMatching(/ignored: transport_url, log_dir, auth_strategy, max_overflow, \[nova\]\.$/),
+    ]);
+  });
+
+  test('takes an empty value for a value wherever one can be empty', () => {
+    const { general, backends } = loadConfig(
+      saved(`[DEFAULT]\nenabled_share_backends = one\nreplication_domain = all\ndefault_mount_point_prefix = ''
+osapi_max_limit =\n[one]\nreplication_domain =\nmigration_ignore_files =`),
+    );
+    expect([general.get('default_mount_point_prefix'), general.get('osapi_max_limit')]).toEqual(['', 1000]);
+    expect([backends[0].get('replication_domain'), backends[0].get('migration_ignore_files')]).toEqual([undefined, []]);
   });
 
   test.each([
