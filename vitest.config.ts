@@ -1,7 +1,7 @@
 import { defineConfig } from 'vitest/config';
 /** These files stop no server and count nobody else's resources, so they use one stack together. */
 const ON_THE_SHARED_STACK = [
-  'test/api/{locks,shares,wire}.test.ts',
+  'test/api/{filters,identity,locks,shares,wire}.test.ts',
   'test/backups/{files,snapshots}.test.ts',
   'test/drivers/*.test.ts',
   'test/migration/history.test.ts',

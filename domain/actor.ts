@@ -1,3 +1,4 @@
+import type { ApiRule } from './api-rules.js';
 import { Forbidden, NotFound } from './errors.js';
 import type { PolicyRule } from './policy/defaults.js';
 import type { Facts } from './policy/language.js';
@@ -18,6 +19,10 @@ export interface Identity {
   projectId: string;
   projectDomainId: string;
   roles: string[];
+  /** Present if the token may make only some requests. */
+  apiRules?: ApiRule[];
+  /** Present if a service makes the request on the user's behalf. */
+  serviceRoles?: string[];
 }
 
 export interface Owned {
@@ -63,13 +68,15 @@ export class Actor implements Requester {
       project_id: identity.projectId,
       project_domain_id: identity.projectDomainId,
       roles: identity.roles,
+      service_roles: identity.serviceRoles ?? [],
     };
     this.isAdmin = policy.allows('context_is_admin', credentials, credentials);
     this.credentials = { ...credentials, is_admin: this.isAdmin };
   }
 
-  hasRole(role: string): boolean {
-    return this.identity.roles.some((held) => held.toLowerCase() === role);
+  /** It is one, or one acts for it. */
+  get isService(): boolean {
+    return this.identity.serviceRoles !== undefined || this.identity.roles.some((role) => /^service$/i.test(role));
   }
 
   may(rule: PolicyRule, { projectId, userId }: Owned = this): boolean {

@@ -4,7 +4,7 @@ import { openDatabase } from './database.js';
 import { EventDelivery, OutboxEvent } from './events.js';
 import { ExportLocation } from './export-location.js';
 import { FileServer } from './file-server.js';
-import { FailedAttempt, Membership, Project, Token, User } from './identity.js';
+import { Credential, FailedAttempt, Membership, Project, Token, User } from './identity.js';
 import { Message } from './message.js';
 import { Operation } from './operation.js';
 import { AvailabilityZone, Pool } from './pool.js';
@@ -58,6 +58,7 @@ const MODELS = [
   Snapshot,
   StoredIdentity,
   Subnet,
+  Credential,
   Token,
   Transfer,
   User,

@@ -1,12 +1,14 @@
 // The built-in identity service, for sites without Keystone.
 import {
+  DataTypes,
   type InferAttributes,
   type InferCreationAttributes,
   Model,
   type NonAttribute,
   type Sequelize,
 } from 'sequelize';
-import { DATE, INTEGER, key, TEXT } from './columns.js';
+import type { ApiRule } from '../domain/api-rules.js';
+import { BOOLEAN, DATE, INTEGER, JSONB, key, nullable, TEXT } from './columns.js';
 import { query } from './database.js';
 
 export class Project extends Model<InferAttributes<Project>, InferCreationAttributes<Project>> {
@@ -41,14 +43,50 @@ export class Membership extends Model<InferAttributes<Membership>, InferCreation
   }
 }
 
+/** Lets a program act for a user in one project, without the user's password. */
+export class Credential extends Model<InferAttributes<Credential>, InferCreationAttributes<Credential>> {
+  declare id: string;
+  declare userId: string;
+  declare projectId: string;
+  declare name: string;
+  declare description: string | null;
+  declare secretHash: string;
+  /** It has those of them that its user still has. */
+  declare roles: string[];
+  declare rules: ApiRule[] | null;
+  /** Its tokens may make and delete credentials. */
+  declare unrestricted: boolean;
+  declare expiresAt: Date | null;
+
+  static define(sequelize: Sequelize): void {
+    Credential.init(
+      {
+        ...{ id: key(), userId: TEXT, projectId: TEXT, name: TEXT, description: nullable(TEXT), secretHash: TEXT },
+        ...{
+          roles: DataTypes.ARRAY(DataTypes.TEXT),
+          rules: nullable(JSONB),
+          unrestricted: BOOLEAN,
+          expiresAt: nullable(DATE),
+        },
+      },
+      { sequelize, timestamps: false, tableName: 'application_credentials' },
+    );
+  }
+}
+
 export class Token extends Model<InferAttributes<Token>, InferCreationAttributes<Token>> {
   declare digest: string;
   declare userId: string;
-  declare projectId: string;
+  /** Without one, it serves only to choose a project. */
+  declare projectId: string | null;
+  declare credentialId: string | null;
   declare expiresAt: Date;
 
   static define(sequelize: Sequelize): void {
-    Token.init({ digest: key(), userId: TEXT, projectId: TEXT, expiresAt: DATE }, { sequelize, timestamps: false });
+    Token.init(
+      { digest: key(), userId: TEXT, projectId: nullable(TEXT), credentialId: nullable(TEXT), expiresAt: DATE },
+      { sequelize, timestamps: false },
+    );
   }
 }
 
@@ -73,13 +111,19 @@ export async function countFailedAttempt(secretKey: string, windowSeconds: numbe
   );
 }
 
-type TokenHolder = Pick<Membership, 'userId' | 'projectId' | 'role'>;
+export interface TokenHolder extends Pick<Token, 'userId' | 'projectId' | 'credentialId' | 'expiresAt'> {
+  role: string | null;
+  credentialRoles: string[] | null;
+  rules: ApiRule[] | null;
+}
 
 /** SQL, because Sequelize has no association over two columns. */
 export async function findTokenHolder(digest: string): Promise<TokenHolder | undefined> {
   const [holder] = await query<TokenHolder>(
-    `SELECT user_id AS "userId", project_id AS "projectId", role
-       FROM tokens JOIN memberships USING (user_id, project_id) WHERE digest = $1 AND expires_at > now()`,
+    `SELECT tokens.user_id AS "userId", tokens.project_id AS "projectId", tokens.expires_at AS "expiresAt", role,
+            credential_id AS "credentialId", roles AS "credentialRoles", rules
+       FROM tokens LEFT JOIN memberships USING (user_id, project_id) LEFT JOIN application_credentials ON id = credential_id
+      WHERE digest = $1 AND tokens.expires_at > now()`,
     [digest],
   );
   return holder;

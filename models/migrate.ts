@@ -16,6 +16,7 @@ import disasters from './migrations/0012-disasters.js';
 import labels from './migrations/0013-labels.js';
 import moves from './migrations/0014-moves.js';
 import smb from './migrations/0015-smb.js';
+import credentials from './migrations/0016-credentials.js';
 
 export const MIGRATIONS = {
   '0001-initial': initial,
@@ -33,6 +34,7 @@ export const MIGRATIONS = {
   '0013-labels': labels,
   '0014-moves': moves,
   '0015-smb': smb,
+  '0016-credentials': credentials,
 };
 
 /** Umzug's own storage would create its table even for a command that only reads. */

@@ -1,40 +1,25 @@
 // A request's way: authenticate, microversion, route, policy, validation, handler.
 import { type Request, type RequestHandler, type Response, Router } from 'express';
-import { Actor, type Identity } from '../../domain/actor.js';
-import { Invalid, NotFound, Unauthenticated } from '../../domain/errors.js';
+import { Actor } from '../../domain/actor.js';
+import { Invalid, NotFound } from '../../domain/errors.js';
 import type { FileReader } from '../../domain/files.js';
 import type { Policy } from '../../domain/policy/policy.js';
 import type { Site } from '../../domain/site.js';
 import { groupBy, isRecord, parseBoolean } from '../../domain/values.js';
+import { authenticate, type Authenticator, type TokenRules } from '../identity/authenticate.js';
 import { FileAnswer } from './file-answer.js';
 import { EXPERIMENTAL_HEADER, parseVersion, type Version, VERSION_HEADER } from './microversion.js';
 import type { Route } from './route.js';
 import { screen } from './validate.js';
 import type { Viewer } from './view.js';
 
-export interface Authenticator {
-  /** Resolves to nothing if the token is not valid. */
-  identify(token: string): Promise<Identity | undefined>;
-  /** Where clients log in. */
-  url(origin: string): string;
-}
-
 export interface ApiOptions {
   site: Site;
   authenticator: Authenticator;
+  tokenRules: TokenRules;
   currentPolicy: () => Policy;
   files: FileReader;
   temporalUrl: Viewer['temporalUrl'];
-}
-
-export async function authenticate(
-  authenticator: Pick<Authenticator, 'identify'>,
-  request: Request,
-): Promise<Identity> {
-  const token = request.get('X-Auth-Token');
-  const identity = token ? await authenticator.identify(token) : undefined;
-  if (!identity) throw new Unauthenticated('The request you have made requires authentication.');
-  return identity;
 }
 
 export function negotiateVersion(request: Request, response: Response): Version {
@@ -72,7 +57,7 @@ function closingOf(response: Response): AbortSignal {
 async function serve(options: ApiOptions, candidates: Route[], request: Request, response: Response): Promise<void> {
   const { origin, requestId, urlProjectId } = response.locals;
   response.locals.route = candidates[0]?.path;
-  const identity = await authenticate(options.authenticator, request);
+  const identity = await authenticate(options.authenticator, options.tokenRules, request);
   const version = negotiateVersion(request, response);
   if (urlProjectId !== undefined && urlProjectId !== identity.projectId) {
     throw new Invalid(`The project in the URL, ${urlProjectId}, is not the project of the token.`);

@@ -1,33 +1,133 @@
 // As much of Keystone's v3 API as clients need to log in and to look up names.
-import { Router } from 'express';
-import Joi from 'joi';
-import { DOMAIN, identifyByToken, logIn, type Login, lookUp, type Named } from '../../commands/identity/sessions.js';
-import { NotFound } from '../../domain/errors.js';
-import { authenticate, type Authenticator } from '../http/dispatch.js';
-import { reference, text, wrapped } from '../http/fields.js';
+import { type Request, type Response, Router } from 'express';
+import {
+  createCredential,
+  deleteCredential,
+  getCredential,
+  listCredentials,
+} from '../../commands/identity/credentials.js';
+import { logIn } from '../../commands/identity/logins.js';
+import {
+  DOMAIN,
+  findSession,
+  identifyByToken,
+  logOut,
+  lookUp,
+  mayActFor,
+  type Named,
+  projectsOf,
+  type Session,
+} from '../../commands/identity/sessions.js';
+import { Forbidden, NotFound } from '../../domain/errors.js';
 import { screen, validate } from '../http/validate.js';
-import { identityUrl, identityVersionView, namedView, sessionView } from './views.js';
+import { type Authenticator, refusal, requirePermitted } from './authenticate.js';
+import { credentialBody, loginBody, named } from './schemas.js';
+import { credentialView, identityUrl, identityVersionView, namedView, sessionView } from './views.js';
 
 export const builtInAuthenticator: Authenticator = { identify: identifyByToken, url: identityUrl };
 
-const named = Joi.object<Named>({ id: reference, name: reference });
-const inDomain = named.keys({ domain: named }).or('id', 'name');
+const links = { next: null, previous: null };
 
-interface Auth {
-  identity: { password: { user: Login['user'] } };
-  scope?: { project?: Named };
+async function callerOf(request: Request): Promise<Session> {
+  const session = await findSession(request.get('X-Auth-Token') ?? '');
+  if (!session) throw refusal();
+  requirePermitted({ apiRules: session.credential?.rules ?? undefined }, ['identity'], request);
+  screen([request.body, request.query.name, { ...request.params }], -1);
+  return session;
 }
 
-const loginBody = wrapped(
-  'auth',
-  Joi.object<Auth>({
-    identity: Joi.object({
-      methods: Joi.array().items(Joi.valid('password')).min(1).required(),
-      password: wrapped('user', inDomain.append({ password: text(4096).required() })).required(),
-    }).required(),
-    scope: Joi.object({ project: inDomain }),
-  }),
-).required();
+const wantedBy = ({ query, params }: Request): Named =>
+  validate(named, { name: query.name, id: params.id }, { name: 'query' });
+
+function viewsOf(rows: { id: string; name: string }[], collection: string, { locals }: Response): object[] {
+  return rows.map((row) => namedView(row, `${identityUrl(locals.origin)}/${collection}`));
+}
+
+function addTokenRoutes(router: Router, tokenSeconds: number): void {
+  async function subjectOf(request: Request): Promise<{ token: string; session: Session }> {
+    const [caller, token] = [await callerOf(request), request.get('X-Subject-Token') ?? ''];
+    const session = await findSession(token);
+    if (!session || !mayActFor(caller, session.user.id)) throw new NotFound('The token in', 'X-Subject-Token');
+    return { token, session };
+  }
+
+  router
+    .route('/v3/auth/tokens')
+    .post(async (request, response) => {
+      screen(request.body);
+      const { auth } = validate(loginBody, request.body, { name: 'auth' });
+      const { token, session } = await logIn({ ...auth, clientAddress: request.ip ?? '' }, tokenSeconds);
+      response.status(201).set('X-Subject-Token', token).json(sessionView(session, response.locals.origin));
+    })
+    .get(async (request, response) => {
+      const { token, session } = await subjectOf(request);
+      response.set('X-Subject-Token', token).json(sessionView(session, response.locals.origin));
+    })
+    .delete(async (request, response) => {
+      await logOut((await subjectOf(request)).token);
+      response.status(204).end();
+    });
+
+  router.get(['/v3/auth/projects', '/v3/users/:user/projects'], async (request, response) => {
+    const caller = await callerOf(request);
+    const userId = String(request.params.user ?? caller.user.id);
+    if (!mayActFor(caller, userId)) throw new Forbidden("Only an administrator sees another user's projects.");
+    response.json({ projects: viewsOf(await projectsOf(userId), 'projects', response), links });
+  });
+  // Roles are held only in projects.
+  for (const scope of ['domains', 'system']) {
+    router.get(`/v3/auth/${scope}`, async (request, response) => {
+      await callerOf(request);
+      response.json({ [scope]: [], links });
+    });
+  }
+}
+
+function addCredentialRoutes(router: Router): void {
+  router
+    .route('/v3/users/:user/application_credentials')
+    .post(async (request, response) => {
+      const caller = await callerOf(request);
+      const { application_credential: asked } = validate(credentialBody, request.body, {
+        name: 'application_credential',
+      });
+      const { credential, secret } = await createCredential(caller, request.params.user, asked);
+      response
+        .status(201)
+        .json({ application_credential: { ...credentialView(credential, response.locals.origin), secret } });
+    })
+    .get(async (request, response) => {
+      const rows = await listCredentials(await callerOf(request), request.params.user, wantedBy(request));
+      response.json({ application_credentials: rows.map((row) => credentialView(row, response.locals.origin)), links });
+    });
+  router
+    .route('/v3/users/:user/application_credentials/:id')
+    .get(async (request, response) => {
+      const credential = await getCredential(await callerOf(request), request.params.user, request.params.id);
+      response.json({ application_credential: credentialView(credential, response.locals.origin) });
+    })
+    .delete(async (request, response) => {
+      await deleteCredential(await callerOf(request), request.params.user, request.params.id);
+      response.status(204).end();
+    });
+}
+
+function addLookUpRoutes(router: Router): void {
+  for (const [one, many] of [
+    ['user', 'users'],
+    ['project', 'projects'],
+    ['domain', 'domains'],
+  ] as const) {
+    router.get(`/v3/${many}{/:id}`, async (request, response) => {
+      const [caller, { id, name }] = [await callerOf(request), wantedBy(request)];
+      const isOurs = (id ?? DOMAIN.id) === DOMAIN.id && (name ?? DOMAIN.name) === DOMAIN.name;
+      const rows = many === 'domains' ? (isOurs ? [DOMAIN] : []) : await lookUp(caller, many, { id, name });
+      const views = viewsOf(rows, many, response);
+      if (id !== undefined && views.length === 0) throw new NotFound(`The ${one}`, id);
+      response.json(id === undefined ? { [many]: views, links } : { [one]: views[0] });
+    });
+  }
+}
 
 export function identityRouter(tokenSeconds: number): Router {
   const router = Router();
@@ -38,31 +138,8 @@ export function identityRouter(tokenSeconds: number): Router {
     '/v3',
     (_request, response) => void response.json({ version: identityVersionView(response.locals.origin) }),
   );
-
-  router.post('/v3/auth/tokens', async (request, response) => {
-    screen(request.body);
-    const { identity, scope } = validate(loginBody, request.body, { name: 'auth' }).auth;
-    const login = { user: identity.password.user, project: scope?.project, clientAddress: request.ip ?? '' };
-    const session = await logIn(login, tokenSeconds);
-    response.status(201).set('X-Subject-Token', session.token).json(sessionView(session, response.locals.origin));
-  });
-
-  for (const [one, many] of [
-    ['user', 'users'],
-    ['project', 'projects'],
-    ['domain', 'domains'],
-  ] as const) {
-    router.get(`/v3/${many}{/:id}`, async (request, response) => {
-      const caller = await authenticate(builtInAuthenticator, request);
-      const asked = { name: request.query.name, id: request.params.id };
-      screen(asked);
-      const { id, name } = validate(named, asked, { name: 'query' });
-      const isOurs = (id ?? DOMAIN.id) === DOMAIN.id && (name ?? DOMAIN.name) === DOMAIN.name;
-      const rows = many === 'domains' ? (isOurs ? [DOMAIN] : []) : await lookUp(caller, many, { id, name });
-      const views = rows.map((row) => namedView(row, `${identityUrl(response.locals.origin)}/${many}`));
-      if (id !== undefined && views.length === 0) throw new NotFound(`The ${one}`, id);
-      response.json(id === undefined ? { [many]: views, links: { next: null, previous: null } } : { [one]: views[0] });
-    });
-  }
+  addTokenRoutes(router, tokenSeconds);
+  addCredentialRoutes(router);
+  addLookUpRoutes(router);
   return router;
 }

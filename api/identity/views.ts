@@ -1,5 +1,5 @@
-import { ROLES } from '../../commands/identity/accounts.js';
 import { DOMAIN, type Session } from '../../commands/identity/sessions.js';
+import type { Credential } from '../../models/identity.js';
 
 const REGION = 'RegionOne';
 
@@ -32,20 +32,40 @@ function catalogEntry(type: string, name: string, url: string): object {
   return { id: type, type, name, endpoints: ['public', 'internal', 'admin'].map(endpoint) };
 }
 
-export function sessionView({ membership: { user, project, role }, expiresAt }: Session, origin: string): object {
-  const instant = (date: Date): string => date.toISOString().replace('Z', '000Z');
+const instant = (date: Date): string => date.toISOString().replace('Z', '000Z');
+const roleViews = (roles: string[]): object[] => roles.map((name) => ({ id: name, name }));
+
+export function sessionView({ user, project, roles, credential, expiresAt }: Session, origin: string): object {
   const token = {
-    methods: ['password'],
+    methods: [credential ? 'application_credential' : 'password'],
     issued_at: instant(new Date()),
     expires_at: instant(expiresAt),
     user: { id: user.id, name: user.name, domain: DOMAIN },
-    project: { id: project.id, name: project.name, domain: DOMAIN },
-    roles: (ROLES[role] ?? []).map((name) => ({ id: name, name })),
-    catalog: [
-      catalogEntry('identity', 'keystone', identityUrl(origin)),
-      catalogEntry('shared-file-system', 'manila', `${origin}/v2`),
-      catalogEntry('sharev2', 'manilav2', `${origin}/v2`),
-    ],
+    ...(credential && {
+      application_credential: { id: credential.id, name: credential.name, restricted: !credential.unrestricted },
+    }),
+    ...(project && {
+      project: { id: project.id, name: project.name, domain: DOMAIN },
+      roles: roleViews(roles),
+      catalog: [
+        catalogEntry('identity', 'keystone', identityUrl(origin)),
+        catalogEntry('shared-file-system', 'manila', `${origin}/v2`),
+        catalogEntry('sharev2', 'manilav2', `${origin}/v2`),
+      ],
+    }),
   };
   return { token };
+}
+
+export function credentialView(credential: Credential, origin: string): object {
+  const { id, name, description, userId, projectId, roles, rules, unrestricted, expiresAt } = credential;
+  return {
+    ...{ id, name, description, unrestricted },
+    user_id: userId,
+    project_id: projectId,
+    roles: roleViews(roles),
+    access_rules: rules?.map((rule, index) => ({ id: `${id}-${index}`, ...rule })) ?? [],
+    expires_at: expiresAt && instant(expiresAt).replace('Z', ''),
+    links: { self: `${identityUrl(origin)}/users/${userId}/application_credentials/${id}` },
+  };
 }

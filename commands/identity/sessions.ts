@@ -1,9 +1,14 @@
 import type { Identity } from '../../domain/actor.js';
-import { Unauthenticated } from '../../domain/errors.js';
-import { secondsFromNow } from '../../domain/values.js';
-import { findTokenHolder, Membership, Project, Token, User } from '../../models/identity.js';
-import { digestOf, hashSecret, randomSecret, secretMatches } from '../secrets.js';
-import { throttled } from '../throttle.js';
+import {
+  Credential,
+  findTokenHolder,
+  Membership,
+  Project,
+  Token,
+  type TokenHolder,
+  User,
+} from '../../models/identity.js';
+import { digestOf } from '../secrets.js';
 import { ROLES } from './accounts.js';
 
 export const DOMAIN = { id: 'default', name: 'Default' };
@@ -14,69 +19,63 @@ export interface Named {
   domain?: Named;
 }
 
-export interface Login {
-  user: Named & { password: string };
-  project?: Named;
-  clientAddress: string;
-}
-
+/** All that a token stands for. */
 export interface Session {
-  token: string;
-  membership: Membership;
+  user: User;
+  project: Project | null;
+  roles: string[];
+  credential: Credential | null;
   expiresAt: Date;
 }
 
-const inOurDomain = ({ domain }: Named): boolean =>
-  [domain?.id, domain?.name].every((given) => /^default$/i.test(given ?? 'default'));
-const matches = (row: { id: string; name: string }, { id, name }: Named): boolean =>
-  id ? row.id === id : row.name === name;
-
-async function verifyPassword({ user: claimed, clientAddress }: Login): Promise<User> {
-  const where = claimed.id ? { id: claimed.id } : { name: claimed.name ?? '' };
-  const user = inOurDomain(claimed) ? await User.findOne({ where }) : null;
-  const verified = await throttled(`login ${clientAddress} ${JSON.stringify(where)}`, async () => {
-    if (user) return secretMatches(user.passwordHash, claimed.password);
-    // Takes as long as a real check, so that timing does not tell which users exist.
-    await hashSecret('scrypt', claimed.password);
-    return false;
-  });
-  if (!user || !verified) throw new Unauthenticated('The user name or the password is wrong.');
-  return user;
-}
-
-export async function logIn(login: Login, lifetimeSeconds: number): Promise<Session> {
-  const { project } = login;
-  const user = await verifyPassword(login);
-  const memberships = await Membership.findAll({ where: { userId: user.id }, include: ['user', 'project'] });
-  const candidates = memberships.filter((held) => !project || (inOurDomain(project) && matches(held.project, project)));
-  const [membership] = candidates;
-  if (!membership) throw new Unauthenticated(`User ${user.name} has no role in that project.`);
-  if (candidates.length > 1) throw new Unauthenticated(`User ${user.name} is in several projects. Name one.`);
-  const session = { token: randomSecret(), membership, expiresAt: secondsFromNow(lifetimeSeconds) };
-  await Token.create({
-    digest: digestOf(session.token),
-    userId: user.id,
-    projectId: membership.projectId,
-    expiresAt: session.expiresAt,
-  });
-  return session;
+function rolesOf({ role, credentialRoles }: TokenHolder): string[] {
+  return (ROLES[role ?? ''] ?? []).filter((name) => credentialRoles?.includes(name) ?? true);
 }
 
 export async function identifyByToken(token: string): Promise<Identity | undefined> {
   const holder = await findTokenHolder(digestOf(token));
+  if (!holder?.projectId) return undefined;
+  const { userId, projectId, rules } = holder;
+  const domains = { userDomainId: DOMAIN.id, projectDomainId: DOMAIN.id };
+  return { userId, projectId, ...domains, roles: rolesOf(holder), apiRules: rules ?? undefined };
+}
+
+export async function findSession(token: string): Promise<Session | undefined> {
+  const holder = await findTokenHolder(digestOf(token));
   if (!holder) return undefined;
-  const { userId, projectId, role } = holder;
-  return { userId, projectId, userDomainId: DOMAIN.id, projectDomainId: DOMAIN.id, roles: ROLES[role] ?? [] };
+  const [user, project, credential] = await Promise.all([
+    User.findByPk(holder.userId),
+    Project.findByPk(holder.projectId ?? undefined),
+    Credential.findByPk(holder.credentialId ?? undefined),
+  ]);
+  const isWhole = user && (credential !== null || holder.credentialId === null);
+  return isWhole ? { user, project, credential, roles: rolesOf(holder), expiresAt: holder.expiresAt } : undefined;
+}
+
+export async function logOut(token: string): Promise<void> {
+  await Token.destroy({ where: { digest: digestOf(token) } });
+}
+
+export const mayActFor = ({ user, roles }: Session, userId: string): boolean =>
+  user.id === userId || roles.includes('admin');
+
+export async function projectsOf(userId: string): Promise<Project[]> {
+  const held = await Membership.findAll({
+    where: { userId },
+    include: ['project'],
+    order: [['project', 'name', 'asc']],
+  });
+  return held.map(({ project }) => project);
 }
 
 /** An administrator sees every user and project, and anyone else only their own. */
-export async function lookUp(
-  identity: Identity,
-  what: 'users' | 'projects',
-  wanted: Named,
-): Promise<(User | Project)[]> {
-  const own = identity.roles.includes('admin') ? undefined : what === 'users' ? identity.userId : identity.projectId;
-  if (own && wanted.id && wanted.id !== own) return [];
+export async function lookUp(session: Session, what: 'users' | 'projects', wanted: Named): Promise<(User | Project)[]> {
+  const own = session.roles.includes('admin')
+    ? undefined
+    : what === 'users'
+      ? session.user.id
+      : (session.project?.id ?? '');
+  if (own === '' || (own && wanted.id && wanted.id !== own)) return [];
   const id = wanted.id ?? own;
   const options = { where: { ...(id && { id }), ...(wanted.name && { name: wanted.name }) }, order: ['name'] };
   return what === 'users' ? User.findAll(options) : Project.findAll(options);

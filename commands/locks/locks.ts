@@ -32,7 +32,7 @@ export interface NewLock {
 }
 
 function contextOf(actor: Actor): ResourceLock['context'] {
-  return actor.hasRole('service') ? 'service' : actor.isAdmin ? 'admin' : 'user';
+  return actor.isService ? 'service' : actor.isAdmin ? 'admin' : 'user';
 }
 
 function requireActionFits(type: LockedType, action: LockAction): void {

@@ -14,7 +14,7 @@ export const DEFAULT_RULES = {
   admin_api: 'is_admin:True',
   admin_or_owner: 'is_admin:True or project_id:%(project_id)s',
   admin_or_owner_user: 'is_admin:True or project_id:%(project_id)s and user_id:%(user_id)s',
-  admin_or_service_api: 'role:admin or role:service',
+  admin_or_service_api: 'role:admin or role:service or service_roles:service',
   default: 'rule:admin_or_owner',
 
   'availability_zone:index': READER,

@@ -1,4 +1,5 @@
 import { pino } from 'pino';
+import { KeystoneClient } from '../../api/identity/keystone-client.js';
 import { messageOf } from '../../domain/errors.js';
 import { StepFailed } from '../../domain/failures.js';
 import { GIB } from '../../domain/values.js';
@@ -7,6 +8,7 @@ import type { Backend } from '../../drivers/share-driver.js';
 import { SshExecutor } from '../../drivers/ssh-executor.js';
 import { sqlPrivateDataStore } from '../../models/private-data.js';
 import { createDrivers } from '../backends.js';
+import { keystoneOptionsOf } from '../config/keystone.js';
 import { PolicyFile } from '../config/policy-file.js';
 import { sampleConfig, samplePolicy } from '../config/samples.js';
 import { siteOf } from '../config/site.js';
@@ -43,7 +45,7 @@ async function tryPipe({ executor: from }: Backend, { executor: to }: Backend): 
   await follow(await from.startPipe(['true'], to, ['cat'], undefined), AbortSignal.timeout(60_000), () => undefined);
 }
 
-/** Prints a line for each backend, and returns whether all answered and reach each other, and the backup stores too. */
+/** Prints a line for each backend, and returns whether all answered and reach each other, and Keystone and the backup stores too. */
 async function check(where: Where): Promise<boolean> {
   const config = configOf(where);
   for (const warning of config.warnings) console.log(`Warning: ${warning}`);
@@ -61,6 +63,8 @@ async function check(where: Where): Promise<boolean> {
     for (const to of answering)
       if (!(await passes(`${from.name} cannot copy to ${to.name}`, tryPipe(from, to)))) healthy = false;
   }
+  const keystone = keystoneOptionsOf(config);
+  if (keystone && !(await passes('Keystone cannot be used', new KeystoneClient(keystone).check()))) healthy = false;
   for (const store of backupDrivers.values())
     if (!(await passes(`The backup store ${store.type} cannot be used`, store.check()))) healthy = false;
   return healthy;

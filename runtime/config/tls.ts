@@ -10,7 +10,7 @@ interface PairOptions {
   key_file: string | undefined;
 }
 
-function read(config: Config, path: string): Buffer {
+export function read(config: Config, path: string): Buffer {
   try {
     return readFileSync(resolve(config.folder, path));
   } catch (error) {

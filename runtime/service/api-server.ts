@@ -1,9 +1,8 @@
 import { type AppOptions, createApp } from '../../api/app.js';
-import type { Authenticator } from '../../api/http/dispatch.js';
 import { KeystoneAuthenticator } from '../../api/identity/keystone.js';
 import { builtInAuthenticator } from '../../api/identity/routes.js';
-import type { Log } from '../../domain/log.js';
 import type { Config } from '../config/config.js';
+import { keystoneOptionsOf } from '../config/keystone.js';
 import { PolicyFile } from '../config/policy-file.js';
 import { siteOf } from '../config/site.js';
 import { keyPair } from '../config/tls.js';
@@ -12,23 +11,6 @@ import { WorkerFileReader } from './files/client.js';
 import { listen } from './listener.js';
 
 const POLICY_POLL_MS = 250;
-
-function keystoneOf({ keystone }: Config, log: Log): Authenticator | undefined {
-  const authUrl = keystone.get('auth_url');
-  if (authUrl === undefined) return undefined;
-  const domainOf = (whose: 'user' | 'project'): { id: string } | { name: string } => {
-    const name = keystone.get(`${whose}_domain_name`);
-    return name === undefined ? { id: keystone.get(`${whose}_domain_id`) } : { name };
-  };
-  const options = {
-    authUrl,
-    publicUrl: keystone.get('www_authenticate_uri'),
-    user: { name: keystone.require('username'), password: keystone.require('password'), domain: domainOf('user') },
-    project: { name: keystone.require('project_name'), domain: domainOf('project') },
-    cacheSeconds: keystone.get('token_cache_time'),
-  };
-  return new KeystoneAuthenticator(options, log);
-}
 
 /** Returns a function that lets the requests in progress finish, and closes the server. */
 export async function startApi(
@@ -40,12 +22,17 @@ export async function startApi(
   const { general, temporal } = config;
   const policy = new PolicyFile(config.policyFile, log);
   background.repeat('reload the policy', POLICY_POLL_MS, () => policy.refresh());
-  const keystone = keystoneOf(config, log);
+  const keystone = keystoneOptionsOf(config);
   const [ui, namespace] = [temporal.get('ui_url'), temporal.get('namespace')];
   const app = createApp({
     ...watching,
     site: siteOf(config),
-    authenticator: keystone ?? builtInAuthenticator,
+    authenticator: keystone ? new KeystoneAuthenticator(keystone, log) : builtInAuthenticator,
+    tokenRules: {
+      serviceTypes: config.keystone.get('service_type'),
+      serviceRoles: config.keystone.get('service_token_roles'),
+      serviceRoleRequired: config.keystone.get('service_token_roles_required'),
+    },
     tokenSeconds: keystone ? undefined : config.identity.get('token_expiration'),
     files: new WorkerFileReader(log),
     currentPolicy: () => policy.current,

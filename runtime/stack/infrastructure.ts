@@ -155,7 +155,10 @@ export async function startInfrastructure(around: Surroundings, options: StackOp
         ...busSettings(dir, merged),
         ...settingsFor(DEFAULT, { osapi_share_listen: listen, osapi_share_listen_port: apiPort }),
         ...merged.settings
-          .filter(({ section, option }) => ['ssl', 'temporal'].includes(section) && option.endsWith('_file'))
+          .filter(
+            ({ section, option }) =>
+              ['ssl', 'temporal', 'keystone_authtoken'].includes(section) && option.endsWith('file'),
+          )
           .map((setting) => ({ ...setting, value: setting.value && resolve(merged.folder, setting.value) })),
         ...settingsFor('oslo_policy', { policy_file: merged.policyFile }),
       ],
