@@ -1,4 +1,4 @@
-// Manila's own conformance suite, manila-tempest-plugin, against a stack on real ZFS and NFS.
+// Manila's own conformance suite, manila-tempest-plugin, against a stack on real ZFS, NFS and Samba.
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { execa } from 'execa';
@@ -46,9 +46,11 @@ manila = true
 [share]
 max_api_microversion = 2.99
 default_share_type_name = default
-enable_protocols = nfs
-enable_ip_rules_for_protocols = nfs
-capability_storage_protocol = NFS
+enable_protocols = nfs,cifs
+enable_ip_rules_for_protocols = nfs,cifs
+enable_user_rules_for_protocols = cifs
+enable_ro_access_level_for_protocols = nfs,cifs
+capability_storage_protocol = NFS_CIFS
 capability_snapshot_support = true
 capability_create_share_from_snapshot_support = true
 multitenancy_enabled = ${withServers}
