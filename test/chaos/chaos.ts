@@ -110,10 +110,10 @@ export class Chaos {
       this.struck.push(name);
       if (name in RESTARTS) this.restarts++;
       if (!timed) continue;
-      const seconds = await secondsToResume(this.stack);
+      const { seconds, last } = await secondsToResume(this.stack);
       this.resumptions.push(seconds);
       if (seconds > RESUMPTION_SECONDS)
-        this.violations.push(`after "${name}", work moved again only after ${seconds} s`);
+        this.violations.push(`after "${name}", work moved again only after ${seconds} s: ${last}`);
     }
     await site.calm();
   }

@@ -4,8 +4,8 @@ import { until } from '../support/until.js';
 
 const millis = (time: any) => (time ? Number(time.seconds) * 1000 + (time.nanos ?? 0) / 1e6 : 0);
 
-/** Whether it has no running workflow, or work in hand that nobody has taken up or reported on since. */
-async function isStalled(client: Client, id: string, since: number) {
+/** Says so if it has no running workflow, or work in hand that nobody has taken up or reported on since. */
+async function stallOf(client: Client, id: string, since: number) {
   try {
     const { status, raw } = await client.workflow.getHandle(id).describe();
     const touched = [
@@ -16,14 +16,19 @@ async function isStalled(client: Client, id: string, since: number) {
         one.lastAttemptCompleteTime,
       ]),
     ];
-    return status.name !== 'RUNNING' || touched.some((times) => times.every((time) => millis(time) < since));
+    if (status.name !== 'RUNNING') return `${id} is ${status.name}`;
+    const steps = raw.pendingActivities?.map(
+      ({ activityType, attempt }) => `${activityType?.name} (attempt ${attempt})`,
+    );
+    const isUntouched = touched.some((times) => times.every((time) => millis(time) < since));
+    return isUntouched && `${id} is at ${steps?.join() || 'a workflow task'}`;
   } catch (error) {
-    if (error instanceof WorkflowNotFoundError) return true;
+    if (error instanceof WorkflowNotFoundError) return `${id} has no workflow`;
     throw error;
   }
 }
 
-/** Waits until every server answers again. Returns the seconds from then until each unfinished operation has moved. */
+/** Waits until every server answers again. Returns the seconds from then until each unfinished operation has moved, and which was last. */
 export async function secondsToResume(stack: Stack) {
   const connection = Connection.lazy({ address: stack.description.temporal });
   const client = new Client({ connection });
@@ -39,15 +44,17 @@ export async function secondsToResume(stack: Stack) {
       return unfinished();
     });
     const since = Date.now();
+    let last = '';
     await until(
       async () => {
         const open = (await unfinished()).filter((id) => stalled.includes(id));
-        const verdicts = await Promise.all(open.map((id) => isStalled(client, id, since)));
+        const verdicts = await Promise.all(open.map((id) => stallOf(client, id, since)));
+        last = verdicts.filter(Boolean).join('; ') || last;
         return (stalled = open.filter((_, index) => verdicts[index]));
       },
       (ids) => ids.length === 0,
     );
-    return (Date.now() - since) / 1000;
+    return { seconds: (Date.now() - since) / 1000, last };
   } finally {
     await connection.close();
   }
