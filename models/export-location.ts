@@ -1,15 +1,25 @@
 import type { CreationOptional, Sequelize } from 'sequelize';
 import type { Metadata } from '../domain/values.js';
-import { defaulting, JSONB, Resource, resourceColumns, TEXT, UUID } from './columns.js';
+import { BOOLEAN, defaulting, JSONB, Resource, resourceColumns, TEXT, UUID } from './columns.js';
 
 export class ExportLocation extends Resource<ExportLocation> {
   declare instanceId: string;
   declare path: string;
+  /** Only a share that came from Manila has such a one, besides the one that its clients mount. */
+  declare adminOnly: CreationOptional<boolean>;
+  declare preferred: CreationOptional<boolean>;
   declare metadata: CreationOptional<Metadata>;
 
   static define(sequelize: Sequelize): void {
     ExportLocation.init(
-      { ...resourceColumns(), instanceId: UUID, path: TEXT, metadata: defaulting(JSONB, {}) },
+      {
+        ...resourceColumns(),
+        instanceId: UUID,
+        path: TEXT,
+        adminOnly: defaulting(BOOLEAN, false),
+        preferred: defaulting(BOOLEAN, true),
+        metadata: defaulting(JSONB, {}),
+      },
       { sequelize },
     );
   }

@@ -17,6 +17,7 @@ import labels from './migrations/0013-labels.js';
 import moves from './migrations/0014-moves.js';
 import smb from './migrations/0015-smb.js';
 import credentials from './migrations/0016-credentials.js';
+import exportLocations from './migrations/0017-export-locations.js';
 
 export const MIGRATIONS = {
   '0001-initial': initial,
@@ -35,6 +36,7 @@ export const MIGRATIONS = {
   '0014-moves': moves,
   '0015-smb': smb,
   '0016-credentials': credentials,
+  '0017-export-locations': exportLocations,
 };
 
 /** Umzug's own storage would create its table even for a command that only reads. */

@@ -65,7 +65,7 @@ export async function clientLocationOf(
 
 export async function refreshLocation(stored: Stored): Promise<void> {
   const path = await clientLocationOf(stored).catch(unlessMissing);
-  if (path) await ExportLocation.update({ path }, { where: { instanceId: stored.instance.id } });
+  if (path) await ExportLocation.update({ path }, { where: { instanceId: stored.instance.id, adminOnly: false } });
 }
 
 /** Makes an instance's export equal to its rules and to how it is served. The caller holds the instance's lock. */

@@ -1,4 +1,4 @@
-import { exportLocationsOf } from '../../commands/shares/list.js';
+import { exportLocationsOf } from '../../commands/shares/export-locations.js';
 import type { TakenSnapshot } from '../../commands/snapshots/lifecycle.js';
 import { isInternalSnapshot } from '../../domain/backups.js';
 import { StepFailed } from '../../domain/failures.js';
@@ -59,7 +59,7 @@ export function createManageActivities(storage: Storage) {
         if (instance.share.operationId !== job.id) return;
         await backend.exporter.ensureRetired(volume.id);
         await backend.driver.ensureSnapshotsGone(volume, isInternalSnapshot);
-        const [location] = await exportLocationsOf(instance);
+        const [location] = await exportLocationsOf([instance]);
         await managementOf(held).release(volume, location?.path);
       }),
     ),

@@ -14,6 +14,7 @@ import {
   recordCutover,
   switchInstances,
 } from '../../commands/migration/cutover.js';
+import { exportLocationsOf } from '../../commands/shares/export-locations.js';
 import { messageOf, Unavailable } from '../../domain/errors.js';
 import { StepFailed } from '../../domain/failures.js';
 import { type Cutover, SNAPSHOT_CLIENTS } from '../../domain/migration.js';
@@ -24,7 +25,6 @@ import type { LastPass, Mirror } from '../../drivers/share-driver.js';
 import { HostSwitch, type SwitchPlan, type SwitchReport } from '../../drivers/switch/host-switch.js';
 import { AccessRule } from '../../models/access-rule.js';
 import { transaction } from '../../models/database.js';
-import { ExportLocation } from '../../models/export-location.js';
 import { Operation } from '../../models/operation.js';
 import { convergeExport, exportAt, unlessMissing } from '../access-rules/exports.js';
 import { ensureServerRunning } from '../servers/index.js';
@@ -97,7 +97,7 @@ async function follow(storage: Storage, job: Migration, cutover: Cutover, report
   const { moves } = job.input;
   const { switched = false, pauseMs, commands, restarted, why } = report;
   await transaction(async () => {
-    const paths = await ExportLocation.findAll({ where: { instanceId: moves.map(({ source }) => source.instanceId) } });
+    const paths = await exportLocationsOf(moves.map(({ source }) => ({ id: source.instanceId })));
     const pathOf = (id: string): string => paths.find(({ instanceId }) => instanceId === id)?.path ?? '';
     if (switched) {
       await markDrained(job, cutover);

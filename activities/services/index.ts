@@ -84,7 +84,7 @@ export function createServiceActivities(storage: Storage) {
           volume.exportsItself === true ||
           hasWrongSize(instance, volume) ||
           !exported ||
-          instance.exportLocations?.[0]?.path !== location ||
+          instance.exportLocations?.find(({ adminOnly }) => !adminOnly)?.path !== location ||
           own.some(({ snapshotId }) => snapshotId !== null)
         );
       });

@@ -1,5 +1,5 @@
 import { passiveReplicasOf } from '../../commands/replicas/load.js';
-import { exportLocationsOf, getExportLocation } from '../../commands/shares/list.js';
+import { exportLocationsOf, getExportLocation } from '../../commands/shares/export-locations.js';
 import { ShareInstance } from '../../models/share-instance.js';
 import type { Version } from '../http/microversion.js';
 import { type Call, type Route, route } from '../http/route.js';
@@ -26,7 +26,7 @@ export function exportLocationRoutes({ path, rules, load, more, ...versions }: E
         const instance = await load(call);
         // Before 2.47, a share's list held its passive replicas' locations too.
         const replicas = rules === 'share' && call.version < 47 ? await passiveReplicasOf(instance.shareId) : [];
-        const locations = await exportLocationsOf(instance, ...replicas);
+        const locations = await exportLocationsOf([instance, ...replicas], call.actor);
         return {
           export_locations: locations.map((location) => ({
             ...exportLocationSummary(location, call),
@@ -45,7 +45,7 @@ export function exportLocationRoutes({ path, rules, load, more, ...versions }: E
         const instance = await load(call);
         return {
           export_location: {
-            ...exportLocationView(await getExportLocation(instance, call.key), call),
+            ...exportLocationView(await getExportLocation(call.actor, instance, call.key), call),
             ...more?.(instance),
           },
         };

@@ -1,11 +1,6 @@
+import { getExportLocation, loadExportLocations } from '../../commands/shares/export-locations.js';
 import { forceDeleteInstance, resetInstanceStatus } from '../../commands/shares/instances.js';
-import {
-  getExportLocation,
-  getInstance,
-  instancesOfShare,
-  listInstances,
-  loadExportLocations,
-} from '../../commands/shares/list.js';
+import { getInstance, instancesOfShare, listInstances } from '../../commands/shares/list.js';
 import { getShare } from '../../commands/shares/load.js';
 import type { ShareInstance } from '../../models/share-instance.js';
 import { noArguments } from '../http/fields.js';
@@ -78,7 +73,7 @@ export const shareInstanceRoutes: Route[] = [
       delete: 'share_export_location:delete_metadata',
     },
     load: async ({ actor, id, key }, forUpdate) =>
-      getExportLocation((await getShare(actor, id, forUpdate)).instance, key),
+      getExportLocation(actor, (await getShare(actor, id, forUpdate)).instance, key),
   }),
   ...exportLocationRoutes({
     path: '/shares/:id/export_locations',

@@ -28,8 +28,8 @@ export function exportLocationSummary(location: ExportLocation, { version, actor
   return {
     id: location.id,
     path: location.path,
-    ...when(actor.isAdmin, { share_instance_id: location.instanceId, is_admin_only: false }),
-    ...when(version >= 14, { preferred: true }),
+    ...when(actor.isAdmin, { share_instance_id: location.instanceId, is_admin_only: location.adminOnly }),
+    ...when(version >= 14, { preferred: location.preferred }),
     ...when(version >= 87, { metadata: location.metadata }),
   };
 }

@@ -1,7 +1,8 @@
 import Joi from 'joi';
 import { createShare } from '../../commands/shares/create.js';
 import { deleteShare } from '../../commands/shares/delete.js';
-import { listShares, loadExportLocations } from '../../commands/shares/list.js';
+import { loadExportLocations } from '../../commands/shares/export-locations.js';
+import { listShares } from '../../commands/shares/list.js';
 import { getShare } from '../../commands/shares/load.js';
 import { restoreShare, softDeleteShare } from '../../commands/shares/recycle-bin.js';
 import { extendShare, shrinkShare } from '../../commands/shares/resize.js';

@@ -4,7 +4,6 @@ import { NotFound } from '../../domain/errors.js';
 import { isUuid, type Metadata } from '../../domain/values.js';
 import { findByUuid } from '../../models/columns.js';
 import { database } from '../../models/database.js';
-import { ExportLocation } from '../../models/export-location.js';
 import {
   equals,
   equalsUuid,
@@ -116,13 +115,6 @@ export function listShares(actor: Actor, query: ShareQuery): Promise<Page<Share>
   return findPage(Share, { filters, sortKeys: SORT_KEYS, include: withInstance() }, query);
 }
 
-/** For the oldest microversions, whose share and instance views list the export paths. */
-export async function loadExportLocations(instances: ShareInstance[]): Promise<void> {
-  const locations = await ExportLocation.findAll({ where: { instanceId: instances.map(({ id }) => id) } });
-  for (const instance of instances)
-    instance.exportLocations = locations.filter(({ instanceId }) => instanceId === instance.id);
-}
-
 export function listInstances(query: LocationQuery & PageRequest): Promise<Page<ShareInstance>> {
   const filters = [{ '$share.purge_at$': null }, exportedAt('id', query)];
   return findPage(ShareInstance, { filters, include: ['share'] }, query);
@@ -138,14 +130,4 @@ export async function getInstance(actor: Actor, id: string): Promise<ShareInstan
   if (!instance) throw new NotFound('Share instance', id);
   actor.authorize(instance.share, 'Share instance', id);
   return instance;
-}
-
-export function exportLocationsOf(...instances: ShareInstance[]): Promise<ExportLocation[]> {
-  return ExportLocation.findAll({ where: { instanceId: instances.map(({ id }) => id) }, order: ['path'] });
-}
-
-export async function getExportLocation(instance: ShareInstance, id: string): Promise<ExportLocation> {
-  const location = await findByUuid(ExportLocation, id);
-  if (location?.instanceId !== instance.id) throw new NotFound('Export location', id);
-  return location;
 }
