@@ -1,5 +1,6 @@
 // Constraints and indexes are in the migrations. Models say only what Sequelize needs to read and write a row.
 import {
+  cast,
   type CreationOptional,
   DataTypes,
   type FindOptions,
@@ -9,6 +10,7 @@ import {
   type ModelAttributeColumnOptions as Column,
   type ModelStatic,
 } from 'sequelize';
+import { microsecondText } from '../domain/times.js';
 import { isUuid } from '../domain/values.js';
 
 export const { ARRAY, BOOLEAN, DATE, INTEGER, JSONB, TEXT, UUID } = DataTypes;
@@ -16,6 +18,9 @@ export const { ARRAY, BOOLEAN, DATE, INTEGER, JSONB, TEXT, UUID } = DataTypes;
 export const key = (type: Column['type'] = TEXT): Column => ({ type, primaryKey: true });
 export const defaulting = (type: Column['type'], defaultValue: unknown): Column => ({ type, defaultValue });
 export const nullable = (type: Column['type']): Column => defaulting(type, null);
+
+/** Sequelize would write only its milliseconds. */
+export const exactly = (time: Date): ReturnType<typeof cast> => cast(`${microsecondText(time)}Z`, 'timestamptz');
 
 /** A row with a generated id and timestamps. */
 export abstract class Resource<Self extends Model> extends Model<InferAttributes<Self>, InferCreationAttributes<Self>> {

@@ -12,6 +12,7 @@ import {
 } from 'sequelize';
 import { codeOf, messageOf } from '../domain/errors.js';
 import { coalesced } from '../domain/promises.js';
+import { withMicroseconds } from '../domain/times.js';
 import { ANSWER_MS, type DatabaseAddress, findPrimary, NoPrimary } from './primary.js';
 import { ConnectionWatch, READ_ONLY, TOO_MANY_CLIENTS } from './watch.js';
 
@@ -29,6 +30,13 @@ function currentTransaction(): Transaction | undefined {
   const open = namespace.get('transaction');
   return open instanceof Transaction ? open : undefined;
 }
+
+const { TIMESTAMPTZ } = pg.types.builtins;
+const parseTime: (text: string) => unknown = pg.types.getTypeParser(TIMESTAMPTZ);
+pg.types.setTypeParser(TIMESTAMPTZ, (text) => {
+  const time = parseTime(text);
+  return time instanceof Date ? withMicroseconds(time, text) : time;
+});
 
 let current: Sequelize | undefined;
 

@@ -2,6 +2,7 @@
 import { type Includeable, type Model, type ModelStatic, Op, type OrderItem, type WhereOptions } from 'sequelize';
 import { Invalid } from '../domain/errors.js';
 import { isUuid, type Metadata, own } from '../domain/values.js';
+import { exactly } from './columns.js';
 
 export interface PageRequest {
   limit?: number;
@@ -95,9 +96,10 @@ async function afterMarker(model: ModelStatic<Model>, listing: Listing, request:
   if (sort_key !== 'created_at') throw new Invalid('A marker works only when sorting by created_at. Use offset.');
   const where = { [Op.and]: [...listing.filters, equalsUuid('id', marker)].filter((filter) => filter !== undefined) };
   const row = await model.findOne({ where, include: listing.include, subQuery: false });
-  if (!row) throw new Invalid(`The marker ${marker} is not in this list.`);
-  const [beyond, createdAt] = [sort_dir === 'asc' ? Op.gt : Op.lt, row.get('createdAt')];
-  return { [Op.or]: [{ createdAt: { [beyond]: createdAt } }, { createdAt, id: { [beyond]: marker } }] };
+  const createdAt = row?.get('createdAt');
+  if (!(createdAt instanceof Date)) throw new Invalid(`The marker ${marker} is not in this list.`);
+  const [beyond, time] = [sort_dir === 'asc' ? Op.gt : Op.lt, exactly(createdAt)];
+  return { [Op.or]: [{ createdAt: { [beyond]: time } }, { createdAt: { [Op.eq]: time }, id: { [beyond]: marker } }] };
 }
 
 export async function findPage<Row extends Model>(

@@ -1,5 +1,6 @@
 import type { Actor } from '../../domain/actor.js';
 import type { Failure } from '../../domain/failures.js';
+import { microsecondText } from '../../domain/times.js';
 import type { Version } from './microversion.js';
 
 /** What a view needs to know about the request. */
@@ -18,7 +19,7 @@ export function when<Fields extends object>(condition: boolean, fields: Fields):
 
 /** UTC with microseconds and without a zone: gophercloud reads nothing else. */
 export function timestamp(date: Date | null): string | null {
-  return date?.toISOString().replace('Z', '000') ?? null;
+  return date && microsecondText(date);
 }
 
 /** Null until the row has changed. */
