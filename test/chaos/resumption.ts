@@ -32,8 +32,9 @@ async function stallOf(client: Client, id: string, since: number) {
 export async function secondsToResume(stack: Stack) {
   const connection = Connection.lazy({ address: stack.description.temporal });
   const client = new Client({ connection });
+  // One that waits for another job has no workflow yet, and that job may be waiting for a host.
   const unfinished = async () =>
-    (await stack.sql('SELECT id FROM operations WHERE finished_at IS NULL')).map(({ id }) => id);
+    (await stack.sql(`SELECT id FROM operations WHERE finished_at IS NULL AND waits_for = '{}'`)).map(({ id }) => id);
   try {
     let stalled = await stack.eventually(async () => {
       await Promise.all([
