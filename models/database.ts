@@ -13,7 +13,7 @@ import {
 import { codeOf, messageOf } from '../domain/errors.js';
 import { coalesced } from '../domain/promises.js';
 import { withMicroseconds } from '../domain/times.js';
-import { ANSWER_MS, type DatabaseAddress, findPrimary, NoPrimary } from './primary.js';
+import { type DatabaseAddress, findPrimary, NoPrimary, patience } from './primary.js';
 import { ConnectionWatch, READ_ONLY, TOO_MANY_CLIENTS } from './watch.js';
 
 // Sequelize keeps the current transaction in this namespace, so that commands need not pass it on.
@@ -46,8 +46,8 @@ export function openDatabase(address: DatabaseAddress, poolSize: number): Sequel
   current = new Sequelize(address.url, {
     logging: false,
     define: { underscored: true },
-    pool: { max: poolSize, acquire: 30_000, idle: 60_000 },
-    dialectOptions: { connectionTimeoutMillis: ANSWER_MS, keepAlive: true, application_name: 'shareflow' },
+    pool: { max: poolSize, acquire: 6 * patience.answerMs, idle: 60_000 },
+    dialectOptions: { connectionTimeoutMillis: patience.answerMs, keepAlive: true, application_name: 'shareflow' },
     hooks: {
       async beforeConnect(config) {
         if (!address.standbys?.length) return;

@@ -3,14 +3,12 @@ import PQueue from 'p-queue';
 import pg from 'pg';
 import { NoCopySlot, Unavailable } from '../domain/errors.js';
 import { query } from './database.js';
-import { ABANDONED_SECONDS, ANSWER_MS, findPrimary, prepareSession } from './primary.js';
+import { findPrimary, patience, prepareSession } from './primary.js';
 
 const RETRY_MS = 15;
 const TRY_LOCK = 'SELECT pg_try_advisory_lock(hashtextextended($1, 0)) AS done';
 const UNLOCK = 'SELECT pg_advisory_unlock(hashtextextended($1, 0)) AS done';
 
-/** A process believes in its locks for this long after its last question that was answered. The server waits longer. */
-const LEASE_MS = 10_000;
 const RENEW_MS = 2000;
 
 /** A promoted standby knows nothing of the old server's locks, whose holders may believe in them for one more lease. */
@@ -18,8 +16,8 @@ const MS_UNTIL_LEASES_END = `
   WITH server AS (SELECT left(pg_walfile_name(pg_current_wal_lsn()), 8) AS timeline),
        changed AS (UPDATE lock_timeline AS known SET timeline = server.timeline, since = now() FROM server
                     WHERE known.timeline <> server.timeline)
-  SELECT CASE WHEN known.timeline <> server.timeline THEN ${LEASE_MS}
-              ELSE ${LEASE_MS} - 1000 * extract(epoch FROM now() - since) END::float8 AS ms
+  SELECT CASE WHEN known.timeline <> server.timeline THEN $1::float8
+              ELSE $1 - 1000 * extract(epoch FROM now() - since) END::float8 AS ms
     FROM lock_timeline AS known, server`;
 
 /** Those who wait for a slot take turns to ask, or very many would starve the few that have one. */
@@ -128,17 +126,19 @@ export class Locks {
     };
     try {
       const connectionString = await findPrimary({ url: this.url, standbys: this.standbys });
-      const client = new pg.Client({ connectionString, connectionTimeoutMillis: ANSWER_MS, keepAlive: true });
+      const client = new pg.Client({ connectionString, connectionTimeoutMillis: patience.answerMs, keepAlive: true });
       client.on('error', forget).on('end', forget);
       loss.signal.addEventListener('abort', () => client.connection.stream.destroy());
       await client.connect();
       const confirm = this.keepLease(client, loss.signal, forget);
       await this.queries.add(async () => {
         await prepareSession(client);
-        await client.query(`SET idle_session_timeout = '${ABANDONED_SECONDS}s'`);
+        await client.query(`SET idle_session_timeout = ${patience.abandonedMs}`);
       });
-      const { rows } = await this.queries.add(() => client.query<{ ms: number }>(MS_UNTIL_LEASES_END));
-      const leftMs = Math.min(LEASE_MS, rows[0]?.ms ?? 0);
+      const { rows } = await this.queries.add(() =>
+        client.query<{ ms: number }>(MS_UNTIL_LEASES_END, [patience.leaseMs]),
+      );
+      const leftMs = Math.min(patience.leaseMs, rows[0]?.ms ?? 0);
       if (leftMs > 0) await sleep(leftMs);
       return { client, lost: loss.signal, confirm, end: forget };
     } catch (error) {
@@ -149,14 +149,14 @@ export class Locks {
 
   /** Returns a function that renews the lease, and throws if it has been lost. */
   private keepLease(client: pg.Client, lost: AbortSignal, forget: () => void): () => Promise<void> {
-    let expiry = setTimeout(forget, LEASE_MS).unref();
+    let expiry = setTimeout(forget, patience.leaseMs).unref();
     const renew = (): Promise<void> =>
       this.queries
         .add(async () => {
           const askedAt = performance.now();
           await client.query('');
           clearTimeout(expiry);
-          expiry = setTimeout(forget, Math.max(0, askedAt + LEASE_MS - performance.now())).unref();
+          expiry = setTimeout(forget, Math.max(0, askedAt + patience.leaseMs - performance.now())).unref();
         })
         .catch(forget);
     const renewals = setInterval(() => void renew(), RENEW_MS).unref();

@@ -2,14 +2,23 @@
 import pg from 'pg';
 import { messageOf } from '../domain/errors.js';
 
-export const ANSWER_MS = 5000;
+/** One for the process, as its database is. The other deadlines follow from the first. */
+export const patience = {
+  /** For a connection to be made, and for a simple question. The process's own work counts too. */
+  answerMs: 5000,
+  /** A process believes in its locks for this long after its last question that was answered. */
+  get leaseMs(): number {
+    return 2 * this.answerMs;
+  },
+  /** The server ends a session that has been silent for this long while it holds locks. */
+  get abandonedMs(): number {
+    return 3 * this.answerMs;
+  },
+};
 
-/** The server ends a session that has been silent for this long while it holds locks. */
-export const ABANDONED_SECONDS = 15;
-
-const SESSION_SETTINGS = `
-  SET idle_in_transaction_session_timeout = '${ABANDONED_SECONDS}s';
-  SET tcp_user_timeout = '${ABANDONED_SECONDS}s';
+const sessionSettings = (): string => `
+  SET idle_in_transaction_session_timeout = ${patience.abandonedMs};
+  SET tcp_user_timeout = ${patience.abandonedMs};
   SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 2; SET tcp_keepalives_count = 3`;
 
 /** No writable server answers, whatever the reason. */
@@ -23,7 +32,8 @@ export interface DatabaseAddress {
 
 /** Asks one question on a connection of its own, and waits for neither for long. */
 export async function askOnce<Row extends object>(url: string, sql: string, values?: unknown[]): Promise<Row[]> {
-  const client = new pg.Client({ connectionString: url, connectionTimeoutMillis: ANSWER_MS, query_timeout: ANSWER_MS });
+  const { answerMs } = patience;
+  const client = new pg.Client({ connectionString: url, connectionTimeoutMillis: answerMs, query_timeout: answerMs });
   try {
     await client.on('error', () => undefined).connect();
     return (await client.query<Row>(sql, values)).rows;
@@ -55,6 +65,6 @@ export async function findPrimary({ url, standbys = [] }: DatabaseAddress): Prom
 
 /** A standby would grant advisory locks too, so no session is kept with one. */
 export async function prepareSession(client: pg.Client): Promise<void> {
-  await client.query(SESSION_SETTINGS);
+  await client.query(sessionSettings());
   requireWritable((await client.query<{ writable: boolean }>(IS_WRITABLE)).rows);
 }

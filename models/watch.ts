@@ -2,11 +2,10 @@
 import { Socket } from 'node:net';
 import pg from 'pg';
 import { codeOf } from '../domain/errors.js';
-import { ANSWER_MS, askOnce, NoPrimary, prepareSession } from './primary.js';
+import { askOnce, NoPrimary, patience, prepareSession } from './primary.js';
 
 export const READ_ONLY = '25006';
 export const TOO_MANY_CLIENTS = '53300';
-const LOOK_MS = 2000;
 
 const WHO_AM_I = 'SELECT pid, backend_start::text AS started FROM pg_stat_activity WHERE pid = pg_backend_pid()';
 const IS_AT_WORK = `SELECT FROM pg_stat_activity WHERE pid = $1 AND backend_start = $2 AND state = 'active'`;
@@ -27,7 +26,7 @@ export class ConnectionWatch {
     const { connection } = client;
     const { stream: socket } = connection;
     if (!(socket instanceof Socket)) return;
-    const impatience = setTimeout(() => socket.destroy(), ANSWER_MS);
+    const impatience = setTimeout(() => socket.destroy(), patience.answerMs);
     try {
       await prepareSession(client);
       const [session] = (await client.query<Session>(WHO_AM_I)).rows;
@@ -41,6 +40,7 @@ export class ConnectionWatch {
   }
 
   private watch(connection: pg.Connection, socket: Socket, session: Session): void {
+    const lookMs = 0.4 * patience.answerMs;
     const traffic = (): number => socket.bytesRead + socket.bytesWritten;
     let [answered, seen, isAsking] = [socket.bytesWritten, traffic(), false];
     // Ahead of the client's own listener, which may send the next query.
@@ -56,9 +56,9 @@ export class ConnectionWatch {
         setTimeout(() => {
           isAsking = false;
           if (!isAtWork && traffic() === before && !socket.destroyed) this.dropAll();
-        }, LOOK_MS / 2).unref();
+        }, lookMs / 2).unref();
       });
-    }, LOOK_MS).unref();
+    }, lookMs).unref();
     this.sockets.add(socket);
     socket.once('close', () => {
       clearInterval(timer);

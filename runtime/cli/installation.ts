@@ -5,6 +5,7 @@ import type { Log } from '../../domain/log.js';
 import { connectDatabase } from '../../models/connect.js';
 import { isDatabaseOutage } from '../../models/database.js';
 import { requireCurrentSchema } from '../../models/migrate.js';
+import { patience } from '../../models/primary.js';
 import { type Config, loadConfig } from '../config/config.js';
 import { createLog } from '../log.js';
 import { DataDir } from '../stack/data-dir.js';
@@ -43,6 +44,7 @@ export async function withInstallation<Result>(
   const { database: section } = config;
   if (!section.get('standby_hosts').every((host) => /^([\w.-]+|\[[\da-f:]+])(:\d{1,5})?$/i.test(host)))
     section.refuse('standby_hosts', 'expected HOST or HOST:PORT, separated by commas');
+  patience.answerMs = section.get('answer_timeout') * 1000;
   const database = connectDatabase(
     section.require('connection'),
     poolSizeOf(section.get('max_pool_size')),

@@ -288,6 +288,12 @@ export const SECTIONS = {
       'The PostgreSQL database. It needs the extension pg_trgm. For TLS, add ?sslmode=verify-full&sslrootcert=FILE.',
     ),
     standby_hosts: list('', 'Other servers, as HOST or HOST:PORT, that may take over. Whichever takes writes is used.'),
+    answer_timeout: integer(
+      5,
+      'Seconds to wait for a connection or a sign of life. Locks last twice as long. Raise it for a very slow host, in every process alike.',
+      1,
+      600,
+    ),
     max_pool_size: integer(10, "Connections per process. 1, which counts on Manila's max_overflow, is taken as 10.", 1),
   },
   temporal: {

@@ -17,6 +17,8 @@ export async function startServersOutside() {
   const { ca, cert, key } = centre.files;
   return {
     sections: there(`[database]\nconnection = ${database}
+# An emulated process needs longer than the default for its side of TLS and the login.
+answer_timeout = 90
 [temporal]\naddress = ${temporal}\nserver_name = localhost\nca_file = ${ca}\ncert_file = ${cert}\nkey_file = ${key}\n`),
     stop: () => centre.destroy().then(() => rmSync(home, { recursive: true })),
   };
