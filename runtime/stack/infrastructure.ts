@@ -132,7 +132,7 @@ export async function startInfrastructure(around: Surroundings, options: StackOp
     const namespace = fusePools.length > 0 || ganesha !== undefined;
     const merged = load([
       ...[
-        ...storageSettings(dir, state, listen, { namespace, nfs: ganesha }),
+        ...storageSettings(dir, state, listen, { namespace, nfs: ganesha }, given),
         ...smbSettings(dir, state, listen, smbPort),
       ].filter(({ section }) => section === DEFAULT || embedded.includes(section)),
       ...settingsFor('backup', {

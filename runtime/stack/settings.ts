@@ -65,11 +65,19 @@ export function busSettings(dir: DataDir, { backends }: Config): Setting[] {
     .flatMap(({ name }) => settingsFor(name, { ganesha_dbus_address: GANESHA_BUS }));
 }
 
+/** An operator may give a backend of one of our names pools of their own, where what has no mark is not ours. */
+function isInSparsePools(state: StackState, given: Config, name: string): boolean {
+  const ours = [...EMBEDDED_BACKENDS, BACKUP_POOL].map((one) => rootOf(state, one));
+  const roots = given.backendSection(name).get('zfs_zpool_list');
+  return !state.openZfs?.datasets.length && roots.every((root) => ours.includes(root.replace(/\/.*/, '')));
+}
+
 export function storageSettings(
   dir: DataDir,
   state: StackState,
   listen: string,
   serves: { namespace: boolean; nfs?: NfsAddress },
+  given: Config,
 ): Setting[] {
   const { driver, shareServers, openZfs } = state;
   const paths = storagePaths(dir);
@@ -95,7 +103,7 @@ export function storageSettings(
         replication_domain: 'embedded',
         ...(driver === 'zfs' && {
           zfs_zpool_list: rootOf(state, name),
-          zfs_backing_path: openZfs?.datasets.length ? undefined : paths.pools,
+          zfs_backing_path: isInSparsePools(state, given, name) ? paths.pools : undefined,
         }),
       }),
     ),
