@@ -1,5 +1,6 @@
 // The commands for a backend that is lost. They are clients of the API, with the login of the `openstack` command.
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Response } from 'undici';
 import { isRecord } from '../../domain/values.js';
 import { ApiClient } from './api-client.js';
 
