@@ -6,16 +6,21 @@ import { historyOf, isRecording, record } from '../upgrade/releases.js';
 import { needing } from '../support/needs.js';
 import { terminate } from '../support/temporal-client.js';
 import { failAt, type Fault, HarnessStack, loseEveryReply, runTwice } from './harness.js';
+import { drawn, isWhole, sampleOf } from './sample.js';
 import { SCENARIO_CONFIG, SCENARIOS } from './scenarios.js';
 
 /** A step that is called in a loop is tried in its first few rounds. */
 const ROUNDS = 4;
+/** Unless all are asked for, each scenario gets this many of the faults that aim at one step. */
+const SAMPLED_FAULTS = 2;
 
 /** Puts every `of`-th scenario through the harness, so that several files can share the work. */
 export function sagaSuite(part: number, of: number) {
-  const cases = Object.entries(SCENARIOS)
-    .flatMap(([kind, scenarios]) => Object.entries(scenarios).map(([name, scenario]) => ({ kind, name, scenario })))
-    .filter((_, index) => index % of === part);
+  const all = Object.entries(SCENARIOS).flatMap(([kind, scenarios]) =>
+    Object.entries(scenarios).map(([variant, scenario]) => ({ kind, variant, name: `${kind}: ${variant}`, scenario })),
+  );
+  const cases = sampleOf(all, all.length).filter((_, index) => index % of === part);
+  if (cases.length === 0) return test.skip('the sample has no scenario for this part');
 
   needing('storage')('every saga, under faults', () => {
     const stack = new HarnessStack({ config: SCENARIO_CONFIG });
@@ -44,7 +49,7 @@ export function sagaSuite(part: number, of: number) {
       };
     };
 
-    test.each(cases)('$kind: $name', { timeout: 900_000 }, async ({ kind, name, scenario }) => {
+    test.each(cases)('$kind: $variant', { timeout: 900_000 }, async ({ kind, variant, scenario }) => {
       const user = await stack.tenant();
       const histories: Record<string, unknown> = {};
       async function run(what: string, fault: Fault | 'cancel') {
@@ -75,16 +80,19 @@ export function sagaSuite(part: number, of: number) {
       expect((await run('every step twice', runTwice)).state).toBe(clean.state);
       expect((await run('every reply lost', loseEveryReply)).state).toBe(clean.state);
       await run('cancelled', 'cancel');
-      const shared = clean.state === 'cancelled' && name === 'cancelled' ? clean.steps.indexOf('beginRollback#1') : 0;
+      const shared =
+        clean.state === 'cancelled' && variant === 'cancelled' ? clean.steps.indexOf('beginRollback#1') : 0;
       // Up to its rollback, a cancelled run takes the same steps as one that is left alone.
-      for (const step of clean.steps
+      const aimed = clean.steps
         .slice(shared)
-        .filter((label) => Number(label.split('#')[1]) <= (label.startsWith('enter') ? ROUNDS : 1))) {
-        await run(`${step} fails`, failAt(step, 'before'));
-        await run(`${step} takes effect and fails`, failAt(step, 'after'));
-        expect((await run(`terminated after ${step}`, terminateAt(step))).state, step).toBe(clean.state);
-      }
-      if (isRecording) record(`histories/${kind}-${name.replaceAll(' ', '-')}`, histories);
+        .filter((label) => Number(label.split('#')[1]) <= (label.startsWith('enter') ? ROUNDS : 1))
+        .flatMap((step) => [
+          () => run(`${step} fails`, failAt(step, 'before')),
+          () => run(`${step} takes effect and fails`, failAt(step, 'after')),
+          async () => expect((await run(`terminated after ${step}`, terminateAt(step))).state, step).toBe(clean.state),
+        ]);
+      for (const strike of isWhole ? aimed : drawn(aimed, SAMPLED_FAULTS)) await strike();
+      if (isRecording) record(`histories/${kind}-${variant.replaceAll(' ', '-')}`, histories);
     });
   });
 }
