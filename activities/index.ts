@@ -5,6 +5,7 @@ import { createRestoreActivities } from './backups/restore.js';
 import { createCleanUpActivities } from './clean-up/index.js';
 import { createFileActivities } from './files/index.js';
 import { createGroupActivities } from './groups/index.js';
+import { createImportActivities } from './imports/index.js';
 import { createManageActivities } from './manage/index.js';
 import { createMigrationActivities } from './migration/index.js';
 import { createReplicaActivities } from './replicas/index.js';
@@ -27,6 +28,7 @@ export function createBackendActivities(storage: Storage) {
     ...createReplicaActivities(storage),
     ...createPromotionActivities(storage),
     ...createManageActivities(storage),
+    ...createImportActivities(storage),
     ...createServiceActivities(storage),
     ...createServerActivities(storage),
     ...createGroupActivities(storage),

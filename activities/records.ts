@@ -13,6 +13,8 @@ import { advanceRebalancing } from '../commands/evacuations/rebalancing.js';
 import { failFileRestore, markFilesRestored } from '../commands/files/restore.js';
 import { areMembersMade, forgetGroup, leaveGroupIn, placeGroup } from '../commands/groups/groups.js';
 import { endGroupSnapshot, forgetGroupSnapshot } from '../commands/groups/snapshots.js';
+import { finishGiveBack } from '../commands/imports/give-back.js';
+import { failImport, finishImport, markImported } from '../commands/imports/take.js';
 import { markManaged } from '../commands/manage/shares.js';
 import { postponeCutover, switchEmptyGroup } from '../commands/migration/cutover.js';
 import { endMigration, enterPhase, placeDestination } from '../commands/migration/steps.js';
@@ -61,6 +63,11 @@ export function createRecordActivities(site: Site) {
     markReverted: step(markReverted),
     markManaged: step(markManaged),
     endUnowned: sited(endUnowned),
+
+    markImported: step(markImported),
+    finishImport: sited(finishImport),
+    failImport: sited(failImport),
+    finishGiveBack: sited(finishGiveBack),
 
     placeReplica: sited(placeReplica),
     finishReplicaCreation: sited(finishReplicaCreation),

@@ -112,6 +112,15 @@ export interface OperationInputs {
   unmanageShare: object;
   manageSnapshot: InstanceRef & { location: string };
   unmanageSnapshot: InstanceRef;
+  importShare: InstanceRef & {
+    /** Each instance, with where its storage is. */
+    copies: (InstanceRef & { location: string })[];
+    /** Manila's `HOST@BACKEND`. */
+    service: string;
+    fingerprint: string;
+    purgeAt: string | null;
+  };
+  giveBackShare: InstanceRef;
   ensureShares: { backend: string };
   deleteShare: object;
   extendShare: InstanceRef & { size: number; force: boolean };
@@ -188,6 +197,8 @@ export const OPERATION_KINDS: Record<OperationKind, KindFacts> = {
   unmanageShare: { resource: 'share', title: 'unmanage share', actionId: '007', cancel: HALFWAY },
   manageSnapshot: { resource: 'snapshot', title: 'manage snapshot', actionId: '002', cancel: 'while it waits' },
   unmanageSnapshot: { resource: 'snapshot', title: 'unmanage snapshot', actionId: '007', cancel: HALFWAY },
+  importShare: { resource: 'share', title: 'import share', actionId: '002', cancel: 'while it waits' },
+  giveBackShare: { resource: 'share', title: 'give back share', actionId: '007', cancel: HALFWAY },
   ensureShares: { resource: 'backend', title: 'ensure shares', actionId: '005', cancel: 'while it waits' },
   deleteShare: { resource: 'share', title: 'delete share', actionId: '007', cancel: 'while it waits' },
   extendShare: { resource: 'share', title: 'extend share', actionId: '008', cancel: 'while it waits' },

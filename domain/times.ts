@@ -15,6 +15,9 @@ export function withMicroseconds(date: Date, text: string): Date {
   return finer === undefined ? date : new PreciseDate(date.getTime(), finer.padEnd(3, '0'));
 }
 
+/** For a time that names no zone. */
+export const parseUtc = (text: string): Date => withMicroseconds(new Date(`${text}Z`), text);
+
 /** In UTC, without a zone. */
 export function microsecondText(date: Date): string {
   return date.toISOString().replace('Z', date instanceof PreciseDate ? date.finer : '000');

@@ -136,12 +136,25 @@ export interface Mirror {
 
 export type MirrorPurpose = 'migration' | 'replication';
 
+/** Storage within a backend's pools, whoever made it. */
+export interface FoundStorage {
+  location: string;
+  pool: string;
+  directory: string;
+  snapshots: string[];
+  /** Why it cannot be claimed. */
+  obstacle?: string;
+}
+
 /** Taking over storage that exists already, and letting go of it. */
 export interface Management {
+  survey(): Promise<FoundStorage[]>;
   /** Marks what is at `location` as this volume, changes nothing else, and returns its size in GiB. */
   claim(volume: Volume, location: string): Promise<number>;
   /** Undoes whatever its former manager had set that would get in the way. */
   takeOver(volume: Volume): Promise<void>;
+  /** Sets the limits and the storage's own export as they were at the claim. */
+  restoreFormerSettings(volume: Volume): Promise<void>;
   /** Removes the mark. It can be claimed again by `formerLocation`. */
   release(volume: Volume, formerLocation?: string): Promise<void>;
   /** Returns the snapshot's name. */

@@ -5,6 +5,7 @@ import { EventDelivery, OutboxEvent } from './events.js';
 import { ExportLocation } from './export-location.js';
 import { FileServer } from './file-server.js';
 import { Credential, FailedAttempt, Membership, Project, Token, User } from './identity.js';
+import { FormerEndpoint, ImportedShare } from './imported.js';
 import { Message } from './message.js';
 import { Operation } from './operation.js';
 import { AvailabilityZone, Pool } from './pool.js';
@@ -33,8 +34,10 @@ const MODELS = [
   ExportLocation,
   FailedAttempt,
   FileServer,
+  FormerEndpoint,
   GroupSnapshot,
   GroupType,
+  ImportedShare,
   Membership,
   Message,
   NetworkAllocation,

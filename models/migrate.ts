@@ -18,6 +18,7 @@ import moves from './migrations/0014-moves.js';
 import smb from './migrations/0015-smb.js';
 import credentials from './migrations/0016-credentials.js';
 import exportLocations from './migrations/0017-export-locations.js';
+import imports from './migrations/0018-imports.js';
 
 export const MIGRATIONS = {
   '0001-initial': initial,
@@ -37,6 +38,7 @@ export const MIGRATIONS = {
   '0015-smb': smb,
   '0016-credentials': credentials,
   '0017-export-locations': exportLocations,
+  '0018-imports': imports,
 };
 
 /** Umzug's own storage would create its table even for a command that only reads. */

@@ -23,10 +23,16 @@ export class Snapshot extends Resource<Snapshot> {
   declare metadata: Metadata;
   /** Its name on the backend, once it exists there. */
   declare providerLocation: string | null;
+  /** What Manila showed as that, which may be empty, if the snapshot came from there. */
+  declare importedLocation: string | null;
   /** The one operation that may change the snapshot's state. */
   declare operationId: string | null;
 
   declare shareInstance?: NonAttribute<ShareInstance>;
+
+  get shownLocation(): NonAttribute<string | null> {
+    return this.importedLocation === '' ? null : (this.importedLocation ?? this.providerLocation);
+  }
 
   static define(sequelize: Sequelize): void {
     Snapshot.init(
@@ -46,6 +52,7 @@ export class Snapshot extends Resource<Snapshot> {
         status: TEXT,
         metadata: JSONB,
         providerLocation: nullable(TEXT),
+        importedLocation: nullable(TEXT),
         operationId: nullable(TEXT),
       },
       { sequelize },

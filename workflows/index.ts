@@ -15,6 +15,8 @@ export { createGroupSnapshot } from './groups/create-group-snapshot.js';
 export { createGroup } from './groups/create-group.js';
 export { deleteGroupSnapshot } from './groups/delete-group-snapshot.js';
 export { deleteGroup } from './groups/delete-group.js';
+export { giveBackShare } from './imports/give-back-share.js';
+export { importShare } from './imports/import-share.js';
 export { manageShare } from './manage/manage-share.js';
 export { manageSnapshot } from './manage/manage-snapshot.js';
 export { unmanageShare } from './manage/unmanage-share.js';

@@ -11,7 +11,7 @@ import { clientLocationOf, snapshotLocationOf } from '../access-rules/exports.js
 import { step } from '../step.js';
 import type { Storage, Stored } from '../storage.js';
 
-function managementOf({ backend }: Stored): Management {
+export function managementOf({ backend }: Stored): Management {
   if (!backend.driver.management)
     throw new StepFailed('refused', { message: "This backend's driver cannot take over or let go of storage." });
   return backend.driver.management;

@@ -158,7 +158,7 @@ async function syncUnlessBusy(storage: Storage, instanceId: string, signal: Abor
 }
 
 const isToFollow = ({ active, status }: ShareInstance): boolean =>
-  !active && !['creating', 'deleting', 'error_deleting'].includes(status);
+  !active && !['creating', 'deleting', 'error_deleting', 'unmanage_starting'].includes(status);
 
 function describeFailure(error: unknown): [Failure, ReplicaState] {
   if (error instanceof StepFailed) return [error.failure, 'error'];

@@ -20,7 +20,7 @@ function instanceView(snapshot: Snapshot): object {
     ...instanceSummary(snapshot),
     share_id: snapshot.shareId,
     share_instance_id: snapshot.shareInstance?.id ?? null,
-    provider_location: snapshot.providerLocation,
+    provider_location: snapshot.shownLocation,
     progress: snapshot.providerLocation === null ? '0%' : '100%',
     created_at: timestamp(snapshot.createdAt),
     updated_at: timestamp(snapshot.updatedAt),

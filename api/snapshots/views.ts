@@ -16,7 +16,7 @@ export function snapshotView(snapshot: Snapshot, viewer: Viewer): object {
     share_size: snapshot.size,
     share_proto: snapshot.protocol,
     created_at: timestamp(snapshot.createdAt),
-    ...when(version >= 12 && actor.isAdmin, { provider_location: snapshot.providerLocation }),
+    ...when(version >= 12 && actor.isAdmin, { provider_location: snapshot.shownLocation }),
     ...when(version >= 17, { user_id: snapshot.userId, project_id: snapshot.projectId }),
     ...when(version >= 73, { metadata: snapshot.metadata }),
   };

@@ -25,12 +25,21 @@ export function heldBySnapshot(share: Share, snapshot: Snapshot, altered: Altera
   return snapshotEntries({ projectId, userId, shareTypeId }, snapshot.size);
 }
 
+const countedSnapshotsOf = ({ id }: Share): Promise<Snapshot[]> =>
+  Snapshot.findAll({ where: { shareId: id, groupSnapshotId: null } });
+
+const heldWith = (share: Share, snapshots: Snapshot[], altered: Alteration): Entry[] => [
+  ...heldByShare(share, altered),
+  ...snapshots.flatMap((snapshot) => heldBySnapshot(share, snapshot, altered)),
+];
+
+export async function heldWithSnapshots(share: Share): Promise<Entry[]> {
+  return heldWith(share, await countedSnapshotsOf(share), {});
+}
+
 /** What altering a share's size, owner or type does to quota, its snapshots included. */
 export async function effectOf(share: Share, altered: Alteration): Promise<QuotaChange> {
-  const snapshots = await Snapshot.findAll({ where: { shareId: share.id, groupSnapshotId: null } });
-  const held = (change: Alteration): Entry[] => [
-    ...heldByShare(share, change),
-    ...snapshots.flatMap((snapshot) => heldBySnapshot(share, snapshot, change)),
-  ];
-  return { before: held({}), after: held(altered), share: accountOf(share, altered) };
+  const snapshots = await countedSnapshotsOf(share);
+  const [before, after] = [heldWith(share, snapshots, {}), heldWith(share, snapshots, altered)];
+  return { before, after, share: accountOf(share, altered) };
 }

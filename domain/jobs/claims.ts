@@ -96,6 +96,9 @@ export const CLAIMS: Record<OperationKind, Claims> = {
   manageShare: { alone: WHOLE_SHARE, creates: true },
   deleteShare: { ...REMOVE_SHARE, cancels: ['purgeShare'], overtakes: true },
   unmanageShare: REMOVE_SHARE,
+  importShare: { alone: WHOLE_SHARE, creates: true },
+  // What it waited for might change the share, which then must not go back.
+  giveBackShare: { alone: WHOLE_SHARE, cancels: ['purgeShare'], neverWaits: true },
   extendShare: RESIZE,
   shrinkShare: RESIZE,
   revertShare: {

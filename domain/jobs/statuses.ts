@@ -71,6 +71,7 @@ const REMOVABLE: Condition[] = [...WHOLE, 'error', 'half deleted', 'inactive'];
 const SHARE_REQUESTS: Record<OperationKind, ShareRequest | null> = {
   deleteShare: { verb: 'delete', from: REMOVABLE, refusal: Forbidden },
   unmanageShare: { verb: 'unmanage', from: [...REMOVABLE, 'half managed'], refusal: Forbidden },
+  giveBackShare: { verb: 'give back', from: WHOLE, refusal: Conflict },
   extendShare: { verb: 'extend', from: WHOLE },
   shrinkShare: { verb: 'shrink', from: WHOLE },
   revertShare: { verb: 'revert', from: WHOLE, refusal: Conflict },
@@ -92,6 +93,7 @@ const SHARE_REQUESTS: Record<OperationKind, ShareRequest | null> = {
   createGroupSnapshot: { verb: 'snapshot', from: ['available'], refusal: Conflict },
   createShare: null,
   manageShare: null,
+  importShare: null,
   acceptTransfer: null,
   verifyBackup: null,
   deleteBackup: null,

@@ -28,6 +28,8 @@ export interface Exporter {
   ensureNoExport(id: string): Promise<void>;
   /** For an export that will never come back. */
   ensureRetired(id: string): Promise<void>;
+  /** The same where another export of the same directory has taken its place, and its clients. */
+  ensureYielded?(id: string): Promise<void>;
   /** Makes a server that caches files forget them, after a change on the host. `ensureExport` must follow. */
   dropCache?(id: string): Promise<void>;
   /** The same for a share whose clients must not be disturbed: returns when it shows what has changed until now. */

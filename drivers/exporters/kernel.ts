@@ -100,6 +100,12 @@ export class KernelExporter implements Exporter {
     await this.options.identities.retire(id);
   }
 
+  async ensureYielded(id: string): Promise<void> {
+    await this.executor.files.remove(this.folder.pathOf(this.fileOf(id)));
+    await this.reload();
+    await this.options.identities.retire(id);
+  }
+
   async exportIds(): Promise<string[]> {
     await this.ensureFolder();
     return (await this.executor.files.list(this.folder.path)).flatMap((name) => this.idIn(name) ?? []);

@@ -41,7 +41,7 @@ export class Datasets {
 
   constructor(
     readonly zfs: Zfs,
-    private readonly privateData: PrivateData,
+    readonly privateData: PrivateData,
     readonly options: DatasetOptions,
   ) {
     this.folders = new ZfsFolders(zfs, options.roots);

@@ -22,6 +22,11 @@ export async function writeLabel(zfs: Zfs, name: ZfsName, label: string): Promis
   await zfs.set(name, LABEL, `${others.length}+${first ?? ''}`);
 }
 
+export async function removeLabel(zfs: Zfs, name: ZfsName): Promise<void> {
+  const own = await zfs.run(['zfs', 'get', '-H', '-s', 'local', '-o', 'property', 'all', name.text]);
+  for (const property of own.split('\n')) if (property.startsWith(LABEL)) await zfs.inherit(name, property);
+}
+
 export async function readLabels(zfs: Zfs, root: ZfsName): Promise<Labelled[]> {
   const output = await zfs.run(['zfs', 'get', '-Hpr', '-s', 'local', '-o', 'name,property,value', 'all', root.text]);
   const rows = output.split('\n').map((line) => line.split('\t'));

@@ -49,6 +49,7 @@ export interface DatasetInfo {
   key: 'loaded' | 'locked' | undefined;
   readOnly: boolean;
   sharedByZfs: boolean;
+  sharenfs: string;
   quota: number;
   mounted: boolean;
   mountpoint: string;
@@ -69,7 +70,7 @@ const KEY_STATES: Record<string, DatasetInfo['key']> = { available: 'loaded', un
 
 type Properties = Map<string, string>;
 
-function nameOf(text: string): ZfsName[] {
+export function nameOf(text: string): ZfsName[] {
   try {
     return [ZfsName.parse(text)];
   } catch {
@@ -106,6 +107,7 @@ export function parseListing(output: string): DatasetInfo[] {
         key: KEY_STATES[properties.get('keystatus') ?? ''],
         readOnly: properties.get('readonly') === 'on',
         sharedByZfs: properties.get('sharenfs') !== 'off',
+        sharenfs: properties.get('sharenfs') ?? 'off',
         quota: numberIn(properties, 'quota'),
         mounted: properties.get('mounted') === 'yes',
         mountpoint: properties.get('mountpoint') ?? '',

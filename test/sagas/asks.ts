@@ -7,6 +7,7 @@ import { SERVER_FLAGS, serverAction, snapshotGroup } from '../support/servers.js
 import type { Stack } from '../support/stack.js';
 import { startCleanUp } from './clean-up.js';
 import { makeSetAside } from './disaster-scenarios.js';
+import { giveBack, importShare, leftByManila, pretendImported } from './import-scenarios.js';
 import { migrateGroup } from './migrate-group.js';
 
 /** The ids of the resources that two jobs meet on, and what asks keep between their calls. */
@@ -73,6 +74,23 @@ export const ASKS: Record<string, Ask> = {
     request: (w) => w.admin.call('DELETE', `shares/${w.share}${w.group ? `?share_group_id=${w.group}` : ''}`),
   },
   unmanage: { kind: 'unmanageShare', on: ['share'], request: (w) => w.admin.try(w.share!, 'unmanage') },
+  import: {
+    kind: 'importShare',
+    on: ['share'],
+    makes: 'share',
+    firstOnly: true,
+    async prepare(w) {
+      await w.admin.remove(`shares/${w.share}`);
+      w.left = await leftByManila(w.stack, w.admin, { type: w.type, text: 'kept' });
+      w.host = w.left.instances[0].pool;
+    },
+    request: (w) => importShare(w.stack, w.left),
+  },
+  'give back': {
+    kind: 'giveBackShare',
+    on: ['share'],
+    request: (w) => pretendImported(w.share!).then(() => giveBack(w.stack, w.share!)),
+  },
   extend: { kind: 'extendShare', on: ['share'], request: (w) => w.admin.try(w.share!, 'extend', { new_size: 3 }) },
   shrink: { kind: 'shrinkShare', on: ['share'], request: (w) => w.admin.try(w.share!, 'shrink', { new_size: 1 }) },
   revert: {

@@ -24,7 +24,7 @@ const NOT_WHOLE: Partial<Record<OperationKind, string[]>> = {
 };
 
 const SERVED_SHARES = `SELECT path FROM share_instances JOIN export_locations ON instance_id = share_instances.id
-  JOIN access_rules USING (share_id) WHERE active AND state = 'active' AND status <> ALL ('{deleting,unmanage_starting}')`;
+  JOIN access_rules USING (share_id) WHERE active AND state = 'active' AND status <> ALL ('{deleting,manage_starting,unmanage_starting}')`;
 
 async function expectServed(stack: HarnessStack, what: string) {
   for (const { path } of await stack.sql(SERVED_SHARES))

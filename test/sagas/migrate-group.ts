@@ -2,13 +2,13 @@
 import { lockMembers } from '../../commands/groups/members.js';
 import { beginGroupMigration } from '../../commands/groups/migration.js';
 import { systemRequester } from '../../domain/actor.js';
-import { Refusal } from '../../domain/errors.js';
 import { transaction } from '../../models/database.js';
 import { readPools } from '../../models/pool.js';
 import { ShareGroup } from '../../models/share-group.js';
 import { siteOf } from '../../runtime/config/site.js';
 import { LIVE, otherPool } from '../support/client.js';
 import type { Stack } from '../support/stack.js';
+import { asAnswer } from './scenario.js';
 
 export function migrateGroup(stack: Stack, id: string, { autoComplete = false } = {}) {
   const site = siteOf(stack.config);
@@ -20,8 +20,5 @@ export function migrateGroup(stack: Stack, id: string, { autoComplete = false } 
     const how = { pool, flags: LIVE, autoComplete };
     const operation = await beginGroupMigration(systemRequester(site), group, await lockMembers(id), how);
     return { status: 202, operationId: operation.id };
-  }).catch((error) => {
-    if (error instanceof Refusal) return { status: error.status, operationId: '', message: error.message };
-    throw error;
-  });
+  }).catch(asAnswer);
 }

@@ -32,6 +32,9 @@ function canMeet(first: Ask, second: Ask) {
   const involved = [...first.on, ...second.on];
   // Only the shares of a group migrate with it.
   if (first.makes === 'share' && second.kind === 'migrateGroup') return false;
+  // Manila's ZFS driver has no share servers, and no group is taken.
+  if ([first, second].some(({ kind }) => kind === 'giveBackShare') && needs.some((one) => /group|server/.test(one)))
+    return false;
   if (first.makes === 'share')
     return second.on.every((scope) => scope === 'share' || scope === second.makes || second.kind === 'migrateShare');
   if (first.makes === 'group') return !second.on.includes('share');

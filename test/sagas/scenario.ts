@@ -1,4 +1,5 @@
 import { expect } from 'vitest';
+import { Refusal } from '../../domain/errors.js';
 import type { Client } from '../support/client.js';
 import type { Stack } from '../support/stack.js';
 
@@ -10,6 +11,12 @@ export interface Run {
   check: (succeeded: boolean) => Promise<unknown>;
 }
 export type Scenario = (stack: Stack, user: Client) => Promise<Run>;
+
+/** For a job that no route starts: its refusal as the API would give it. */
+export function asAnswer(error: unknown) {
+  if (error instanceof Refusal) return { status: error.status, operationId: '', message: error.message };
+  throw error;
+}
 
 export const status = async (user: Client, path: string) => {
   const reply = await user.call('GET', path);

@@ -8,6 +8,7 @@ import { until } from '../support/until.js';
 import { startCleanUp } from './clean-up.js';
 import { DATA_SCENARIOS } from './data-scenarios.js';
 import { DISASTER_SCENARIOS } from './disaster-scenarios.js';
+import { IMPORT_SCENARIOS } from './import-scenarios.js';
 import { type Scenario, shareWithData, status } from './scenario.js';
 import { SERVER_SCENARIOS } from './server-scenarios.js';
 
@@ -164,6 +165,7 @@ export const SCENARIOS: Record<OperationKind, Record<string, Scenario>> = {
   },
   ...DATA_SCENARIOS,
   ...DISASTER_SCENARIOS,
+  ...IMPORT_SCENARIOS,
   ...SERVER_SCENARIOS,
   ensureShares: {
     async 'with a share unmounted'(stack, user) {
