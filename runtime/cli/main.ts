@@ -3,6 +3,7 @@ import { Command, InvalidArgumentError, Option } from 'commander';
 import { isIP } from 'node:net';
 import { Refusal, SetupError } from '../../domain/errors.js';
 import { packageVersion } from '../../drivers/package-files.js';
+import type { ImportFlags } from '../import/take-over.js';
 import type { StackOptions } from '../stack/infrastructure.js';
 import { addAccountCommands } from './accounts.js';
 import { addDisasterCommands } from './disaster-commands.js';
@@ -18,6 +19,11 @@ function port(text: string): number {
 function address(text: string): string {
   if (isIP(text)) return text;
   throw new InvalidArgumentError('Give an IP address, such as 0.0.0.0.');
+}
+
+function url(text: string): string {
+  if (/^https?:\/\//.test(text) && URL.canParse(text)) return text;
+  throw new InvalidArgumentError('Give a URL, such as https://shares.example.org/v2.');
 }
 
 function located(command: Command): Command {
@@ -85,6 +91,17 @@ located(program.command('doctor').description('compare states, quota and storage
 located(
   program.command('operations [id]').description("list the running jobs, or follow one by its id or its resource's"),
 ).action(async (id: string | undefined, where: Where) => (await import('./operations.js')).operations(id, where));
+
+located(program.command('import').description('take a site over').command('manila'))
+  .description("take over the shares of Manila's ZFS driver where they are, with their ids")
+  .option('--dry-run', 'only say what it would take, and what it cannot')
+  .option('--backend <name...>', "only these of Manila's backends, and leave the catalog as it is", [])
+  .option('--undo', 'give back the shares that nobody has changed here')
+  .option('--manila-url <url>', "Manila's API, up to /v2 (default: the catalog's)", url)
+  .option('--endpoint <url>', 'this API for the catalog, up to /v2 (default: by public_endpoint)', url)
+  .option('--keep-catalog', "leave Keystone's catalog as it is")
+  .option('--force', "go on although Manila's share service runs, or some shares must stay behind")
+  .action(async (flags: ImportFlags & Where) => (await import('./import.js')).importManila(flags));
 
 const config = program.command('config').description('check a configuration, or print a sample');
 for (const [name, description] of [

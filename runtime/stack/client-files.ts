@@ -1,6 +1,7 @@
 // The files through which people and programs find a stack.
 import { stringify } from 'yaml';
 import { hostPart } from '../../domain/hosts.js';
+import type { Config } from '../config/config.js';
 import type { DataDir } from './data-dir.js';
 import type { Infrastructure } from './infrastructure.js';
 import { reachableAddress } from './settings.js';
@@ -16,10 +17,15 @@ export interface StackDescription {
   admin: { username: string; password: string; project: string };
 }
 
+export function apiOriginOf({ general, ssl }: Config): string {
+  const host = hostPart(reachableAddress(general.get('osapi_share_listen')));
+  const listening = `${ssl.isSet('cert_file') ? 'https' : 'http'}://${host}:${general.get('osapi_share_listen_port')}`;
+  return general.get('public_endpoint') ?? listening;
+}
+
 function describeStack({ config, state, nfs, smb }: Infrastructure): StackDescription {
-  const { general, keystone, temporal } = config;
-  const listening = `${config.ssl.isSet('cert_file') ? 'https' : 'http'}://${hostPart(reachableAddress(general.get('osapi_share_listen')))}:${general.get('osapi_share_listen_port')}`;
-  const origin = general.get('public_endpoint') ?? listening;
+  const { keystone, temporal } = config;
+  const origin = apiOriginOf(config);
   const keystoneUrl = keystone.get('auth_url');
   return {
     api: `${origin}/v2`,

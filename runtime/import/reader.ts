@@ -1,0 +1,84 @@
+import Joi from 'joi';
+import PQueue from 'p-queue';
+import { messageOf, SetupError } from '../../domain/errors.js';
+import { isRecord } from '../../domain/values.js';
+import { Refused, type Session } from '../cli/session.js';
+import { type Identified, version } from './schemas.js';
+
+/** Replicas have export locations of their own since the first. The second is the newest that is known here. */
+const [OLDEST, NEWEST] = [47, 99];
+const PAGE = 1000;
+/** Manila goes on serving its tenants meanwhile. */
+const AT_ONCE = 4;
+
+/** Reads one of OpenStack's services. It can change nothing. */
+export class Reader {
+  private readonly queue = new PQueue({ concurrency: AT_ONCE });
+
+  constructor(
+    private readonly session: Session,
+    readonly root: string,
+    /** The part of Manila's microversion after `2.`. */
+    readonly version = 0,
+  ) {}
+
+  static async ofManila(session: Session, url: string): Promise<Reader> {
+    const root = url.replace(/\/+$/, '');
+    const versions = await new Reader(session, root.replace(/\/v2(\/[^/]*)?$/, '/v2')).all('', 'versions', version);
+    const newest = Math.max(0, ...versions.map((one) => Number(/^2\.(\d+)$/.exec(one.version)?.[1] ?? 0)));
+    if (newest < OLDEST) throw new SetupError(`${root} does not serve Manila's API at 2.${OLDEST} or later.`);
+    return new Reader(session, root, Math.min(newest, NEWEST));
+  }
+
+  /** Whether it has such a route. */
+  has(path: string): Promise<boolean> {
+    return this.get(path).then(
+      () => true,
+      (error: unknown) => {
+        if (error instanceof Refused && error.status === 404) return false;
+        throw error;
+      },
+    );
+  }
+
+  async one<Row>(path: string, key: string, schema: Joi.Schema<Row>): Promise<Row> {
+    const body = await this.get(path);
+    const result = schema
+      .required()
+      .validate(isRecord(body) ? body[key] : undefined, { stripUnknown: { objects: true } });
+    if (result.error) throw new SetupError(`The answer to GET ${this.root}/${path} is odd: ${result.error.message}.`);
+    return result.value;
+  }
+
+  /** For a list that comes whole. */
+  all<Row>(path: string, key: string, schema: Joi.ObjectSchema<Row>): Promise<Row[]> {
+    return this.one(path, key, Joi.array<Row[]>().items(schema));
+  }
+
+  /** A site may set any size of page, and some lists ignore the offset. So it ends at a page that brings nothing new. */
+  async pages<Row extends Identified>(path: string, key: string, schema: Joi.ObjectSchema<Row>): Promise<Row[]> {
+    const rows = new Map<string, Row>();
+    for (let known = -1; rows.size > known;) {
+      known = rows.size;
+      const page = `${path}${path.includes('?') ? '&' : '?'}limit=${PAGE}&offset=${known}`;
+      for (const row of await this.all(page, key, schema)) rows.set(row.id, row);
+    }
+    return [...rows.values()];
+  }
+
+  private get(path: string): Promise<unknown> {
+    const url = `${this.root}/${path}`;
+    const headers = {
+      'X-OpenStack-Manila-API-Version': `2.${this.version}`,
+      'X-OpenStack-Manila-API-Experimental': 'true',
+    };
+    return this.queue.add(async () => {
+      try {
+        return await (await this.session.call(url, { headers })).json();
+      } catch (error) {
+        const message = `GET ${url}: ${messageOf(error)}`;
+        throw error instanceof Refused ? new Refused(error.status, message) : new SetupError(message);
+      }
+    });
+  }
+}
