@@ -13,6 +13,8 @@ const [SAGAS, RELEASE] = ['test/sagas/{part,pairs,lasting}-*.test.ts', 'test/rel
 
 const [COPIES, DISASTERS] = ['test/{copies,smb}/*.test.ts', 'test/disasters/*.test.ts'];
 
+const TAKEOVER = 'test/takeover/*.test.ts';
+
 const patience = { testTimeout: 240_000, hookTimeout: 240_000, expect: { poll: { timeout: 60_000, interval: 150 } } };
 
 export default defineConfig({
@@ -26,7 +28,7 @@ export default defineConfig({
           ...patience,
           name: 'own-stack',
           include: ['test/**/*.test.ts'],
-          exclude: [...ON_THE_SHARED_STACK, SAGAS, RELEASE, COPIES, DISASTERS, 'test/real/**'],
+          exclude: [...ON_THE_SHARED_STACK, SAGAS, RELEASE, COPIES, DISASTERS, TAKEOVER, 'test/real/**'],
         },
       },
       {
@@ -40,6 +42,7 @@ export default defineConfig({
       { test: { ...patience, name: 'sagas', include: [SAGAS] } },
       { test: { ...patience, name: 'copies', include: [COPIES] } },
       { test: { ...patience, name: 'disasters', include: [DISASTERS], testTimeout: 600_000 } },
+      { test: { ...patience, name: 'takeover', include: [TAKEOVER], testTimeout: 600_000, hookTimeout: 900_000 } },
       { test: { ...patience, name: 'release', include: [RELEASE] } },
     ],
   },

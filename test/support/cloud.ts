@@ -44,7 +44,7 @@ export class Cloud {
     });
   }
 
-  private async start() {
+  async start() {
     await needPackages('memcached');
     const [port, cachePort] = [await freePort(), await freePort()];
     await execa('chmod', ['755', this.home]);
@@ -59,7 +59,7 @@ export class Cloud {
     await this.keystone.start(2);
   }
 
-  private async destroy() {
+  async destroy() {
     await Promise.all([this.keystone.destroy(), this.daemons.stop()]);
     await this.postgres?.stop();
     rmSync(this.home, { recursive: true, force: true });

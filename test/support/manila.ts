@@ -4,6 +4,7 @@ import { execa } from 'execa';
 import { Client } from './client.js';
 import type { Cloud } from './cloud.js';
 import { Daemons, needPackages } from './daemons.js';
+import { foreignOrigins } from './openapi.js';
 import { manilaServer } from './python.js';
 import { freePort, PASSWORD } from './stack.js';
 import { until } from './until.js';
@@ -40,17 +41,39 @@ async function startBroker(daemons: Daemons, home: string) {
   return { url: `rabbit://guest:guest@127.0.0.1:${port}/`, port };
 }
 
-/**
- * Runs `work` against the real Manila, as its administrator. It has its test driver with the delays taken out, so it
- * does no storage work at all. `oslo` is its backend with share servers.
- */
-export async function withManila<Result>(cloud: Cloud, work: (admin: Client) => Promise<Result>) {
-  const [bin, home, port] = [await manilaServer(), join(cloud.home, 'manila'), await freePort()];
-  mkdirSync(home);
-  const daemons = new Daemons(home);
-  try {
+export interface ManilaSetup {
+  /** More lines for [DEFAULT], which must name the backends. */
+  general: string;
+  /** Their sections. */
+  backends: string;
+  /** A folder of programs for its share service to use before the system's. */
+  path?: string;
+}
+
+/** The real Manila behind a cloud's Keystone, with the types `default`. */
+export class Manila {
+  admin!: Client;
+  private readonly home: string;
+  private readonly daemons: Daemons;
+  private readonly shareService: Daemons;
+
+  constructor(
+    private readonly cloud: Cloud,
+    private readonly setup: ManilaSetup,
+  ) {
+    this.home = join(cloud.home, 'manila');
+    mkdirSync(this.home);
+    [this.daemons, this.shareService] = [new Daemons(this.home), new Daemons(this.home)];
+  }
+
+  private get file() {
+    return join(this.home, 'manila.conf');
+  }
+
+  async start() {
+    const { cloud, home, file, daemons } = this;
+    const [{ general, backends }, bin, port] = [this.setup, await manilaServer(), await freePort()];
     const broker = await startBroker(daemons, home);
-    const file = join(home, 'manila.conf');
     writeFileSync(
       file,
       `[DEFAULT]
@@ -59,7 +82,6 @@ my_ip = 127.0.0.1
 state_path = ${home}
 transport_url = ${broker.url}
 api_paste_config = ${bin}/../etc/manila/api-paste.ini
-enabled_share_backends = london,paris,oslo
 enabled_share_protocols = NFS
 use_scheduler_creating_share_from_snapshot = true
 default_share_type = default
@@ -71,6 +93,7 @@ driver_restore_continue_update_interval = 1
 replica_state_update_interval = 10
 periodic_interval = 10
 periodic_fuzzy_delay = 0
+${general}
 [database]
 connection = ${await cloud.createDatabase('manila')}
 [oslo_concurrency]
@@ -83,7 +106,7 @@ memcached_servers = ${cloud.memcached}
 network_api_class = manila.network.standalone_network_plugin.StandaloneNetworkPlugin
 standalone_network_plugin_gateway = 127.78.0.1
 standalone_network_plugin_mask = 16
-${backend('london', false)}${backend('paris', false)}${backend('oslo', true)}`,
+${backends}`,
     );
     await execa(join(bin, 'manila-manage'), ['--config-file', file, 'db', 'sync']);
     writeFileSync(
@@ -93,17 +116,47 @@ ${backend('london', false)}${backend('paris', false)}${backend('oslo', true)}`,
     await until(() => execa('bash', ['-c', 'exec 3<>"/dev/tcp/127.0.0.1/$0"', broker.port]));
     const serving = ['-w', '2', '-t', '300', '-b', `127.0.0.1:${port}`, '--pythonpath', home, 'app:application'];
     daemons.start('api', [join(bin, 'gunicorn'), ...serving]);
-    for (const name of ['scheduler', 'share'])
-      daemons.start(name, [join(bin, `manila-${name}`), '--config-file', file]);
+    daemons.start('scheduler', [join(bin, 'manila-scheduler'), '--config-file', file]);
+    await this.startShareService();
 
-    const admin = await Client.logIn(cloud.keystone.url, `http://127.0.0.1:${port}/v2`, 'admin', PASSWORD, 'admin');
-    await until(async () =>
-      (await admin.get('scheduler-stats/pools')).pools.some(({ backend }) => backend === 'paris'),
-    );
+    const origin = `http://127.0.0.1:${port}`;
+    foreignOrigins.add(origin);
+    const admin = (this.admin = await Client.logIn(cloud.keystone.url, `${origin}/v2`, 'admin', PASSWORD, 'admin'));
+    const backendsOf = async () => (await admin.get('scheduler-stats/pools')).pools.map(({ backend }) => backend);
+    await until(backendsOf, (names) => names.includes('london') && names.includes('paris'), 300);
     await admin.createType({}, { name: 'default' });
     await admin.post('share-group-types', { share_group_type: { name: 'default', share_types: ['default'] } });
-    return await work(admin);
+  }
+
+  async startShareService() {
+    const PATH = [this.setup.path ?? [], process.env.PATH].flat().join(':');
+    this.shareService.start('share', [join(await manilaServer(), 'manila-share'), '--config-file', this.file], {
+      PATH,
+    });
+  }
+
+  stopShareService() {
+    return this.shareService.stop();
+  }
+
+  async stop() {
+    await Promise.all([this.shareService.stop(), this.daemons.stop()]);
+  }
+}
+
+/**
+ * Runs `work` against the real Manila, as its administrator. It has its test driver with the delays taken out, so it
+ * does no storage work at all. `oslo` is its backend with share servers.
+ */
+export async function withManila<Result>(cloud: Cloud, work: (admin: Client) => Promise<Result>) {
+  const manila = new Manila(cloud, {
+    general: 'enabled_share_backends = london,paris,oslo',
+    backends: `${backend('london', false)}${backend('paris', false)}${backend('oslo', true)}`,
+  });
+  try {
+    await manila.start();
+    return await work(manila.admin);
   } finally {
-    await daemons.stop();
+    await manila.stop();
   }
 }

@@ -1,5 +1,8 @@
 import { Ajv2020 } from 'ajv/dist/2020.js';
 
+/** Those of a real Manila. */
+export const foreignOrigins = new Set<string>();
+
 let reference: ReturnType<typeof load> | undefined;
 
 async function load(origin: string) {
@@ -19,7 +22,7 @@ async function load(origin: string) {
 /** Throws unless a response of Shareflow's is one that its OpenAPI document describes. */
 export async function requireDocumented(method: string, url: URL, status: number, body: unknown) {
   const path = /^\/v2(?:\/[0-9a-f]{32})?(\/.+)/.exec(url.pathname)?.[1];
-  if (!path) return;
+  if (!path || foreignOrigins.has(url.origin)) return;
   const { ajv, paths, templates } = await (reference ??= load(url.origin).catch((error) => {
     reference = undefined;
     throw error;

@@ -177,8 +177,8 @@ export class Stack {
     return work().finally(() => kill(pid, 'SIGCONT'));
   }
 
-  cli(args: string[], input?: string) {
-    return execa(SHAREFLOW, [...args, '--data-dir', this.dir], { reject: false, all: true, input });
+  cli(args: string[], input?: string, env: Record<string, string> = {}) {
+    return execa(SHAREFLOW, [...args, '--data-dir', this.dir], { reject: false, all: true, input, env });
   }
 
   async doctor() {
