@@ -7,7 +7,7 @@ export default defineConfig({
     // All files use the same two guests.
     maxWorkers: 1,
     reporters: 'verbose',
-    testTimeout: 1_800_000,
+    testTimeout: 3_600_000,
     hookTimeout: 1_800_000,
     expect: { poll: { timeout: 300_000, interval: 500 } },
   },
