@@ -6,6 +6,7 @@ import { failover, promotions, standby } from './disasters.js';
 import { exports, rows, soak, timers } from './growth.js';
 import { race } from './race.js';
 import { restoreThroughput, smallFiles } from './restores.js';
+import { smb } from './smb.js';
 
 process.env.PATH += ':/usr/sbin:/sbin';
 const { values, positionals } = parseArgs({ allowPositionals: true, options: { chart: { type: 'string' } } });
@@ -27,6 +28,7 @@ const PARTS: Record<string, () => Promise<void>> = {
   'zfs-files': onStack(smallFiles('zfs')),
   // restic calls the file system for each file, and on zfs-fuse that would be all that is measured.
   'restic-files': onStack(smallFiles('restic'), '--driver', 'directory'),
+  smb: onStack(smb),
   promotions,
   failover,
   standby,

@@ -1,5 +1,5 @@
 // A Date holds milliseconds. PostgreSQL and Manila's API have microseconds, which a site that was taken over keeps.
-export class PreciseDate extends Date {
+class PreciseDate extends Date {
   constructor(
     milliseconds: number,
     /** The three digits that follow the milliseconds. */

@@ -32,9 +32,9 @@ function currentTransaction(): Transaction | undefined {
 }
 
 const { TIMESTAMPTZ } = pg.types.builtins;
-const parseTime: (text: string) => unknown = pg.types.getTypeParser(TIMESTAMPTZ);
+const parseTime: unknown = pg.types.getTypeParser(TIMESTAMPTZ);
 pg.types.setTypeParser(TIMESTAMPTZ, (text) => {
-  const time = parseTime(text);
+  const time: unknown = typeof parseTime === 'function' ? Reflect.apply(parseTime, undefined, [text]) : text;
   return time instanceof Date ? withMicroseconds(time, text) : time;
 });
 

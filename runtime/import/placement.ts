@@ -19,7 +19,7 @@ export type Survey = Map<string, Found>;
 export const serviceOf = (pool: string | null | undefined): string => (pool ?? '').replace(/#.*/s, '');
 
 export async function survey(backends: Backend[]): Promise<Survey> {
-  const [found, pools]: [Survey, Pool[]] = [new Map(), await Pool.findAll()];
+  const [found, pools] = [new Map<string, Found>(), await Pool.findAll()];
   for (const backend of backends) {
     const listed = await backend.driver.management?.survey().catch((error: unknown) => {
       throw new SetupError(`The backend ${backend.name} cannot be read: ${messageOf(error)}`);
