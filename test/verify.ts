@@ -8,10 +8,15 @@ const LOGS = '.verify';
 const CHECKS: Record<string, [script: string, summary: RegExp]> = {
   real: ['test:real', /^ *Tests +(.*)/],
   release: ['test:release', /^ *Tests +(.*)/],
+  takeover: ['test:takeover', /^ *Tests +(.*)/],
   pairs: ['test:pairs', /^ *Tests +(.*)/],
   lasting: ['test:lasting', /^ *Tests +(.*)/],
   plain: ['conformance -- plain', /^plain: (.*)/],
   servers: ['conformance -- servers', /^servers: (.*)/],
+  filters: ['conformance -- filters', /^filters: (.*)/],
+  terraform: ['clients -- terraform', /^terraform: (.*)/],
+  gophercloud: ['clients -- gophercloud', /^gophercloud: (.*)/],
+  manilaclient: ['clients -- manilaclient', /^manilaclient: (.*)/],
   chaos: ['chaos -- --seed 1 --faults 1000 --operations 10000', /^Seed \d+: (.*)/],
 };
 
