@@ -143,7 +143,7 @@ export async function signalOperation(
 export async function leaveMessage(site: Site, operation: Operation, { reason, message }: Failure): Promise<void> {
   if (operation.projectId === null) return;
   const { title, actionId } = OPERATION_KINDS[operation.kind];
-  const placing = operation.kind === 'createShare' && /_filter$|^no_pool$/.test(reason);
+  const placing = ['createShare', 'createGroup'].includes(operation.kind) && /_filter$|^no_pool$/.test(reason);
   await Message.create({
     projectId: operation.projectId,
     resourceType: operation.resourceType === 'share' ? 'SHARE' : `SHARE_${operation.resourceType.toUpperCase()}`,
