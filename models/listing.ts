@@ -1,8 +1,17 @@
 // The one way to filter, sort and page. Filters take a request's value, and are left out when it is absent.
-import { type Includeable, type Model, type ModelStatic, Op, type OrderItem, type WhereOptions } from 'sequelize';
+import {
+  type Includeable,
+  literal,
+  type Model,
+  type ModelStatic,
+  Op,
+  type OrderItem,
+  type WhereOptions,
+} from 'sequelize';
 import { Invalid } from '../domain/errors.js';
 import { isUuid, type Metadata, own } from '../domain/values.js';
 import { exactly } from './columns.js';
+import { database } from './database.js';
 
 export interface PageRequest {
   limit?: number;
@@ -21,8 +30,8 @@ export interface Page<Row> {
 }
 
 export type Filter = WhereOptions | undefined;
-/** An attribute, or the associations that lead to one. */
-type SortPath = [string] | [string, string] | [string, string, string];
+/** An attribute, the associations that lead to one, or an expression. */
+type SortPath = [ReturnType<typeof literal>] | [string] | [string, string] | [string, string, string];
 
 export interface Listing {
   filters: Filter[];
@@ -41,6 +50,17 @@ export function equalsUuid(column: string, value: string | undefined): Filter {
   return value === undefined || isUuid(value) ? equals(column, value) : NOTHING;
 }
 
+/** For a field that is the same in every row, or that no row has. */
+export function always<Value>(actual: Value | null, value: Value | undefined): Filter {
+  return value === undefined || value === actual ? undefined : NOTHING;
+}
+
+/** SQL, because rows hold a zone's name, and a request may give its id. `column` is SQL too. */
+export function zoneCondition(column: string, zone: string): string {
+  const text = database().escape(zone);
+  return `${column} = ${isUuid(zone) ? `(SELECT name FROM availability_zones WHERE id = ${text})` : text}`;
+}
+
 /** For a LIKE pattern in which `%` and `_` mean themselves. */
 export const literally = (text: string): string => text.replace(/[\\%_]/g, '\\$&');
 
@@ -55,7 +75,7 @@ export function holds(column: string, pairs: Metadata | undefined): Filter {
 
 export function between(column: string, since: Date | undefined, before: Date | undefined): Filter {
   if (!since && !before) return undefined;
-  return { [column]: { ...(since && { [Op.gte]: since }), ...(before && { [Op.lte]: before }) } };
+  return { [column]: { ...(since && { [Op.gte]: exactly(since) }), ...(before && { [Op.lte]: exactly(before) }) } };
 }
 
 export type NameQuery = Partial<Record<`${'' | 'display_'}${'name' | 'description'}${'' | '~'}`, string>>;
@@ -73,7 +93,13 @@ export const NAME_SORT_KEYS: Record<string, SortPath> = {
   name: ['name'],
   display_name: ['name'],
   description: ['description'],
+  display_description: ['description'],
 };
+
+export const OWNER_SORT_KEYS: Record<string, SortPath> = { user_id: ['userId'], project_id: ['projectId'] };
+
+/** For a field that is the same in every row. */
+export const ALL_ALIKE: SortPath = ['id'];
 
 function orderOf({ sortKeys }: Listing, { sort_key = 'created_at', sort_dir = 'desc' }: PageRequest): OrderItem[] {
   const known: Record<string, SortPath> = {

@@ -2,7 +2,7 @@ import Joi from 'joi';
 import type { NewRule, RuleQuery } from '../../commands/access-rules/rules.js';
 import { type AccessLevel, parseNetwork } from '../../domain/access-rules.js';
 import { lockReason, metadata, objectOf, optionalFlag, pairsFilter, since, text, wrapped } from '../http/fields.js';
-import { listQuery } from '../http/lists.js';
+import { listQuery, textFilters } from '../http/lists.js';
 
 const IPV6_SINCE = 38;
 
@@ -54,8 +54,6 @@ export const denyBody = objectOf<{ access_id: string; unrestrict?: boolean }>({
 
 export const ruleQuery = listQuery<RuleQuery>({
   share_id: text().required(),
-  access_type: text(),
-  access_to: text(),
-  access_level: text(),
+  ...textFilters('id', 'access_type', 'access_to', 'access_level', 'access_key'),
   metadata: pairsFilter,
 });

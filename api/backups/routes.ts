@@ -10,7 +10,7 @@ import { type BackupQuery, getBackup, listBackups } from '../../commands/backups
 import { restoreBackup } from '../../commands/backups/restore.js';
 import { BACKUP_STATUSES } from '../../domain/backups.js';
 import { flag, IGNORING_UNKNOWN, labelled, type Labels, noArguments, reference, text } from '../http/fields.js';
-import { displayNameFilters, listQuery, listRoutes, nameFilters, scopeFilters } from '../http/lists.js';
+import { displayNameFilters, listQuery, listRoutes, nameFilters, scopeFilters, textFilters } from '../http/lists.js';
 import { memberRoutes } from '../http/member-routes.js';
 import { action, route, type Route } from '../http/route.js';
 import { backupSummary, backupView, verificationView } from './views.js';
@@ -49,8 +49,8 @@ export const backupRoutes: Route[] = [
       ...scopeFilters,
       ...nameFilters(),
       ...displayNameFilters(),
-      share_id: text(),
-      status: text(),
+      ...textFilters('id', 'share_id', 'status', 'host', 'topic'),
+      all_projects: flag,
     }),
     list: listBackups,
     view: backupSummary,

@@ -1,18 +1,16 @@
 import Joi from 'joi';
 import { createGroup, deleteGroup, type NewGroup, resetGroupStatus } from '../../commands/groups/groups.js';
 import {
-  changeGroup,
-  changeGroupSnapshot,
-  getGroup,
-  getGroupSnapshot,
+  GROUP_REFERENCES,
   type GroupQuery,
   type GroupSnapshotQuery,
   listGroups,
   listGroupSnapshots,
-} from '../../commands/groups/load.js';
+} from '../../commands/groups/list.js';
+import { changeGroup, changeGroupSnapshot, getGroup, getGroupSnapshot } from '../../commands/groups/load.js';
 import { createGroupSnapshot, deleteGroupSnapshot, resetGroupSnapshotStatus } from '../../commands/groups/snapshots.js';
 import { GROUP_STATUSES } from '../../domain/share-states.js';
-import { labelled, type Labels, reference, text } from '../http/fields.js';
+import { count, instant, labelled, type Labels, reference, text } from '../http/fields.js';
 import { listQuery, listRoutes, nameFilters, scopeFilters, textFilters } from '../http/lists.js';
 import { memberRoutes } from '../http/member-routes.js';
 import { type Route, route } from '../http/route.js';
@@ -36,14 +34,7 @@ const newGroup = labelled<NewGroup>({
   source_share_group_snapshot_id: reference,
 }).without('source_share_group_snapshot_id', 'share_types');
 
-const groupFilters = [
-  'status',
-  'host',
-  'share_group_type_id',
-  'share_network_id',
-  'share_server_id',
-  'source_share_group_snapshot_id',
-];
+const commonFilters = { ...scopeFilters, ...textFilters('id', 'user_id', 'status'), created_at: instant };
 
 export const groupRoutes: Route[] = [
   ...listRoutes({
@@ -51,7 +42,13 @@ export const groupRoutes: Route[] = [
     path: '/share-groups',
     key: 'share_groups',
     policy: 'share_group:get_all',
-    query: listQuery<GroupQuery>({ ...scopeFilters, ...nameFilters(), ...textFilters(...groupFilters) }),
+    query: listQuery<GroupQuery>({
+      ...commonFilters,
+      ...nameFilters(),
+      ...textFilters(...GROUP_REFERENCES, 'host', 'share_types', 'consistent_snapshot_support'),
+      ...textFilters('availability_zone', 'availability_zone_id'),
+    }),
+    unknownFilter: 'is refused',
     list: listGroups,
     view: groupSummary,
     detail: groupView,
@@ -70,11 +67,8 @@ export const groupRoutes: Route[] = [
     path: '/share-group-snapshots',
     key: 'share_group_snapshots',
     policy: 'share_group_snapshot:get_all',
-    query: listQuery<GroupSnapshotQuery>({
-      ...scopeFilters,
-      ...nameFilters(),
-      ...textFilters('status', 'share_group_id'),
-    }),
+    query: listQuery<GroupSnapshotQuery>({ ...commonFilters, ...nameFilters(0), ...textFilters('share_group_id') }),
+    unknownFilter: 'is refused',
     list: listGroupSnapshots,
     view: groupSnapshotSummary,
     detail: groupSnapshotView,
@@ -98,8 +92,10 @@ export const groupRoutes: Route[] = [
     path: '/share-group-snapshots/:id/members',
     policy: 'share_group_snapshot:get',
     returns: 'share_group_snapshot_members:[member]',
-    handle: async ({ actor, id }) => ({
-      share_group_snapshot_members: (await getGroupSnapshot(actor, id)).members?.map(memberView),
-    }),
+    query: Joi.object<{ limit?: number; offset?: number }>({ limit: count, offset: count }),
+    async handle({ actor, id, query: { limit, offset = 0 } }) {
+      const { members = [] } = await getGroupSnapshot(actor, id);
+      return { share_group_snapshot_members: members.slice(offset, offset + (limit || Infinity)).map(memberView) };
+    },
   }),
 ];

@@ -63,8 +63,7 @@ async function serve(options: ApiOptions, candidates: Route[], request: Request,
     throw new Invalid(`The project in the URL, ${urlProjectId}, is not the project of the token.`);
   }
   const url = new URL(origin + request.originalUrl);
-  // Clients send an empty value for an option that was not given.
-  const query = Object.fromEntries([...url.searchParams].filter(([, value]) => value !== ''));
+  const query = Object.fromEntries(url.searchParams);
   screen([request.body, query, { ...request.params }], -1);
   const { route, body } = select(candidates, request, version);
   const actor = new Actor(identity, options.currentPolicy(), route.policy, options.site, requestId);

@@ -3,6 +3,7 @@ import Joi from 'joi';
 import { parse } from 'yaml';
 import { MAX_METADATA_KEYS } from '../../commands/metadata.js';
 import { TASK_STATES, type TaskState } from '../../domain/share-states.js';
+import { withMicroseconds } from '../../domain/times.js';
 import { FALSE_WORDS, isRecord, type Metadata, TRUE_WORDS } from '../../domain/values.js';
 import type { Version } from './microversion.js';
 import { screen } from './validate.js';
@@ -129,7 +130,9 @@ export const instant = text().custom((value: string, helpers) => {
   const [, day, time = '00:00', zone = 'Z'] =
     /^(\d{4}-\d\d-\d\d)(?:[T ]([\d:.]+))?(Z|[+-]\d\d:?\d\d)?$/.exec(value) ?? [];
   const date = new Date(`${day ?? ''}T${time}${zone}`);
-  return date.getUTCFullYear() > 0 ? date : helpers.message({ custom: 'is not a time in ISO 8601 form' });
+  return date.getUTCFullYear() > 0
+    ? withMicroseconds(date, value)
+    : helpers.message({ custom: 'is not a time in ISO 8601 form' });
 });
 
 export const taskStateBody = wrapped('task_state', Joi.any<TaskState | null>().valid(null, ...TASK_STATES));

@@ -5,6 +5,7 @@ import type { PolicyRule } from '../../domain/policy/defaults.js';
 import type { Page, PageRequest } from '../../models/listing.js';
 import { count, filterSince, flag, objectOf, text } from './fields.js';
 import type { Version } from './microversion.js';
+import { isEmptiedByUnknown, type UnknownFilter } from './queries.js';
 import { type Call, route, type Route } from './route.js';
 import { type Viewer, when } from './view.js';
 
@@ -29,22 +30,26 @@ export function listQuery<Query extends PageRequest>(filters: Joi.SchemaMap = {}
 
 export const scopeFilters = { all_tenants: flag, project_id: text() };
 
+/** For the lists that take `?all_tenants` without a value as true. */
+export const bareScopeFilters = { ...scopeFilters, all_tenants: flag.truthy('') };
+
+/** An empty value is looked for like any other, so a script whose variable is unset is not given every row. */
+export const exactFilter = text().allow('');
+
 export const publicFilter = Joi.alternatives(Joi.string().lowercase().valid('all'), flag);
 
 export function textFilters(...names: string[]): Joi.SchemaMap {
-  return Object.fromEntries(names.map((name) => [name, text()]));
+  return Object.fromEntries(names.map((name) => [name, exactFilter]));
 }
 
-export function nameFilters(likeSince: Version = 36): Joi.SchemaMap {
-  const like = filterSince(likeSince, text());
-  return { name: text(), description: text(), 'name~': like, 'description~': like };
+export function nameFilters(likeSince: Version = 36, value = exactFilter): Joi.SchemaMap {
+  const like = filterSince(likeSince, value);
+  return { name: value, description: value, 'name~': like, 'description~': like };
 }
 
-/** The names of Manila's columns, which some of its lists also take. Terraform uses them. */
-export function displayNameFilters(likeSince?: Version): Joi.SchemaMap {
-  return Object.fromEntries(
-    Object.entries(nameFilters(likeSince)).map(([name, schema]) => [`display_${name}`, schema]),
-  );
+/** The names of Manila's columns, which some of its lists also take, in every microversion. Terraform uses them. */
+export function displayNameFilters(value = exactFilter): Joi.SchemaMap {
+  return Object.fromEntries(Object.keys(nameFilters()).map((name) => [`display_${name}`, value]));
 }
 
 type View<Row> = (row: Row, viewer: Viewer) => object;
@@ -64,8 +69,7 @@ export interface Collection<Row, Query extends PageRequest> {
   view: View<Row>;
   /** With this, `view` is for the plain list, and there is a `/detail` too. */
   detail?: View<Row>;
-  /** As in Manila, an administrator's list is empty for a filter that it does not know. */
-  strict?: boolean;
+  unknownFilter?: UnknownFilter;
   /** An old name under which the list appears once more. */
   alias?: string;
 }
@@ -80,7 +84,17 @@ function nextLink(url: URL, offset: number, lastId: unknown): object[] {
 export function listRoutes<Row extends { id: string }, Query extends PageRequest>(
   collection: Collection<Row, Query>,
 ): Route[] {
-  const { key, shape = key.slice(0, -1), alias, list, view, detail, detailPolicy, strict, ...address } = collection;
+  const {
+    key,
+    shape = key.slice(0, -1),
+    alias,
+    list,
+    view,
+    detail,
+    detailPolicy,
+    unknownFilter,
+    ...address
+  } = collection;
   const listing = (path: string, show: View<Row>, policy = address.policy): Route =>
     route({
       ...address,
@@ -90,8 +104,7 @@ export function listRoutes<Row extends { id: string }, Query extends PageRequest
       returns: `${key}:[${shape}] ${alias ? `${alias}:[${shape}] ` : ''}count:int ${key}_links:[link]`,
       async handle(call) {
         const { actor, query, url } = call;
-        if (strict && actor.isAdmin && [...url.searchParams.keys()].some((name) => !Object.hasOwn(query, name)))
-          return { [key]: [] };
+        if (unknownFilter && isEmptiedByUnknown(address.query, unknownFilter, call)) return { [key]: [] };
         const limit = Math.min(query.limit || Infinity, actor.site.maxPageSize);
         const { rows, count, nextOffset } = await list(actor, { ...query, limit }, call);
         const shown = rows.map((row) => show(row, call));

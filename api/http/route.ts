@@ -2,6 +2,7 @@ import Joi from 'joi';
 import type { FileReader } from '../../domain/files.js';
 import type { PolicyRule } from '../../domain/policy/defaults.js';
 import type { Version } from './microversion.js';
+import { withoutBlanks } from './queries.js';
 import { validate } from './validate.js';
 import type { Viewer } from './view.js';
 
@@ -70,7 +71,11 @@ export function route<Body, Query>({ handle, ...definition }: Definition<Body, Q
         Object.assign(call, {
           body: validate(required, call.body, { name: action, version: call.version }),
           // Like Manila, and as its clients expect, a list ignores a filter that it does not know.
-          query: validate(query, call.query, { name: 'query', version: call.version, stripUnknown: true }),
+          query: validate(query, withoutBlanks(query, call.query, call.version), {
+            name: 'query',
+            version: call.version,
+            stripUnknown: true,
+          }),
         }),
       ),
   };

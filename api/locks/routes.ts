@@ -10,7 +10,7 @@ import {
 } from '../../commands/locks/locks.js';
 import { ResourceLock } from '../../models/resource-lock.js';
 import { flag, instant, lockReason, text } from '../http/fields.js';
-import { listQuery, listRoutes, textFilters } from '../http/lists.js';
+import { listQuery, listRoutes, scopeFilters, textFilters } from '../http/lists.js';
 import { memberRoutes } from '../http/member-routes.js';
 import type { Route } from '../http/route.js';
 import { changedAt, links, timestamp, type Viewer } from '../http/view.js';
@@ -41,17 +41,8 @@ const newLock = Joi.object<NewLock>({
   lock_reason: lockReason,
 });
 const member = memberRoutes({ collection: 'resource-locks', key: 'resource_lock', versions, view: lockView });
-const filters = [
-  'id',
-  'project_id',
-  'user_id',
-  'resource_id',
-  'resource_type',
-  'resource_action',
-  'lock_context',
-  'lock_reason',
-  'lock_reason~',
-];
+const reasonFilter = text(1023).allow('');
+const filters = ['id', 'user_id', 'resource_id', 'resource_type', 'resource_action', 'lock_context'];
 
 export const lockRoutes: Route[] = [
   ...listRoutes({
@@ -61,7 +52,10 @@ export const lockRoutes: Route[] = [
     policy: 'resource_lock:get_all',
     query: listQuery<LockQuery>({
       ...textFilters(...filters),
+      ...scopeFilters,
       all_projects: flag,
+      lock_reason: reasonFilter,
+      'lock_reason~': reasonFilter,
       created_since: instant,
       created_before: instant,
     }),

@@ -1,7 +1,7 @@
 import { deleteMessage, getMessage, listMessages, type MessageQuery } from '../../commands/messages/messages.js';
 import type { Message } from '../../models/message.js';
-import { filterSince, instant, text } from '../http/fields.js';
-import { listQuery, listRoutes, scopeFilters } from '../http/lists.js';
+import { filterSince, instant } from '../http/fields.js';
+import { listQuery, listRoutes, scopeFilters, textFilters } from '../http/lists.js';
 import { memberRoutes } from '../http/member-routes.js';
 import type { Route } from '../http/route.js';
 import { links, timestamp, type Viewer } from '../http/view.js';
@@ -10,12 +10,7 @@ const since = 37;
 
 const query = listQuery<MessageQuery>({
   ...scopeFilters,
-  resource_id: text(),
-  resource_type: text(),
-  request_id: text(),
-  action_id: text(),
-  detail_id: text(),
-  message_level: text(),
+  ...textFilters('resource_id', 'resource_type', 'request_id', 'action_id', 'detail_id', 'message_level'),
   created_since: filterSince(52, instant),
   created_before: filterSince(52, instant),
 });

@@ -1,4 +1,5 @@
-import { changeNetwork, getNetwork, listNetworks, type NetworkQuery, subnetOf } from '../../commands/networks/load.js';
+import { listNetworks, NETWORK_FILTERS, type NetworkQuery } from '../../commands/networks/list.js';
+import { changeNetwork, getNetwork, subnetOf } from '../../commands/networks/load.js';
 import {
   addSubnet,
   createNetwork,
@@ -24,7 +25,7 @@ import {
   unsupported,
   wrapped,
 } from '../http/fields.js';
-import { listQuery, listRoutes, nameFilters, scopeFilters, textFilters } from '../http/lists.js';
+import { bareScopeFilters, listQuery, listRoutes, textFilters } from '../http/lists.js';
 import { memberRoutes } from '../http/member-routes.js';
 import { metadataRoutes } from '../http/metadata-routes.js';
 import { action, type Route, route } from '../http/route.js';
@@ -54,16 +55,6 @@ const subnetBody = objectOf<SubnetFields>({
 const day = text()
   .pattern(/^\d{4}-\d\d-\d\d$/, 'date')
   .concat(instant);
-const filters = [
-  'security_service_id',
-  'user_id',
-  'neutron_net_id',
-  'neutron_subnet_id',
-  'network_type',
-  'cidr',
-  'ip_version',
-  'segmentation_id',
-];
 
 const member = memberRoutes({ collection: 'share-networks', key: 'share_network', view: networkView });
 const subnets = { path: '/share-networks/:id/subnets', since: SUBNETS_SINCE };
@@ -75,10 +66,10 @@ export const networkRoutes: Route[] = [
     key: 'share_networks',
     policy: 'share_network:index',
     detailPolicy: 'share_network:detail',
+    unknownFilter: 'matches nothing',
     query: listQuery<NetworkQuery>({
-      ...scopeFilters,
-      ...nameFilters(),
-      ...textFilters(...filters),
+      ...bareScopeFilters,
+      ...textFilters(...NETWORK_FILTERS),
       created_since: day,
       created_before: day,
     }),

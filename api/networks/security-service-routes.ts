@@ -12,7 +12,7 @@ import {
   updateSecurityService,
 } from '../../commands/networks/security-services.js';
 import { IGNORING_UNKNOWN, label, labelled, objectOf, optionalFlag, since, text } from '../http/fields.js';
-import { listQuery, listRoutes, nameFilters, scopeFilters, textFilters } from '../http/lists.js';
+import { bareScopeFilters, listQuery, listRoutes, nameFilters, textFilters } from '../http/lists.js';
 import { memberRoutes } from '../http/member-routes.js';
 import type { Version } from '../http/microversion.js';
 import { action, type Route } from '../http/route.js';
@@ -83,23 +83,14 @@ export const securityServiceRoutes: Route[] = [
   ...listRoutes({
     path: '/security-services',
     key: 'security_services',
-    strict: true,
+    unknownFilter: 'matches nothing for administrators',
     policy: 'security_service:index',
     detailPolicy: 'security_service:detail',
     query: listQuery<SecurityServiceQuery>({
-      ...scopeFilters,
-      ...nameFilters(),
-      ...textFilters(
-        'share_network_id',
-        'type',
-        'status',
-        'dns_ip',
-        'server',
-        'domain',
-        'user',
-        'ou',
-        'default_ad_site',
-      ),
+      ...bareScopeFilters,
+      ...nameFilters(0),
+      ...textFilters('id', 'share_network_id', 'type', 'dns_ip', 'server', 'domain', 'user', 'ou', 'default_ad_site'),
+      status: text(),
     }),
     list: listSecurityServices,
     view: securityServiceSummary,

@@ -2,16 +2,23 @@ import Joi from 'joi';
 import { listPools, listZones, type PoolQuery } from '../../commands/pools/pools.js';
 import { parsePoolName } from '../../domain/hosts.js';
 import type { AvailabilityZone, PoolStanding } from '../../models/pool.js';
-import { filterSince, text } from '../http/fields.js';
-import { renamedIn27, route, type Route } from '../http/route.js';
+import { pairsFilter, text } from '../http/fields.js';
+import { isEmptiedByUnknown } from '../http/queries.js';
+import { type Call, renamedIn27, route, type Route } from '../http/route.js';
 import { changedAt, timestamp } from '../http/view.js';
 
 const query = Joi.object<PoolQuery>({
+  name: text(),
   host: text(),
   backend: text(),
   pool: text(),
-  share_type: filterSince(23, text()),
+  share_type: text(),
+  capabilities: pairsFilter,
 });
+
+async function poolsFor(call: Call<unknown, PoolQuery>): Promise<PoolStanding[]> {
+  return isEmptiedByUnknown(query, 'matches nothing', call) ? [] : listPools(call.actor, call.query);
+}
 
 function poolSummary({ name }: PoolStanding): object {
   return { name, ...parsePoolName(name) };
@@ -45,7 +52,7 @@ export const poolRoutes: Route[] = [
     policy: 'scheduler_stats:pools:index',
     query,
     returns: 'pools:[pool]',
-    handle: async ({ actor, query }) => ({ pools: (await listPools(actor, query)).map(poolSummary) }),
+    handle: async (call) => ({ pools: (await poolsFor(call)).map(poolSummary) }),
   }),
   route({
     method: 'GET',
@@ -53,7 +60,7 @@ export const poolRoutes: Route[] = [
     policy: 'scheduler_stats:pools:detail',
     query,
     returns: 'pools:[pool]',
-    handle: async ({ actor, query }) => ({ pools: (await listPools(actor, query)).map(poolView) }),
+    handle: async (call) => ({ pools: (await poolsFor(call)).map(poolView) }),
   }),
   ...renamedIn27(
     route({

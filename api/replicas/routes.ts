@@ -40,13 +40,22 @@ const promoteBody = Joi.alternatives(
 
 const load = ({ actor, id }: Call): Promise<ShareInstance> => getReplica(actor, id);
 
+/** The command line sends `KEY:VALUE,KEY:VALUE`. A comma starts a pair only if a colon follows before the next. */
+const joinedPairs = text(4096)
+  .pattern(/^[^{:][^:]*:/, 'pairs')
+  .custom((value: string) => value.split(/,(?=[^,:]+:)/));
+
 export const replicaRoutes: Route[] = [
   ...listRoutes({
     ...versions,
     path: '/share-replicas',
     key: 'share_replicas',
     policy: 'share_replica:get_all',
-    query: listQuery<ReplicaQuery>({ ...scopeFilters, share_id: text(), metadata: pairsFilter }),
+    query: listQuery<ReplicaQuery>({
+      ...scopeFilters,
+      share_id: text(),
+      metadata: Joi.alternatives(pairsFilter, joinedPairs),
+    }),
     list: listReplicas,
     view: replicaSummary,
     detail: replicaView,

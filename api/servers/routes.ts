@@ -24,17 +24,17 @@ import { migrationCheckView, serverDetails, serverSummary, serverView } from './
 
 const collection = 'share-servers';
 const member = memberRoutes({ collection, key: 'share_server', view: serverView });
-const FILTERS = [
-  'host',
-  'status',
-  'project_id',
-  'share_network',
-  'share_network_id',
-  'share_network_subnet_id',
-  'source_share_server_id',
-  'identifier',
-];
-const query = listQuery<ServerQuery>({ ...textFilters(...FILTERS), all_tenants: flag });
+const query = listQuery<ServerQuery>({
+  ...textFilters('id', 'host', 'status', 'task_state', 'source_share_server_id', 'identifier', 'encryption_key_ref'),
+  all_tenants: flag,
+  project_id: text(),
+  share_network: text(),
+  share_network_id: text(),
+  share_network_subnet_id: text(),
+  is_auto_deletable: flag,
+  security_service_update_support: flag,
+  network_allocation_update_support: flag,
+});
 
 const manageBody = objectOf<ManageServerRequest>({
   host: text().required(),
@@ -61,7 +61,7 @@ export const serverRoutes: Route[] = [
     key: 'share_servers',
     policy: 'share_server:index',
     query,
-    strict: true,
+    unknownFilter: 'matches nothing',
     list: (_actor, filters) => listServers(filters),
     view: serverSummary,
   }),

@@ -1,4 +1,5 @@
 import Joi from 'joi';
+import { listZones } from '../../commands/pools/pools.js';
 import {
   backendsBeingEnsured,
   ensureShares,
@@ -8,27 +9,19 @@ import {
   SHARE_BINARY,
 } from '../../commands/services/services.js';
 import { Conflict } from '../../domain/errors.js';
+import type { AvailabilityZone } from '../../models/pool.js';
 import { Service } from '../../models/service.js';
-import { filterSince, flag, reference, since, text, wrapped } from '../http/fields.js';
+import { filterSince, flag, objectOf, reference, since, text, wrapped } from '../http/fields.js';
+import { textFilters } from '../http/lists.js';
 import type { Version } from '../http/microversion.js';
 import { renamedIn27, type Route, route } from '../http/route.js';
 import { timestamp, when } from '../http/view.js';
 
-interface Filters {
-  host?: string;
-  binary?: string;
-  zone?: string;
-  state?: string;
-  status?: string;
-  ensuring?: boolean;
-}
-
-const query = Joi.object<Filters>({
-  host: text(),
-  binary: text(),
+const query = objectOf<Record<string, string | boolean>>({
+  ...textFilters('host', 'binary', 'topic', 'state', 'availability_zone_id'),
   zone: text(),
-  state: text(),
   status: text(),
+  disabled: flag,
   ensuring: filterSince(93, flag),
 });
 const target = { host: text().required(), binary: text().required() };
@@ -43,6 +36,12 @@ function statusView(service: Service, version: Version, ensuring: boolean): obje
   };
 }
 
+/** What filters take besides the fields of the view. Of several values, any one matches. */
+function alsoKnownBy({ zone, disabled }: Service, zones: AvailabilityZone[]): Record<string, unknown> {
+  const zoneId = zones.find(({ name }) => name === zone)?.id;
+  return { zone: [zone, zoneId], availability_zone_id: zoneId, topic: SHARE_BINARY, disabled };
+}
+
 export const serviceRoutes: Route[] = [
   ...[
     route({
@@ -52,15 +51,19 @@ export const serviceRoutes: Route[] = [
       query,
       returns: 'services:[service]',
       async handle({ actor, query, version }) {
-        const ensuring = await backendsBeingEnsured();
-        const views = (await listServices()).map((service): Record<string, unknown> => ({
-          ...statusView(service, version, ensuring.includes(service.backend)),
-          id: service.id,
-          zone: service.zone,
-          state: service.isUp(actor.site.serviceDownSeconds) ? 'up' : 'down',
-          updated_at: timestamp(service.reportedAt),
-        }));
-        return { services: views.filter((view) => Object.entries(query).every(([key, value]) => view[key] === value)) };
+        const [ensuring, zones] = [await backendsBeingEnsured(), await listZones()];
+        const services = (await listServices()).flatMap((service) => {
+          const view = {
+            ...statusView(service, version, ensuring.includes(service.backend)),
+            id: service.id,
+            zone: service.zone,
+            state: service.isUp(actor.site.serviceDownSeconds) ? 'up' : 'down',
+            updated_at: timestamp(service.reportedAt),
+          };
+          const fields: Record<string, unknown> = { ...view, ...alsoKnownBy(service, zones) };
+          return Object.entries(query).every(([key, value]) => [fields[key]].flat().includes(value)) ? [view] : [];
+        });
+        return { services };
       },
     }),
     ...(['enable', 'disable'] as const).map((verb) =>

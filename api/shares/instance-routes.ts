@@ -4,11 +4,11 @@ import { getInstance, instancesOfShare, listInstances } from '../../commands/sha
 import { getShare } from '../../commands/shares/load.js';
 import type { ShareInstance } from '../../models/share-instance.js';
 import { noArguments } from '../http/fields.js';
-import { listQuery, listRoutes } from '../http/lists.js';
+import { listRoutes } from '../http/lists.js';
 import { metadataRoutes } from '../http/metadata-routes.js';
 import { action, renamedIn27, route, type Route } from '../http/route.js';
 import type { Viewer } from '../http/view.js';
-import { locationFilters, shareStatusBody } from './schemas.js';
+import { instanceQuery, shareStatusBody } from './schemas.js';
 import { EXPORT_LOCATIONS_API } from './views.js';
 import { exportLocationRoutes } from './export-location-routes.js';
 import { instanceView } from './instance-views.js';
@@ -28,7 +28,7 @@ export const shareInstanceRoutes: Route[] = [
     key: 'share_instances',
     since: 3,
     policy: 'share_instance:index',
-    query: listQuery(locationFilters),
+    query: instanceQuery,
     async list(_actor, query, call) {
       const page = await listInstances(query);
       await prepare(page.rows, call);

@@ -1,6 +1,6 @@
 import Joi from 'joi';
 import type { NewShare } from '../../commands/shares/create.js';
-import type { ShareQuery } from '../../commands/shares/list.js';
+import type { InstanceQuery, ShareQuery } from '../../commands/shares/list.js';
 import { SHARE_STATUSES, type ShareStatus } from '../../domain/share-states.js';
 import {
   filterSince,
@@ -18,7 +18,14 @@ import {
   unsupported,
   wrapped,
 } from '../http/fields.js';
-import { displayNameFilters, listQuery, nameFilters, scopeFilters } from '../http/lists.js';
+import {
+  bareScopeFilters,
+  displayNameFilters,
+  exactFilter,
+  listQuery,
+  nameFilters,
+  textFilters,
+} from '../http/lists.js';
 
 export const createBody = wrapped(
   'share',
@@ -56,28 +63,42 @@ export const shrinkBody = Joi.object<{ new_size: number }>({ new_size: gigabytes
 
 export const shareStatusBody = statusBody<ShareStatus>(SHARE_STATUSES);
 
-export const locationFilters = {
+const locationFilters = {
   export_location_id: filterSince(35, text()),
   export_location_path: filterSince(35, text(1024)),
 };
 
 export const shareQuery = listQuery<ShareQuery>({
-  ...scopeFilters,
-  ...nameFilters(),
-  ...displayNameFilters(),
+  ...bareScopeFilters,
+  ...nameFilters(36, text()),
+  ...displayNameFilters(text()),
   ...locationFilters,
+  ...textFilters(
+    'status',
+    'host',
+    'snapshot_id',
+    'share_type_id',
+    'share_network_id',
+    'share_group_id',
+    'mount_point_name',
+  ),
   with_count: filterSince(42, flag),
-  status: text(),
-  host: text(),
   user_id: text(),
-  snapshot_id: text(),
-  share_type_id: text(),
   share_server_id: text(),
-  share_network_id: text(),
-  share_group_id: text(),
-  availability_zone: filterSince(97, text()),
+  source_backup_id: text(),
+  encryption_key_ref: filterSince(90, exactFilter),
+  availability_zone: filterSince(97, exactFilter),
   is_public: flag,
   is_soft_deleted: filterSince(69, flag),
   metadata: pairsFilter,
   extra_specs: pairsFilter,
+});
+
+export const instanceQuery = listQuery<InstanceQuery>({
+  ...locationFilters,
+  status: filterSince(35, text()),
+  host: filterSince(35, text()),
+  share_server_id: filterSince(35, text()),
+  encryption_key_ref: filterSince(35, text()),
+  is_soft_deleted: filterSince(35, flag),
 });

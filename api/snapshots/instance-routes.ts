@@ -3,7 +3,8 @@ import { getSnapshotInstance, listSnapshotInstances } from '../../commands/snaps
 import { SNAPSHOT_STATUSES } from '../../domain/share-states.js';
 import type { PageRequest } from '../../models/listing.js';
 import { Snapshot } from '../../models/snapshot.js';
-import { listQuery, listRoutes, textFilters } from '../http/lists.js';
+import { text } from '../http/fields.js';
+import { listQuery, listRoutes } from '../http/lists.js';
 import { memberRoutes } from '../http/member-routes.js';
 import type { Route } from '../http/route.js';
 import { timestamp } from '../http/view.js';
@@ -41,7 +42,7 @@ export const snapshotInstanceRoutes: Route[] = [
     key: 'snapshot_instances',
     policy: 'share_snapshot_instance:index',
     detailPolicy: 'share_snapshot_instance:detail',
-    query: listQuery<PageRequest & { snapshot_id?: string }>(textFilters('snapshot_id')),
+    query: listQuery<PageRequest & { snapshot_id?: string }>({ snapshot_id: text() }),
     list: (_actor, query) => listSnapshotInstances(query),
     view: instanceSummary,
     detail: instanceView,

@@ -1,3 +1,4 @@
+import Joi from 'joi';
 import type { NewSnapshot } from '../../commands/snapshots/lifecycle.js';
 import type { SnapshotQuery } from '../../commands/snapshots/load.js';
 import {
@@ -11,7 +12,7 @@ import {
   since,
   text,
 } from '../http/fields.js';
-import { displayNameFilters, listQuery, nameFilters, scopeFilters } from '../http/lists.js';
+import { bareScopeFilters, displayNameFilters, listQuery, nameFilters, textFilters } from '../http/lists.js';
 
 export const newSnapshot = labelled<NewSnapshot>({
   share_id: text().required(),
@@ -21,12 +22,13 @@ export const newSnapshot = labelled<NewSnapshot>({
 });
 
 export const snapshotQuery = listQuery<SnapshotQuery>({
-  ...scopeFilters,
+  ...bareScopeFilters,
   ...nameFilters(),
   ...displayNameFilters(),
   with_count: filterSince(79, flag),
-  status: text(),
-  share_id: text(),
+  ...textFilters('id', 'status', 'share_id', 'user_id', 'share_proto'),
   size: count,
+  share_size: count,
+  usage: Joi.string().valid('any', 'used', 'unused'),
   metadata: filterSince(73, pairsFilter),
 });

@@ -4,7 +4,7 @@ import { getTransfer, listTransfers, type TransferQuery } from '../../commands/t
 import { createTransfer, withdrawTransfer } from '../../commands/transfers/offer.js';
 import type { Transfer } from '../../models/transfer.js';
 import { label, optionalFlag, text, wrapped } from '../http/fields.js';
-import { listQuery, listRoutes, scopeFilters } from '../http/lists.js';
+import { listQuery, listRoutes, scopeFilters, textFilters } from '../http/lists.js';
 import { memberRoutes } from '../http/member-routes.js';
 import { route, type Route } from '../http/route.js';
 import { links, timestamp, type Viewer } from '../http/view.js';
@@ -26,12 +26,8 @@ const acceptBody = wrapped(
 
 const query = listQuery<TransferQuery>({
   ...scopeFilters,
-  id: text(),
-  name: text(),
-  'name~': text(),
-  resource_id: text(),
-  resource_type: text(),
-  source_project_id: text(),
+  ...textFilters('id', 'name', 'name~', 'display_name', 'display_name~'),
+  ...textFilters('resource_id', 'resource_type', 'source_project_id', 'destination_project_id'),
 });
 
 function transferSummary({ id, name, shareId }: Transfer, viewer: Viewer): object {

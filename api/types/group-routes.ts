@@ -1,11 +1,15 @@
 import Joi from 'joi';
-import type { TypeQuery } from '../../commands/types/catalog.js';
-import { groupTypes, shareTypes } from '../../commands/types/share-types.js';
+import {
+  type GroupTypeQuery,
+  groupTypes,
+  listGroupTypes,
+  seesGroupSpec,
+  shareTypes,
+} from '../../commands/types/share-types.js';
 import type { Metadata } from '../../domain/values.js';
-import { holds } from '../../models/listing.js';
 import { GroupType } from '../../models/share-type.js';
 import { accessRoutes, specRoutes } from '../http/catalog-routes.js';
-import { filterSince, optionalFlag, pairsFilter, specs, text } from '../http/fields.js';
+import { optionalFlag, pairsFilter, since, specs, text } from '../http/fields.js';
 import { listQuery, listRoutes, publicFilter } from '../http/lists.js';
 import { memberRoutes } from '../http/member-routes.js';
 import type { Route } from '../http/route.js';
@@ -14,9 +18,7 @@ import { type Viewer, when } from '../http/view.js';
 export const GROUP_VERSIONS = { since: 31, experimentalUntil: 54 };
 
 function groupTypeView(type: GroupType, { version, actor }: Viewer): object {
-  const visible = Object.entries(type.extraSpecs).filter(
-    ([name]) => actor.isAdmin || name === 'consistent_snapshot_support',
-  );
+  const visible = Object.entries(type.extraSpecs).filter(([name]) => seesGroupSpec(actor, name));
   return {
     id: type.id,
     name: type.name,
@@ -43,12 +45,11 @@ export const groupTypeRoutes: Route[] = [
     path: `/${collection}`,
     key: 'share_group_types',
     policy: 'share_group_type:index',
-    query: listQuery<TypeQuery & { group_specs?: Metadata }>({
+    query: listQuery<GroupTypeQuery>({
       is_public: publicFilter,
-      group_specs: filterSince(66, pairsFilter),
+      group_specs: since(66, pairsFilter),
     }),
-    list: (actor, query) =>
-      groupTypes.list(actor, query, [holds('extraSpecs', actor.isAdmin ? query.group_specs : undefined)]),
+    list: listGroupTypes,
     view: groupTypeView,
   }),
   member.create(

@@ -5,7 +5,7 @@ import type { Metadata } from '../../domain/values.js';
 import { QosType } from '../../models/share-type.js';
 import { specRoutes } from '../http/catalog-routes.js';
 import { label, type Labels, specs, text } from '../http/fields.js';
-import { listQuery, listRoutes, nameFilters } from '../http/lists.js';
+import { listQuery, listRoutes, nameFilters, textFilters } from '../http/lists.js';
 import { memberRoutes } from '../http/member-routes.js';
 import type { Route } from '../http/route.js';
 import { changedAt, timestamp } from '../http/view.js';
@@ -38,7 +38,7 @@ export const qosTypeRoutes: Route[] = [
     path: '/qos-types',
     key: 'qos_types',
     policy: 'qos_type:index',
-    query: listQuery<TypeQuery>(nameFilters()),
+    query: listQuery<TypeQuery>({ ...nameFilters(), ...textFilters('id') }),
     list: (actor, query) => qosTypes.list(actor, query),
     view: qosTypeView,
   }),

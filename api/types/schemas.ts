@@ -1,7 +1,7 @@
 import Joi from 'joi';
 import type { ShareTypeQuery } from '../../commands/types/share-types.js';
 import type { Metadata } from '../../domain/values.js';
-import { filterSince, label, optionalFlag, pairsFilter, since, specs, text, wrapped } from '../http/fields.js';
+import { label, optionalFlag, pairsFilter, since, specs, text, wrapped } from '../http/fields.js';
 import { listQuery, publicFilter } from '../http/lists.js';
 
 interface Fields {
@@ -27,5 +27,5 @@ export const updateBody = typeBody<Fields>({ name: text().trim().empty(null) });
 
 export const typeQuery = listQuery<ShareTypeQuery>({
   is_public: publicFilter,
-  extra_specs: filterSince(43, pairsFilter),
+  extra_specs: since(43, pairsFilter),
 });

@@ -5,7 +5,7 @@ import { CIFS, isUserName } from '../../domain/smb.js';
 import type { Metadata } from '../../domain/values.js';
 import { AccessRule } from '../../models/access-rule.js';
 import { findByUuid } from '../../models/columns.js';
-import { equals, findPage, holds, type Page, type PageRequest } from '../../models/listing.js';
+import { equals, equalsUuid, type Filter, findPage, holds, type Page, type PageRequest } from '../../models/listing.js';
 import type { Share } from '../../models/share.js';
 import { hiddenRules, liftRuleLocks, placeLock } from '../locks/locks.js';
 import { directoryOf } from '../networks/domain.js';
@@ -27,6 +27,8 @@ export interface NewRule {
 
 export interface RuleQuery extends PageRequest {
   share_id: string;
+  id?: string;
+  access_key?: string;
   access_type?: string;
   access_to?: string;
   access_level?: string;
@@ -131,17 +133,28 @@ export async function masked(actor: Actor, rules: AccessRule[]): Promise<AccessR
   return rules;
 }
 
+/** What a lock hides matches nothing, or the filter would give it away. Keys are sealed, so SQL cannot compare them. */
+async function bySecrets(actor: Actor, shareId: string, { access_to, access_key }: RuleQuery): Promise<Filter> {
+  if (access_to === undefined && access_key === undefined) return undefined;
+  const rules = await masked(
+    actor,
+    await AccessRule.findAll({ where: { shareId, ...(access_to !== undefined && { accessTo: access_to }) } }),
+  );
+  const hasKey = ({ keyHidden, sealedKey }: AccessRule): boolean =>
+    access_key === undefined || (!keyHidden && actor.site.keyring.open(sealedKey) === access_key);
+  return { id: rules.filter((rule) => !rule.hidden && hasKey(rule)).map(({ id }) => id) };
+}
+
 export async function listRules(actor: Actor, query: RuleQuery): Promise<Page<AccessRule>> {
   const share = await getShare(actor, query.share_id);
   const filters = [
     { shareId: share.id, snapshotId: null },
+    equalsUuid('id', query.id),
     equals('accessType', query.access_type),
-    equals('accessTo', query.access_to),
     equals('accessLevel', query.access_level),
     holds('metadata', query.metadata),
+    await bySecrets(actor, share.id, query),
   ];
   const page = await findPage(AccessRule, { filters }, query);
-  // A filter by address would give a hidden one away.
-  const rows = (await masked(actor, page.rows)).filter(({ hidden }) => !hidden || query.access_to === undefined);
-  return { ...page, rows, count: query.access_to === undefined ? page.count : undefined };
+  return { ...page, rows: await masked(actor, page.rows) };
 }

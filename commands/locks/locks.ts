@@ -1,4 +1,4 @@
-import { Op } from 'sequelize';
+import { literal, Op } from 'sequelize';
 import type { Actor } from '../../domain/actor.js';
 import { asInvalid, Conflict, Forbidden, Invalid } from '../../domain/errors.js';
 import type { PolicyRule } from '../../domain/policy/defaults.js';
@@ -14,12 +14,14 @@ import {
   findPage,
   type Listing,
   NOTHING,
+  OWNER_SORT_KEYS,
   type Page,
   type PageRequest,
 } from '../../models/listing.js';
 import { type LockAction, ResourceLock } from '../../models/resource-lock.js';
 import type { Share } from '../../models/share.js';
 import { getRule } from '../access-rules/load.js';
+import type { ScopeQuery } from '../scope.js';
 import { getShare } from '../shares/load.js';
 
 export type LockedType = 'share' | 'access_rule';
@@ -122,9 +124,8 @@ export async function hiddenRules(actor: Actor, shareId: string | string[]): Pro
   );
 }
 
-export interface LockQuery extends PageRequest {
+export interface LockQuery extends ScopeQuery, PageRequest {
   all_projects?: boolean;
-  project_id?: string;
   id?: string;
   user_id?: string;
   resource_id?: string;
@@ -139,8 +140,11 @@ export interface LockQuery extends PageRequest {
 
 export function listLocks(actor: Actor, query: LockQuery): Promise<Page<ResourceLock>> {
   const { resource_id: id, resource_type: type, project_id } = query;
-  const widened = query.all_projects === true || (project_id ?? actor.projectId) !== actor.projectId;
-  if (widened) actor.require('resource_lock:get_all_projects');
+  // Asking for all without the right is no error, as in other lists. Naming another project is.
+  const asksForAll = query.all_projects === true || query.all_tenants === true;
+  const namesAnother = (project_id ?? actor.projectId) !== actor.projectId;
+  if (namesAnother && !asksForAll) actor.require('resource_lock:get_all_projects');
+  const widened = (asksForAll || namesAnother) && actor.may('resource_lock:get_all_projects');
   const filters = [
     equals('projectId', widened ? project_id : actor.projectId),
     equalsUuid('id', query.id),
@@ -156,12 +160,12 @@ export function listLocks(actor: Actor, query: LockQuery): Promise<Page<Resource
     between('createdAt', query.created_since, query.created_before),
   ];
   const sortKeys: Listing['sortKeys'] = {
-    resource_id: ['shareId'],
+    ...OWNER_SORT_KEYS,
+    resource_id: [literal('coalesce(rule_id, share_id)')],
     resource_type: ['ruleId'],
     resource_action: ['action'],
     lock_reason: ['reason'],
-    user_id: ['userId'],
-    project_id: ['projectId'],
+    lock_context: ['context'],
   };
   return findPage(ResourceLock, { filters, sortKeys }, query);
 }

@@ -5,13 +5,14 @@ import type { Metadata } from '../../domain/values.js';
 import { findByUuid } from '../../models/columns.js';
 import { lockUntilCommit } from '../../models/database.js';
 import {
+  always,
   equals,
+  equalsUuid,
   findPage,
   holds,
   NAME_SORT_KEYS,
   nameFilters,
   type NameQuery,
-  NOTHING,
   type Page,
   type PageRequest,
 } from '../../models/listing.js';
@@ -28,6 +29,7 @@ export interface SecurityServiceFields extends SecuritySettings {
 }
 
 export interface SecurityServiceQuery extends ScopeQuery, NameQuery, PageRequest, SecuritySettings {
+  id?: string;
   share_network_id?: string;
   type?: string;
   status?: string;
@@ -76,7 +78,7 @@ export async function deleteSecurityService(actor: Actor, id: string): Promise<v
 export async function listSecurityServices(actor: Actor, query: SecurityServiceQuery): Promise<Page<SecurityService>> {
   const network = query.share_network_id === undefined ? undefined : await getNetwork(actor, query.share_network_id);
   const settings = (['dns_ip', 'server', 'domain', 'user', 'ou', 'default_ad_site'] as const).flatMap(
-    (key): Metadata[] => (query[key] ? [{ [key]: query[key] }] : []),
+    (key): Metadata[] => (typeof query[key] === 'string' ? [{ [key]: query[key] }] : []),
   );
   const filters = [
     network
@@ -84,7 +86,9 @@ export async function listSecurityServices(actor: Actor, query: SecurityServiceQ
       : projectScope(actor, query, 'security_service:get_all_security_services'),
     ...nameFilters(query),
     equals('type', query.type),
-    (query.status ?? 'new') === 'new' ? undefined : NOTHING,
+    equalsUuid('id', query.id),
+    equals('projectId', query.project_id),
+    always('new', query.status),
     ...settings.map((pair) => holds('settings', pair)),
   ];
   const page = await findPage(SecurityService, { filters, sortKeys: NAME_SORT_KEYS }, query);

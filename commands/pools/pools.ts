@@ -1,11 +1,11 @@
 import { Op } from 'sequelize';
 import type { Actor } from '../../domain/actor.js';
-import { NotFound } from '../../domain/errors.js';
+import { asInvalid, NotFound } from '../../domain/errors.js';
 import { unmetSpec } from '../../domain/extra-specs.js';
 import { parsePoolName } from '../../domain/hosts.js';
 import { choosePool, type Demand } from '../../domain/placement.js';
 import type { Site } from '../../domain/site.js';
-import { isUuid } from '../../domain/values.js';
+import { isUuid, keysOf, type Metadata } from '../../domain/values.js';
 import { lockUntilCommit, query as runSql, transaction } from '../../models/database.js';
 import { AvailabilityZone, Pool, type PoolStanding, readPools } from '../../models/pool.js';
 import { Service } from '../../models/service.js';
@@ -40,10 +40,12 @@ export async function recordUsage(volumes: { id: string; usedBytes?: number }[])
 }
 
 export interface PoolQuery {
+  name?: string;
   host?: string;
   backend?: string;
   pool?: string;
   share_type?: string;
+  capabilities?: Metadata;
 }
 
 /** Manila takes a regular expression that matches from the start. Of that, only the anchors mean anything here. */
@@ -52,11 +54,13 @@ function matches(name: string, pattern: string): boolean {
 }
 
 export async function listPools(actor: Actor, query: PoolQuery): Promise<PoolStanding[]> {
-  const specs = query.share_type === undefined ? {} : (await shareTypes.resolve(actor, query.share_type)).extraSpecs;
+  const type =
+    query.share_type === undefined ? undefined : await shareTypes.resolve(actor, query.share_type).catch(asInvalid);
+  const wanted = [type?.extraSpecs ?? {}, query.capabilities ?? {}];
   return (await readPools(actor.site.serviceDownSeconds)).filter(({ name, up, capabilities }) => {
-    const parts = parsePoolName(name);
-    const named = (['host', 'backend', 'pool'] as const).every((part) => matches(parts[part], query[part] ?? ''));
-    return up && named && unmetSpec(specs, capabilities) === undefined;
+    const parts = { name, ...parsePoolName(name) };
+    const named = keysOf(parts).every((part) => matches(parts[part], query[part] ?? ''));
+    return up && named && wanted.every((specs) => unmetSpec(specs, capabilities) === undefined);
   });
 }
 

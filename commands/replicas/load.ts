@@ -5,7 +5,15 @@ import { phaseOf } from '../../domain/replication.js';
 import type { Site } from '../../domain/site.js';
 import type { Metadata } from '../../domain/values.js';
 import { findByUuid } from '../../models/columns.js';
-import { equalsUuid, findPage, holds, type Listing, type Page, type PageRequest } from '../../models/listing.js';
+import {
+  equalsUuid,
+  type Filter,
+  findPage,
+  holds,
+  type Listing,
+  type Page,
+  type PageRequest,
+} from '../../models/listing.js';
 import { ShareInstance } from '../../models/share-instance.js';
 import { findInstance, lockShare } from '../../models/share.js';
 import { changing } from '../changing.js';
@@ -15,7 +23,8 @@ import { isBackendUp } from '../services/services.js';
 
 export interface ReplicaQuery extends ScopeQuery, PageRequest {
   share_id?: string;
-  metadata?: Metadata;
+  /** Pairs, or texts of the form `KEY:VALUE`. */
+  metadata?: Metadata | string[];
 }
 
 /** A replica is locked through its share. */
@@ -43,12 +52,18 @@ export function passiveReplicasOf(shareId: string): Promise<ShareInstance[]> {
   });
 }
 
+/** A key may have colons as well as a value, so any of them may be the one between the two. */
+function holdsJoined(pair: string): Filter {
+  const readings = [...pair.matchAll(/:/g)].map(({ index }) => ({ [pair.slice(0, index)]: pair.slice(index + 1) }));
+  return { [Op.or]: readings.map((reading) => ({ metadata: { [Op.contains]: reading } })) };
+}
+
 export function listReplicas(actor: Actor, query: ReplicaQuery): Promise<Page<ShareInstance>> {
   const filters = [
     projectScope(actor, { all_tenants: true, ...query }, 'share:list_all_projects', '$share.project_id$'),
     equalsUuid('shareId', query.share_id),
     { replicaState: { [Op.not]: null } },
-    holds('metadata', query.metadata),
+    ...(Array.isArray(query.metadata) ? query.metadata.map(holdsJoined) : [holds('metadata', query.metadata)]),
   ];
   const sortKeys: Listing['sortKeys'] = { status: ['status'], share_id: ['shareId'], replica_state: ['replicaState'] };
   return findPage(ShareInstance, { filters, sortKeys, include: ['share'] }, query);

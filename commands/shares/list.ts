@@ -1,21 +1,20 @@
-import { literal, Op, type WhereOptions } from 'sequelize';
+import { literal, Op } from 'sequelize';
 import type { Actor } from '../../domain/actor.js';
 import { NotFound } from '../../domain/errors.js';
-import { isUuid, type Metadata } from '../../domain/values.js';
+import { type Metadata } from '../../domain/values.js';
 import { findByUuid } from '../../models/columns.js';
 import { database } from '../../models/database.js';
 import {
+  always,
   equals,
   equalsUuid,
-  type Filter,
   findPage,
   holds,
   type Listing,
-  literally,
   NAME_SORT_KEYS,
   nameFilters,
   type NameQuery,
-  NOTHING,
+  OWNER_SORT_KEYS,
   type Page,
   type PageRequest,
 } from '../../models/listing.js';
@@ -23,37 +22,46 @@ import { ShareInstance } from '../../models/share-instance.js';
 import { Share, withInstance } from '../../models/share.js';
 import { projectScope, type ScopeQuery } from '../scope.js';
 import { getShare } from './load.js';
+import { locatedAt, type Whereabouts } from './whereabouts.js';
 
-export interface LocationQuery {
-  export_location_id?: string;
-  export_location_path?: string;
+export interface InstanceQuery extends Whereabouts, PageRequest {
+  status?: string;
+  encryption_key_ref?: string;
+  is_soft_deleted?: boolean;
 }
 
-export interface ShareQuery extends ScopeQuery, NameQuery, LocationQuery, PageRequest {
-  status?: string;
-  host?: string;
+export interface ShareQuery extends ScopeQuery, NameQuery, InstanceQuery {
   user_id?: string;
   snapshot_id?: string;
+  source_backup_id?: string;
   share_type_id?: string;
-  share_server_id?: string;
-  share_network_id?: string;
   share_group_id?: string;
-  availability_zone?: string;
   is_public?: boolean;
-  is_soft_deleted?: boolean;
   metadata?: Metadata;
   extra_specs?: Metadata;
 }
 
 const SORT_KEYS: Listing['sortKeys'] = {
   ...NAME_SORT_KEYS,
+  ...OWNER_SORT_KEYS,
   size: ['size'],
   share_proto: ['protocol'],
-  user_id: ['userId'],
-  project_id: ['projectId'],
+  is_public: ['isPublic'],
+  task_state: ['taskState'],
+  access_rules_status: ['rulesStatus'],
+  scheduled_to_be_deleted_at: ['purgeAt'],
+  source_backup_id: ['backupId'],
+  snapshot_support: ['features.snapshots'],
+  create_share_from_snapshot_support: ['features.createFromSnapshot'],
+  revert_to_snapshot_support: ['features.revertToSnapshot'],
+  mount_snapshot_support: ['features.mountSnapshot'],
+  snapshot_inherit_share_access_support: ['features.snapshotInheritsAccess'],
+  replication_type: ['features.replicationType'],
+  snapshot: ['snapshotId'],
   snapshot_id: ['snapshotId'],
   share_group_id: ['groupId'],
   share_network_id: ['instance', 'networkId'],
+  share_network: ['instance', 'networkId'],
   share_server_id: ['instance', 'serverId'],
   status: ['instance', 'status'],
   host: ['instance', 'pool'],
@@ -63,60 +71,39 @@ const SORT_KEYS: Listing['sortKeys'] = {
   share_type: ['instance', 'shareType', 'name'],
 };
 
-function exportedAt(
-  instanceColumn: string,
-  { export_location_id: id, export_location_path: path }: LocationQuery,
-): Filter {
-  if (id !== undefined && !isUuid(id)) return NOTHING;
-  const [column, value] = id === undefined ? ['path', path] : ['id', id];
-  if (value === undefined) return undefined;
-  const holders = literal(`(SELECT instance_id FROM export_locations WHERE ${column} = ${database().escape(value)})`);
-  return { [instanceColumn]: { [Op.in]: holders } };
-}
-
-/** Takes a pool, a backend or a whole host. */
-function onHost(host: string | undefined): Filter {
-  if (host === undefined) return undefined;
-  const within = (separator: string): WhereOptions => ({
-    '$instance.pool$': { [Op.like]: `${literally(host)}${separator}%` },
-  });
-  return { [Op.or]: [{ '$instance.pool$': host }, within('#'), within('@')] };
-}
-
-function inZone(zone: string | undefined): Filter {
-  if (zone === undefined || !isUuid(zone)) return equals('$instance.zone$', zone);
-  return {
-    '$instance.zone$': literal(`"instance"."zone" = (SELECT name FROM availability_zones WHERE id = '${zone}')`),
-  };
-}
-
 export function listShares(actor: Actor, query: ShareQuery): Promise<Page<Share>> {
   if (query.host !== undefined) actor.require('share:list_by_host');
   if (query.share_server_id !== undefined) actor.require('share:list_by_share_server_id');
-  const scope = projectScope(actor, query, 'share:list_all_projects');
+  // Whoever asks what is on a server wants all of it.
+  const asksForAll = query.all_tenants === true || query.share_server_id !== undefined;
+  const all_tenants = asksForAll && actor.may('share:list_all_projects');
+  const scope = projectScope(actor, { ...query, all_tenants }, 'share:list_all_projects');
   const specs = query.extra_specs && database().escape(JSON.stringify(query.extra_specs));
   const filters = [
-    scope && query.is_public ? { [Op.or]: [scope, { isPublic: true }] } : scope,
+    scope && query.is_public && !all_tenants ? { [Op.or]: [scope, { isPublic: true }] } : scope,
     { purgeAt: { [query.is_soft_deleted ? Op.not : Op.is]: null } },
     ...nameFilters(query),
     equals('userId', query.user_id),
     equalsUuid('snapshotId', query.snapshot_id),
+    equalsUuid('backupId', query.source_backup_id),
+    equalsUuid('groupId', query.share_group_id),
     holds('metadata', query.metadata),
     equals('$instance.status$', query.status),
     equalsUuid('$instance.share_type_id$', query.share_type_id),
     specs ? literal(`"instance->shareType".extra_specs @> ${specs}`) : undefined,
-    onHost(query.host),
-    inZone(query.availability_zone),
-    exportedAt('$instance.id$', query),
-    equalsUuid('$instance.server_id$', query.share_server_id),
-    equalsUuid('$instance.network_id$', query.share_network_id),
-    equalsUuid('groupId', query.share_group_id),
+    always(null, query.encryption_key_ref),
+    locatedAt('share_id', query),
   ];
   return findPage(Share, { filters, sortKeys: SORT_KEYS, include: withInstance() }, query);
 }
 
-export function listInstances(query: LocationQuery & PageRequest): Promise<Page<ShareInstance>> {
-  const filters = [{ '$share.purge_at$': null }, exportedAt('id', query)];
+export function listInstances(query: InstanceQuery): Promise<Page<ShareInstance>> {
+  const filters = [
+    { '$share.purge_at$': { [query.is_soft_deleted ? Op.not : Op.is]: null } },
+    equals('status', query.status),
+    always(null, query.encryption_key_ref),
+    locatedAt('id', query),
+  ];
   return findPage(ShareInstance, { filters, include: ['share'] }, query);
 }
 

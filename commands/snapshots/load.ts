@@ -1,3 +1,4 @@
+import { literal, Op } from 'sequelize';
 import type { Actor } from '../../domain/actor.js';
 import { NotFound } from '../../domain/errors.js';
 import { isUuid, type Metadata } from '../../domain/values.js';
@@ -5,6 +6,7 @@ import { findByUuid } from '../../models/columns.js';
 import {
   equals,
   equalsUuid,
+  type Filter,
   findPage,
   holds,
   type Listing,
@@ -12,6 +14,7 @@ import {
   nameFilters,
   type NameQuery,
   NOTHING,
+  OWNER_SORT_KEYS,
   type Page,
   type PageRequest,
 } from '../../models/listing.js';
@@ -55,20 +58,32 @@ export async function lockSnapshotFor(actor: Actor, id: string): Promise<Snapsho
 }
 
 export interface SnapshotQuery extends ScopeQuery, NameQuery, PageRequest {
+  id?: string;
   status?: string;
+  user_id?: string;
+  share_proto?: string;
   share_id?: string;
   size?: number;
+  share_size?: number;
+  usage?: 'any' | 'used' | 'unused';
   metadata?: Metadata;
 }
 
 const SORT_KEYS: Listing['sortKeys'] = {
   ...NAME_SORT_KEYS,
+  ...OWNER_SORT_KEYS,
   status: ['status'],
   size: ['size'],
   share_id: ['shareId'],
-  user_id: ['userId'],
-  project_id: ['projectId'],
+  share_size: ['size'],
+  share_proto: ['protocol'],
 };
+
+/** A snapshot is used if a share was made from it. */
+function byUsage(usage: SnapshotQuery['usage'] = 'any'): Filter {
+  const used = literal('(SELECT snapshot_id FROM shares WHERE snapshot_id IS NOT NULL)');
+  return usage === 'any' ? undefined : { id: { [usage === 'used' ? Op.in : Op.notIn]: used } };
+}
 
 export function listSnapshots(actor: Actor, query: SnapshotQuery): Promise<Page<Snapshot>> {
   const filters = [
@@ -76,7 +91,13 @@ export function listSnapshots(actor: Actor, query: SnapshotQuery): Promise<Page<
     { groupSnapshotId: null },
     ...nameFilters(query),
     equals('status', query.status),
+    equalsUuid('id', query.id),
+    equals('projectId', query.project_id),
+    equals('userId', query.user_id),
+    equals('protocol', query.share_proto),
     equals('size', query.size),
+    equals('size', query.share_size),
+    byUsage(query.usage),
     equalsUuid('shareId', query.share_id),
     holds('metadata', query.metadata),
   ];

@@ -2,12 +2,14 @@ import type { Actor } from '../../domain/actor.js';
 import { Conflict, NotFound } from '../../domain/errors.js';
 import { findByUuid } from '../../models/columns.js';
 import {
-  contains,
+  ALL_ALIKE,
+  always,
   equals,
   equalsUuid,
   findPage,
   type Listing,
-  NOTHING,
+  nameFilters,
+  type NameQuery,
   type Page,
   type PageRequest,
 } from '../../models/listing.js';
@@ -28,20 +30,19 @@ export async function lockOffer({ id, shareId }: Transfer): Promise<{ share: Sha
   return { share, transfer };
 }
 
-export interface TransferQuery extends ScopeQuery, PageRequest {
+export interface TransferQuery extends ScopeQuery, NameQuery, PageRequest {
   id?: string;
-  name?: string;
-  'name~'?: string;
   resource_id?: string;
   resource_type?: string;
   source_project_id?: string;
+  destination_project_id?: string;
 }
 
 const SORT_KEYS: Listing['sortKeys'] = {
   name: ['name'],
   display_name: ['name'],
   resource_id: ['shareId'],
-  resource_type: ['id'],
+  resource_type: ALL_ALIKE,
   source_project_id: ['projectId'],
   destination_project_id: ['destinationProjectId'],
   expires_at: ['expiresAt'],
@@ -51,11 +52,11 @@ export function listTransfers(actor: Actor, query: TransferQuery): Promise<Page<
   const filters = [
     projectScope(actor, query, 'share_transfer:get_all_tenant'),
     equalsUuid('id', query.id),
-    equals('name', query.name),
-    contains('name', query['name~']),
+    ...nameFilters(query),
     equalsUuid('shareId', query.resource_id),
     equals('projectId', query.source_project_id),
-    (query.resource_type ?? 'share') === 'share' ? undefined : NOTHING,
+    equals('destinationProjectId', query.destination_project_id),
+    always('share', query.resource_type),
   ];
   return findPage(Transfer, { filters, sortKeys: SORT_KEYS }, query);
 }

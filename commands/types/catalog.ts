@@ -6,6 +6,7 @@ import { findByUuid } from '../../models/columns.js';
 import { isDuplicate, isStillReferenced, transaction } from '../../models/database.js';
 import {
   equals,
+  equalsUuid,
   type Filter,
   findPage,
   NAME_SORT_KEYS,
@@ -27,6 +28,7 @@ export interface TypeFields {
 }
 
 export interface TypeQuery extends PageRequest, NameQuery {
+  id?: string;
   is_public?: boolean | 'all';
 }
 
@@ -63,7 +65,7 @@ export class Catalog<Type extends SpecSet> {
     const visible = wanted === true ? usable : equals('isPublic', wanted === 'all' ? undefined : false);
     return findPage(
       this.model,
-      { filters: [visible, ...nameFilters(query), ...filters], sortKeys: NAME_SORT_KEYS },
+      { filters: [visible, equalsUuid('id', query.id), ...nameFilters(query), ...filters], sortKeys: NAME_SORT_KEYS },
       query,
     );
   }

@@ -3,7 +3,7 @@ import { Actor } from '../../domain/actor.js';
 import { booleanSpec, requireValidSpecs, TENANT_VISIBLE_SPECS } from '../../domain/extra-specs.js';
 import { type Metadata, splitList } from '../../domain/values.js';
 import { database } from '../../models/database.js';
-import { type Filter, NOTHING, type Page } from '../../models/listing.js';
+import { type Filter, holds, NOTHING, type Page } from '../../models/listing.js';
 import { GroupType, QosType, ShareType } from '../../models/share-type.js';
 import { Catalog, type TypeQuery } from './catalog.js';
 
@@ -46,4 +46,18 @@ export function listShareTypes(actor: Actor, query: ShareTypeQuery): Promise<Pag
     query,
     Object.entries(query.extra_specs ?? {}).map((spec) => specFilter(actor, spec)),
   );
+}
+
+export interface GroupTypeQuery extends TypeQuery {
+  group_specs?: Metadata;
+}
+
+export function seesGroupSpec(actor: Actor, name: string): boolean {
+  return actor.isAdmin || name === 'consistent_snapshot_support';
+}
+
+/** A spec that the caller is not shown matches nothing, or the filter would give it away. */
+export function listGroupTypes(actor: Actor, query: GroupTypeQuery): Promise<Page<GroupType>> {
+  const seesAll = Object.keys(query.group_specs ?? {}).every((name) => seesGroupSpec(actor, name));
+  return groupTypes.list(actor, query, [seesAll ? holds('extraSpecs', query.group_specs) : NOTHING]);
 }
