@@ -33,6 +33,16 @@ async function answersOf(cloud: Cloud, admin: Client) {
   return new Requests(admin, await cloud.keystone.member(admin.url)).sendAll();
 }
 
+/** The differences that are not listed, and what is listed but was not found. */
+export function unexplained(found: string[], known: [RegExp, reason: string][]) {
+  return [
+    ...found.filter((line) => !known.some(([pattern]) => pattern.test(line))),
+    ...known
+      .filter(([pattern]) => !found.some((line) => pattern.test(line)))
+      .map(([pattern]) => `${pattern} is listed, but does not differ`),
+  ];
+}
+
 /** Returns the problems. */
 export async function compare(cloud: Cloud) {
   const theirs = await withManila(cloud, (admin) => answersOf(cloud, admin));
@@ -40,10 +50,5 @@ export async function compare(cloud: Cloud) {
   const found = differences(ours, theirs);
   const differing = new Set(found.map((line) => line.split(': ')[0]));
   console.log(`${Object.keys(ours).length} requests, of which ${differing.size} are answered differently.`);
-  return [
-    ...found.filter((line) => !KNOWN_DIFFERENCES.some(([pattern]) => pattern.test(line))),
-    ...KNOWN_DIFFERENCES.filter(([pattern]) => !found.some((line) => pattern.test(line))).map(
-      ([pattern]) => `${pattern} is listed, but does not differ`,
-    ),
-  ];
+  return unexplained(found, KNOWN_DIFFERENCES);
 }

@@ -3,7 +3,7 @@ import { type Client, LIVE, type Reply } from '../support/client.js';
 import { until } from '../support/until.js';
 
 const MICROVERSIONS = [7, 14, 37, 45, 65, 87, 99];
-const NOBODY = '00000000-0000-4000-8000-000000000000';
+export const NOBODY = '00000000-0000-4000-8000-000000000000';
 /** Their keys are data, or a driver's own. */
 const FREE_FORM = /\.(metadata|capabilities|details|backend_details|hosts_check_result)$/;
 
@@ -19,15 +19,25 @@ function shapeOf(value: unknown, path = '', shape: Shape = {}) {
   return shape;
 }
 
+export const experimenting = (client: Client) => client.with({ 'X-OpenStack-Manila-API-Experimental': 'true' });
+
+/** Waits until a resource is gone, or in a status that does not change by itself. */
+export function rested(admin: Client, path: string) {
+  return until(
+    () => admin.call('GET', path),
+    ({ status, body }) =>
+      status === 404 ||
+      (status === 200 && !/"(status|state|access_rules_status)":"(\w*ing\w*|queued\w+)"/.test(JSON.stringify(body))),
+  );
+}
+
 export class Requests {
   readonly answers: Record<string, { status: number; shape: Shape; message: string }> = {};
   private readonly admin: Client;
   private readonly member: Client;
 
   constructor(admin: Client, member: Client) {
-    [this.admin, this.member] = [admin, member].map((one) =>
-      one.with({ 'X-OpenStack-Manila-API-Experimental': 'true' }),
-    );
+    [this.admin, this.member] = [admin, member].map(experimenting);
   }
 
   async sendAll() {
@@ -60,13 +70,7 @@ export class Requests {
   }
 
   private rested(path: string) {
-    return until(
-      () => this.admin.call('GET', path),
-      ({ status, body }) =>
-        status === 404 ||
-        (status === 200 && !/"(status|state|access_rules_status)":"(\w*ing\w*|queued\w+)"/.test(JSON.stringify(body))),
-      30,
-    );
+    return rested(this.admin, path);
   }
 
   private async make(collection: string, key: string, fields: object, who = this.member) {
