@@ -9,6 +9,8 @@ const CHECKS: Record<string, [script: string, summary: RegExp]> = {
   real: ['test:real', /^ *Tests +(.*)/],
   release: ['test:release', /^ *Tests +(.*)/],
   takeover: ['test:takeover', /^ *Tests +(.*)/],
+  disasters: ['test:disasters', /^ *Tests +(.*)/],
+  steps: ['test:steps', /^ *Tests +(.*)/],
   pairs: ['test:pairs', /^ *Tests +(.*)/],
   lasting: ['test:lasting', /^ *Tests +(.*)/],
   plain: ['conformance -- plain', /^plain: (.*)/],
