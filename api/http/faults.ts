@@ -39,7 +39,8 @@ export function faultHandler(log: Log, identityUrl: (origin: string) => string):
     if (!refusal) log.error({ requestId, stack: error instanceof Error && error.stack }, messageOf(error));
     const code = refusal?.status ?? 500;
     const message = refusal?.message ?? `An unexpected error occurred. The log has its cause under ${requestId ?? ''}.`;
-    const retryAfter = refusal instanceof Throttled ? refusal.retryAfterSeconds : { 413: 0, 503: 1 }[code];
+    // Not with a 503: python-manilaclient would fail on the header, and never show the message.
+    const retryAfter = refusal instanceof Throttled ? refusal.retryAfterSeconds : { 413: 0 }[code];
     if (retryAfter !== undefined) response.set('Retry-After', String(retryAfter));
     if (code === 401)
       response.set('WWW-Authenticate', `Keystone uri="${encodeURI(identityUrl(response.locals.origin))}"`);

@@ -120,6 +120,8 @@ needing('python')('behind Keystone', () => {
     await status(known);
     await keystone.stop();
     expect([await status(known), await status(unknown)]).toEqual([200, 503]);
+    // python-manilaclient takes this header only with a 413.
+    expect((await unknown.call('GET', 'shares')).headers.get('Retry-After')).toBeFalsy();
     await keystone.start();
     expect(await status(await stack.logIn('pat', PASSWORD, 'team'))).toBe(200);
   });
