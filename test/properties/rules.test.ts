@@ -79,7 +79,7 @@ describe('quota', () => {
 });
 
 describe('states', () => {
-  test('a share that is busy, or in the recycle bin, allows nothing but its deletion', () => {
+  test('a share that is busy, or in the recycle bin, allows nothing but to leave', () => {
     const share = fc.record({
       id: fc.constant('s'),
       status: fc.constantFrom(...SHARE_STATUSES),
@@ -92,7 +92,7 @@ describe('states', () => {
         fc.pre(
           BUSY_TASK_STATES.some((busy) => busy === state.taskState) ||
             state.status === 'migrating' ||
-            (state.inRecycleBin && intent !== 'deleteShare'),
+            (state.inRecycleBin && !['deleteShare', 'giveBackShare'].includes(intent)),
         );
         expect(() => requireShareAllows(state, intent)).toThrow(Refusal);
       }),

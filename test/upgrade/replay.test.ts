@@ -19,6 +19,8 @@ const UNRELEASED = [
   'deleteSetAside',
   'migrateGroup',
   'rebalancePools',
+  'importShare',
+  'giveBackShare',
 ];
 
 const kindOf = ({ history }) => history.events[0].workflowExecutionStartedEventAttributes.workflowType.name;
