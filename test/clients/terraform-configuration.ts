@@ -1,7 +1,7 @@
 // Every resource and data source that the provider has for shared file systems.
-export const SECURITY_SERVICE = 'openstack_sharedfilesystem_securityservice_v2';
-export const NETWORK = 'openstack_sharedfilesystem_sharenetwork_v2';
-export const SHARE = 'openstack_sharedfilesystem_share_v2';
+const SECURITY_SERVICE = 'openstack_sharedfilesystem_securityservice_v2';
+const NETWORK = 'openstack_sharedfilesystem_sharenetwork_v2';
+const SHARE = 'openstack_sharedfilesystem_share_v2';
 export const RULE = 'openstack_sharedfilesystem_share_access_v2';
 
 export const FIRST = {

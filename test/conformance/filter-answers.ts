@@ -15,7 +15,7 @@ export type Answers = Record<string, Answer>;
 
 const PAGES = ['limit=1', 'limit=1&offset=1', 'offset=1', 'limit=0'];
 
-export const valuesOf = (given: string | string[]) => (Array.isArray(given) ? given : [given, NOBODY, '']);
+const valuesOf = (given: string | string[]) => (Array.isArray(given) ? given : [given, NOBODY, '']);
 
 /** Rows without a value may be at either end. A field that is not shown has none. */
 function isAscending(values: any[]) {

@@ -24,7 +24,7 @@ async function answersOf({ keystone }: Cloud, admin: Client) {
 }
 
 /** Returns the problems. */
-export function judge(ours: Answers, theirs: Answers) {
+function judge(ours: Answers, theirs: Answers) {
   const found = Object.entries(ours).flatMap(([label, here]) => {
     const there = theirs[label];
     if (here.gist === there.gist && here.rows === there.rows) return [];
