@@ -1,5 +1,6 @@
 // The one way to filter, sort and page. Filters take a request's value, and are left out when it is absent.
 import {
+  DataTypes,
   type Includeable,
   literal,
   type Model,
@@ -9,6 +10,7 @@ import {
   type WhereOptions,
 } from 'sequelize';
 import { Invalid } from '../domain/errors.js';
+import { microsecondText, parseUtc } from '../domain/times.js';
 import { isUuid, type Metadata, own } from '../domain/values.js';
 import { exactly } from './columns.js';
 import { database } from './database.js';
@@ -27,6 +29,8 @@ export interface Page<Row> {
   /** How many rows match in all, if that was asked. */
   count?: number;
   nextOffset?: number;
+  /** Where the next page begins, in the default order. It holds also when this page's last row has gone. */
+  nextMarker?: string;
 }
 
 export type Filter = WhereOptions | undefined;
@@ -116,16 +120,37 @@ function orderOf({ sortKeys }: Listing, { sort_key = 'created_at', sort_dir = 'd
   ];
 }
 
+/** What `nextMarker` has: a row's id and when it was made. */
+const POSITION = /^(.+)@(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{6})$/;
+
+export const isPosition = (marker: string): boolean => POSITION.test(marker);
+
+function positionOf(row: Model | undefined): string | undefined {
+  const [id, createdAt] = [row?.get('id'), row?.get('createdAt')];
+  return typeof id === 'string' && createdAt instanceof Date ? `${id}@${microsecondText(createdAt)}` : undefined;
+}
+
+async function placeOf(model: ModelStatic<Model>, listing: Listing, marker: string): Promise<[string, Date]> {
+  const where = { [Op.and]: [...listing.filters, equalsUuid('id', marker)].filter((filter) => filter !== undefined) };
+  const position = isPosition(marker)
+    ? marker
+    : positionOf((await model.findOne({ where, include: listing.include, subQuery: false })) ?? undefined);
+  const [, id = '', text = ''] = POSITION.exec(position ?? '') ?? [];
+  const time = parseUtc(text);
+  const takesId = isUuid(id) || !(model.getAttributes().id?.type instanceof DataTypes.UUID);
+  if (!takesId || !(time.getUTCFullYear() > 0)) throw new Invalid(`The marker ${marker} is not in this list.`);
+  return [id, time];
+}
+
 async function afterMarker(model: ModelStatic<Model>, listing: Listing, request: PageRequest): Promise<Filter> {
   const { marker, sort_key = 'created_at', sort_dir } = request;
   if (marker === undefined) return undefined;
   if (sort_key !== 'created_at') throw new Invalid('A marker works only when sorting by created_at. Use offset.');
-  const where = { [Op.and]: [...listing.filters, equalsUuid('id', marker)].filter((filter) => filter !== undefined) };
-  const row = await model.findOne({ where, include: listing.include, subQuery: false });
-  const createdAt = row?.get('createdAt');
-  if (!(createdAt instanceof Date)) throw new Invalid(`The marker ${marker} is not in this list.`);
-  const [beyond, time] = [sort_dir === 'asc' ? Op.gt : Op.lt, exactly(createdAt)];
-  return { [Op.or]: [{ createdAt: { [beyond]: time } }, { createdAt: { [Op.eq]: time }, id: { [beyond]: marker } }] };
+  const [id, createdAt] = await placeOf(model, listing, marker);
+  const [beyond, from] = sort_dir === 'asc' ? [Op.gt, Op.gte] : [Op.lt, Op.lte];
+  const time = exactly(createdAt);
+  // The first condition is the one that an index can start from.
+  return { createdAt: { [from]: time }, [Op.or]: [{ createdAt: { [beyond]: time } }, { id: { [beyond]: id } }] };
 }
 
 export async function findPage<Row extends Model>(
@@ -133,13 +158,14 @@ export async function findPage<Row extends Model>(
   listing: Listing,
   request: PageRequest,
 ): Promise<Page<Row>> {
-  const { limit, offset = 0, with_count } = request;
+  const { limit, offset = 0, with_count, sort_key = 'created_at' } = request;
   const all = (...filters: Filter[]): WhereOptions => ({ [Op.and]: filters.filter((filter) => filter !== undefined) });
   const { include, filters } = listing;
   const where = all(...filters, await afterMarker(model, listing, request));
   const options = { where, include, order: orderOf(listing, request), limit, offset, subQuery: false };
   const rows = await model.findAll(options);
   const count = with_count ? await model.count({ where: all(...filters), include }) : undefined;
-  const mayGoOn = rows.length > 0 && rows.length === limit;
-  return { rows, count, nextOffset: mayGoOn ? offset + rows.length : undefined };
+  if (rows.length === 0 || rows.length !== limit) return { rows, count };
+  const nextMarker = sort_key === 'created_at' ? positionOf(rows.at(-1)) : undefined;
+  return { rows, count, nextOffset: offset + rows.length, nextMarker };
 }

@@ -74,10 +74,11 @@ export interface Collection<Row, Query extends PageRequest> {
   alias?: string;
 }
 
-function nextLink(url: URL, offset: number, lastId: unknown): object[] {
+/** A client that pages by offset keeps that parameter whatever the link says, so its link stays an offset. */
+function nextLink(url: URL, offset: number, marker: string | undefined): object[] {
   const next = new URL(url);
-  if (next.searchParams.has('marker') && typeof lastId === 'string') next.searchParams.set('marker', lastId);
-  else next.searchParams.set('offset', String(offset));
+  if (marker === undefined || url.searchParams.has('offset')) next.searchParams.set('offset', String(offset));
+  else next.searchParams.set('marker', marker);
   return [{ rel: 'next', href: next.href }];
 }
 
@@ -106,13 +107,13 @@ export function listRoutes<Row extends { id: string }, Query extends PageRequest
         const { actor, query, url } = call;
         if (unknownFilter && isEmptiedByUnknown(address.query, unknownFilter, call)) return { [key]: [] };
         const limit = Math.min(query.limit || Infinity, actor.site.maxPageSize);
-        const { rows, count, nextOffset } = await list(actor, { ...query, limit }, call);
+        const { rows, count, nextOffset, nextMarker } = await list(actor, { ...query, limit }, call);
         const shown = rows.map((row) => show(row, call));
         return {
           [key]: shown,
           ...(alias && { [alias]: shown }),
           ...when(count !== undefined, { count }),
-          ...(nextOffset && { [`${key}_links`]: nextLink(url, nextOffset, rows.at(-1)?.id) }),
+          ...(nextOffset && { [`${key}_links`]: nextLink(url, nextOffset, nextMarker) }),
         };
       },
     });

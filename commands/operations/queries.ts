@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Actor } from '../../domain/actor.js';
 import type { Progress } from '../../domain/operations.js';
 import { query } from '../../models/database.js';
-import { equals, findPage, type Page, type PageRequest } from '../../models/listing.js';
+import { equals, findPage, isPosition, type Page, type PageRequest } from '../../models/listing.js';
 import { Operation } from '../../models/operation.js';
 import { projectScope, type ScopeQuery } from '../scope.js';
 
@@ -28,12 +28,9 @@ export function listOperations(actor: Actor, query: OperationQuery): Promise<Pag
     equals('kind', query.kind),
     equals('parentId', query.parent_id),
   ];
-  // An operation's id is no UUID, so it cannot be a marker.
-  return findPage(
-    Operation,
-    { filters, sortKeys: { state: ['state'], kind: ['kind'] } },
-    { ...query, marker: undefined },
-  );
+  // An operation's id is no UUID, so only the marker of a `next` link counts.
+  const marker = query.marker !== undefined && isPosition(query.marker) ? query.marker : undefined;
+  return findPage(Operation, { filters, sortKeys: { state: ['state'], kind: ['kind'] } }, { ...query, marker });
 }
 
 /** For the few calls that Manila answers only when the work is done. Returns the operation as it stands at the end. */

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { Client } from '../support/client.js';
 import { useSharedStack } from '../support/needs.js';
@@ -172,6 +173,44 @@ describe('lists', () => {
     expect(seen).toEqual(['a\\b', 'aXb', 'a_b']);
   });
 
+  test.each(['', '&sort_dir=asc'])(
+    'link to the rest, though the rows so far are deleted meanwhile%s',
+    async (order) => {
+      const user = await stack.tenant();
+      const ids = [];
+      for (let n = 0; n < 5; n++) ids.push((await user.createNetwork()).id);
+      await stack.sql(`UPDATE share_networks SET created_at = '2020-02-02 02:02:02.020202Z' WHERE id = ANY($1)`, [
+        ids.slice(1),
+      ]);
+      const [all, seen] = [(await user.get(`share-networks?limit=9${order}`)).share_networks, []];
+      for (let next = `share-networks?limit=2${order}`; next;) {
+        const page = await user.get(next);
+        seen.push(...page.share_networks);
+        for (const { id } of page.share_networks) await user.ok('DELETE', `share-networks/${id}`);
+        next = page.share_networks_links?.[0].href;
+      }
+      expect([seen, seen.length]).toEqual([all, 5]);
+    },
+  );
+
+  test('link by offset for a client that pages so, or sorts otherwise', async () => {
+    for (const query of ['offset=0', 'sort_key=name'])
+      expect((await lister.get(`shares?limit=1&${query}`)).shares_links[0].href).toContain('offset=1');
+  });
+
+  test.each([
+    'x@2020-01-01T00:00:00.000000',
+    `${randomUUID()}@2020-13-01T00:00:00.000000`,
+    `${randomUUID()}@0000-01-01T00:00:00.000000`,
+  ])('refuse a made-up marker (%#)', async (marker) =>
+    expect((await lister.call('GET', `shares?marker=${marker}`)).status).toBe(400),
+  );
+
+  test('link on through operations, whose ids are text', async () => {
+    const [{ operations }, first] = [await lister.get('operations'), await lister.get('operations?limit=1')];
+    expect((await lister.get(first.operations_links[0].href)).operations).toEqual([operations[1]]);
+  });
+
   test('go on from a marker', async () => {
     const { shares } = await lister.get('shares');
     expect((await lister.get(`shares?marker=${shares[1].id}`)).shares).toEqual(shares.slice(2));
@@ -179,8 +218,8 @@ describe('lists', () => {
 
   test('link to where a proxy says that they are', async () => {
     const proxied = lister.with({ 'X-Forwarded-Proto': 'https', 'X-Forwarded-Host': 'shares.example' });
-    expect((await proxied.get('shares?limit=1')).shares_links[0].href).toBe(
-      'https://shares.example/v2/shares?limit=1&offset=1',
+    expect((await proxied.get('shares?limit=1')).shares_links[0].href).toMatch(
+      /^https:\/\/shares.example\/v2\/shares\?limit=1&marker=/,
     );
   });
 
