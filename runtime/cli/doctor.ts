@@ -7,12 +7,25 @@ import { isUnchecked, unchecked } from '../doctor/findings.js';
 import { planRecovery } from '../doctor/recover.js';
 import { awaitExports, repair } from '../doctor/repair.js';
 import { endUnrecordedWorkflows } from '../doctor/states.js';
+import type { OnProgress } from '../doctor/storage.js';
 import { type Installation, type Where, withInstallation } from './installation.js';
 
 export interface DoctorFlags extends Where {
   repair?: boolean;
   recover?: boolean;
   dryRun?: boolean;
+}
+
+const PROGRESS_MS = 10_000;
+
+/** A short look says nothing. */
+function progressPrinter(): OnProgress {
+  let printedAt = Date.now();
+  return (checked, total) => {
+    if (Date.now() - printedAt < PROGRESS_MS || checked >= total) return;
+    printedAt = Date.now();
+    console.error(`Checked ${checked} of ${total} shares and replicas.`);
+  };
 }
 
 /** Says all that it will do before it does any. Returns whether every backend and store answered. */
@@ -41,14 +54,15 @@ export function doctor(flags: DoctorFlags): Promise<void> {
     const { config, log } = installation;
     if (flags.recover && !(await recover(installation, flags))) process.exitCode = 1;
     if (flags.dryRun) return;
-    const found = await examine(config, log);
+    const found = await examine(config, log, progressPrinter());
     let left = found;
     if (flags.repair && found.length > 0) {
       await repair(siteOf(config), [...createDrivers(config, sqlPrivateDataStore, log).backends.values()]);
-      left = await examine(config, log);
+      left = await examine(config, log, progressPrinter());
     }
     // A difference has not gone just because its backend no longer answers.
-    const mended = left.some(isUnchecked) ? [] : found.filter((one) => !isUnchecked(one) && !left.includes(one));
+    const stillThere = new Set(left);
+    const mended = left.some(isUnchecked) ? [] : found.filter((one) => !isUnchecked(one) && !stillThere.has(one));
     for (const difference of mended) console.log(`Mended: ${difference}`);
     console.log(left.length > 0 ? left.join('\n') : 'No differences.');
     if (left.length > 0) process.exitCode = 1;

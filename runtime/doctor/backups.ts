@@ -4,25 +4,25 @@ import type { BackupDriver } from '../../drivers/backup/backup-driver.js';
 import { Executor } from '../../drivers/executor.js';
 import type { Backend } from '../../drivers/share-driver.js';
 import { Backup } from '../../models/backup.js';
+import { inBatches } from '../../models/batches.js';
 import { unchecked } from './findings.js';
 
 async function compare(driver: BackupDriver, lostHosts: Executor[]): Promise<string[]> {
-  const [stored, backups] = await Promise.all([
-    driver.inventory(lostHosts),
-    Backup.findAll({ where: { type: driver.type } }),
-  ]);
-  const changing = backups.some(({ operationId, status }) => operationId !== null || status === 'restoring');
-  const expected = backups.filter(({ completedAt, operationId }) => completedAt ?? operationId);
+  const unexpected = new Set(await driver.inventory(lostHosts));
+  const missing: string[] = [];
+  let isChanging = false;
+  for await (const batch of inBatches(Backup, { where: { type: driver.type } })) {
+    for (const { id, status, operationId, completedAt } of batch) {
+      isChanging ||= operationId !== null || status === 'restoring';
+      if (status === 'available' && !operationId && !unexpected.has(id)) missing.push(id);
+      if (completedAt ?? operationId) unexpected.delete(id);
+    }
+  }
   const leftovers = await leftoverIds();
-  const strays = changing
-    ? []
-    : stored.filter((id) => !leftovers.includes(id) && !expected.some((backup) => backup.id === id));
-  const missing = backups.filter(
-    ({ id, status, operationId }) => status === 'available' && !operationId && !stored.includes(id),
-  );
+  const strays = isChanging ? [] : [...unexpected].filter((id) => !leftovers.includes(id));
   return [
     ...strays.map((id) => `the ${driver.type} backup store has ${id}, which is no backup`),
-    ...missing.map(({ id }) => `backup ${id} is missing from the ${driver.type} backup store`),
+    ...missing.map((id) => `backup ${id} is missing from the ${driver.type} backup store`),
   ];
 }
 

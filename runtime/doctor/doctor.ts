@@ -11,7 +11,7 @@ import { isUnchecked, unchecked } from './findings.js';
 import { checkQuota } from './quota.js';
 import { checkSecrets } from './secrets.js';
 import { checkStates, checkWorkflows } from './states.js';
-import { checkStorage } from './storage.js';
+import { checkStorage, type OnProgress } from './storage.js';
 
 const SECOND_LOOK_MS = 1500;
 
@@ -25,7 +25,7 @@ export async function withTemporal<Result>(config: Config, work: (client: Client
 }
 
 /** Returns every difference between the database and the world, and all that could not be compared. The database must be open. */
-export async function examine(config: Config, log: Log): Promise<string[]> {
+export async function examine(config: Config, log: Log, onProgress?: OnProgress): Promise<string[]> {
   const { backends, backupDrivers, mover } = createDrivers(config, sqlPrivateDataStore, log);
   const look = async (client: Client): Promise<string[]> => {
     const findings = await Promise.all([
@@ -33,7 +33,7 @@ export async function examine(config: Config, log: Log): Promise<string[]> {
       checkWorkflows(client).catch(unchecked('Temporal')),
       checkQuota(),
       checkSecrets(keyringOf(config)),
-      checkStorage([...backends.values()], mover),
+      checkStorage([...backends.values()], mover, onProgress),
       checkBackups([...backupDrivers.values()], [...backends.values()]),
     ]);
     return [...new Set(findings.flat())];

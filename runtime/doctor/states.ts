@@ -3,6 +3,7 @@ import { type Client, WorkflowNotFoundError } from '@temporalio/client';
 import { Op } from 'sequelize';
 import { CONTROL_QUEUE } from '../../domain/operations.js';
 import { BUSY_TASK_STATES, TRANSITIONAL_STATUSES } from '../../domain/share-states.js';
+import { inBatches } from '../../models/batches.js';
 import { query } from '../../models/database.js';
 import { Operation } from '../../models/operation.js';
 
@@ -71,26 +72,26 @@ export async function checkStates(): Promise<string[]> {
   return [...(await findOrphans()).map(({ text }) => text), ...waiting.flatMap(stuckFinding)];
 }
 
+async function checkWorkflow(client: Client, id: string): Promise<string[]> {
+  const status = await client.workflow
+    .getHandle(id)
+    .describe()
+    .then(
+      (description) => description.status.name,
+      (error: unknown) => {
+        if (error instanceof WorkflowNotFoundError) return 'MISSING';
+        throw error;
+      },
+    );
+  return status === 'RUNNING' ? [] : [`operation ${id} is unfinished, but its workflow is ${status.toLowerCase()}`];
+}
+
 export async function checkWorkflows(client: Client): Promise<string[]> {
   await client.withDeadline(Date.now() + 10_000, () => client.connection.ensureConnected());
   const differences: string[] = [];
-  for (const { id } of await Operation.findAll({
-    where: { finishedAt: null, waitsFor: { [Op.eq]: [] } },
-    attributes: ['id'],
-  })) {
-    const status = await client.workflow
-      .getHandle(id)
-      .describe()
-      .then(
-        (description) => description.status.name,
-        (error: unknown) => {
-          if (error instanceof WorkflowNotFoundError) return 'MISSING';
-          throw error;
-        },
-      );
-    if (status !== 'RUNNING')
-      differences.push(`operation ${id} is unfinished, but its workflow is ${status.toLowerCase()}`);
-  }
+  const where = { finishedAt: null, waitsFor: { [Op.eq]: [] } };
+  for await (const batch of inBatches(Operation, { where, attributes: ['id'] }))
+    for (const { id } of batch) differences.push(...(await checkWorkflow(client, id)));
   return differences;
 }
 

@@ -1,5 +1,6 @@
 // Promise 4: storage matches the database.
 import { join } from 'node:path';
+import PQueue from 'p-queue';
 import { snapshotExportId, snapshotGrantsOf, wantedExport } from '../../activities/access-rules/exports.js';
 import { exportsOf } from '../../activities/servers/index.js';
 import { hasWrongSize } from '../../activities/services/index.js';
@@ -8,63 +9,35 @@ import { leftoverIds } from '../../commands/clean-up/leftovers.js';
 import { isWrittenOff } from '../../commands/services/services.js';
 import { backupOfSnapshot, isInternalSnapshot, mirrorTargetOf, STORE_ENTITY } from '../../domain/backups.js';
 import { backendOf } from '../../domain/hosts.js';
+import { isUuid } from '../../domain/values.js';
 import type { MoverOptions } from '../../drivers/mover/mounts.js';
 import type { Backend, StoredVolume } from '../../drivers/share-driver.js';
-import { AccessRule } from '../../models/access-rule.js';
-import { Backup } from '../../models/backup.js';
 import { query } from '../../models/database.js';
 import { SetAside } from '../../models/set-aside.js';
-import { ShareGroup } from '../../models/share-group.js';
 import { ShareInstance } from '../../models/share-instance.js';
-import { ShareServer } from '../../models/share-server.js';
-import { Snapshot } from '../../models/snapshot.js';
 import { unchecked } from './findings.js';
+import {
+  exportablesAmong,
+  foldersAmong,
+  instancesByPool,
+  instancesIn,
+  readChanging,
+  type ShareRecords,
+} from './records.js';
 import { checkServers } from './servers.js';
 
-interface Records {
-  instances: ShareInstance[];
-  snapshots: Snapshot[];
-  rules: AccessRule[];
-  /** Shares that an operation is changing, of which nothing certain can be said. */
-  changing: Set<string>;
-  /** What a clean-up is yet to deal with. */
-  leftovers: string[];
-  backups: Backup[];
-  folders: string[];
-}
+const BACKENDS_AT_ONCE = 4;
 
-async function readRecords(): Promise<Records> {
-  const changing = await query<{ id: string }>(
-    `SELECT unnest(ARRAY[resource_id, share_id::text, input->>'shareId', input->>'scratchId', input#>>'{restoration,scratchId}']) AS id
-       FROM operations LEFT JOIN snapshots ON snapshots.id::text = resource_id 
-      WHERE finished_at IS NULL AND deadline IS NULL AND kind <> 'cleanUp'
-
-     UNION ALL SELECT share_id::text FROM share_instances WHERE status IN ('server_migrating', 'migrating_to')
-     UNION ALL SELECT share_id::text FROM snapshots WHERE operation_id IS NOT NULL`,
-  );
-  const leftovers = await leftoverIds();
-  return {
-    leftovers,
-    instances: await ShareInstance.findAll({ include: ['share', 'shareType', 'server'] }),
-    folders: [
-      ...(await ShareServer.findAll()).map(({ identifier }) => identifier),
-      ...(await ShareGroup.findAll()).map(({ id }) => id),
-    ],
-    snapshots: await Snapshot.findAll(),
-    rules: await AccessRule.findAll(),
-    backups: await Backup.findAll(),
-    changing: new Set([...changing.map(({ id }) => id), ...leftovers]),
-  };
-}
+export type OnProgress = (checked: number, total: number) => void;
 
 function* compareSnapshots(
   stored: Stored,
   volume: StoredVolume,
   exports: Map<string, string>,
-  records: Records,
+  records: ShareRecords,
 ): Generator<string> {
   const { instance, backend } = stored;
-  const recorded = records.snapshots.filter(({ shareId }) => shareId === instance.shareId);
+  const { snapshots: recorded } = records;
   for (const { id, status, providerLocation } of recorded) {
     if (
       status === 'available' &&
@@ -103,7 +76,7 @@ function* compareInstance(
   backend: Backend,
   volume: StoredVolume | undefined,
   exports: Map<string, string>,
-  records: Records,
+  records: ShareRecords,
 ): Generator<string> {
   const what = `share ${instance.shareId}`;
   if (!instance.active && instance.restriction !== null) return;
@@ -128,47 +101,47 @@ function* compareInstance(
   yield* compareSnapshots(stored, volume, exports, records);
 
   const exported = exports.get(instance.id);
-  const wanted = wantedExport(
-    stored,
-    volume.directory,
-    records.rules.filter(({ shareId }) => shareId === instance.shareId),
-  );
+  const wanted = wantedExport(stored, volume.directory, records.rules);
   if (wanted !== exported)
     yield `the export of ${what} ${exported === undefined ? 'is missing' : 'differs from its access rules'}`;
 }
 
-async function checkBackend(backend: Backend): Promise<string[]> {
+/** It holds one backend's inventory in memory, and the records of some of its shares. */
+async function checkBackend(backend: Backend, pools: string[], onShares: (count: number) => void): Promise<string[]> {
   if (await isWrittenOff(backend.name)) return [];
   const setAside = (await SetAside.findAll({ where: { backend: backend.name } })).map(({ location }) => location);
-  const [volumes, exports, records] = await Promise.all([
+  const [volumes, exports, changing] = await Promise.all([
     backend.driver.inventory(),
     exportsOf(backend),
-    readRecords(),
+    readChanging(),
   ]);
-  const here = records.instances.filter(({ pool }) => pool !== null && backendOf(pool) === backend.name);
   const byId = new Map(volumes.map((volume) => [volume.id, volume]));
-  const [known, knownHere] = [
-    new Set([...records.instances, ...records.snapshots].map(({ id }) => id)),
-    new Set(here.map(({ id }) => id)),
-  ];
+  const [here, differences]: [Set<string>, string[]] = [new Set(), []];
+  for (const pool of pools.filter((name) => backendOf(name) === backend.name)) {
+    for await (const batch of instancesIn(pool)) {
+      for (const { instance, records } of batch) {
+        const { id, shareId } = instance;
+        here.add(id);
+        if (!changing.has(shareId) && !changing.has(id))
+          differences.push(...compareInstance(instance, backend, byId.get(id), exports, records));
+      }
+      onShares(batch.length);
+    }
+  }
+  const unclaimed = volumes.filter((one) => !(here.has(one.id) || changing.has(one.id)) || byId.get(one.id) !== one);
+  const folders = await foldersAmong(unclaimed.map(({ id }) => id));
+  // Backends may share an NFS server, so an export need not be this backend's.
+  const others = [...exports.keys()].filter((id) => !here.has(id));
+  const [known, leftovers] = [await exportablesAmong(others.flatMap((id) => id.split('.'))), await leftoverIds()];
   return [
     ...(await checkServers(backend)),
-    ...volumes
-      .filter(({ id, location }) => !records.folders.includes(id) && !setAside.includes(location))
-      .filter(
-        (volume) => !(knownHere.has(volume.id) || records.changing.has(volume.id)) || byId.get(volume.id) !== volume,
-      )
+    ...unclaimed
+      .filter(({ id, location }) => !folders.has(id) && !setAside.includes(location))
       .map(({ location }) => `${location} belongs to no share`),
-    // Backends may share an NFS server, so an export need not be this backend's.
-    ...[...exports.keys()]
-      .filter(
-        (id) =>
-          !id.split('.').every((part) => known.has(part)) && !records.leftovers.some((left) => id.startsWith(left)),
-      )
+    ...others
+      .filter((id) => !id.split('.').every((part) => known.has(part)) && !leftovers.some((left) => id.startsWith(left)))
       .map((id) => `the export ${id} belongs to no share`),
-    ...here
-      .filter(({ id, shareId }) => !records.changing.has(shareId) && !records.changing.has(id))
-      .flatMap((instance) => [...compareInstance(instance, backend, byId.get(instance.id), exports, records)]),
+    ...differences,
   ];
 }
 
@@ -177,7 +150,10 @@ async function checkMoverMounts({ executor, mountLocation }: MoverOptions): Prom
   const ids = paths.flatMap(
     (path) => /[0-9a-f-]{36}$/.exec(path)?.filter((id) => path === join(mountLocation, id)) ?? [],
   );
-  const { instances, changing } = await readRecords();
+  const [instances, changing] = [
+    await ShareInstance.findAll({ where: { id: ids.filter(isUuid) } }),
+    await readChanging(),
+  ];
   const inUse = (id: string): boolean =>
     changing.has(id) || instances.some((instance) => instance.id === id && changing.has(instance.shareId));
   return ids.filter((id) => !inUse(id)).map((id) => `the data mover left ${join(mountLocation, id)} mounted`);
@@ -185,18 +161,31 @@ async function checkMoverMounts({ executor, mountLocation }: MoverOptions): Prom
 
 async function checkPrivateData(): Promise<string[]> {
   const rows = await query<{ backend: string; id: string }>(
-    `SELECT DISTINCT backend, entity_id AS id FROM driver_private_data
-      WHERE entity_id NOT IN (SELECT id::text FROM share_instances UNION ALL SELECT id::text FROM backups)
-        AND entity_id <> $1
-        AND NOT EXISTS (SELECT FROM operations WHERE finished_at IS NULL AND strpos(input::text, entity_id) > 0)`,
+    `WITH unowned AS MATERIALIZED (
+       SELECT DISTINCT backend, entity_id FROM driver_private_data
+        WHERE NOT EXISTS (SELECT FROM share_instances WHERE id::text = entity_id)
+          AND NOT EXISTS (SELECT FROM backups WHERE id::text = entity_id) AND entity_id <> $1)
+     SELECT backend, entity_id AS id FROM unowned
+      WHERE NOT EXISTS (SELECT FROM operations WHERE finished_at IS NULL AND strpos(input::text, entity_id) > 0)`,
     [STORE_ENTITY],
   );
   return rows.map(({ backend, id }) => `backend ${backend} has private data for ${id}, which is gone`);
 }
 
-export async function checkStorage(backends: Backend[], mover: MoverOptions): Promise<string[]> {
+export async function checkStorage(
+  backends: Backend[],
+  mover: MoverOptions,
+  onProgress: OnProgress = () => undefined,
+): Promise<string[]> {
+  const sizes = await instancesByPool();
+  const total = [...sizes.values()].reduce((sum, count) => sum + count, 0);
+  let checked = 0;
+  const ofBackend = (backend: Backend) => () =>
+    checkBackend(backend, [...sizes.keys()], (count) => onProgress((checked += count), total)).catch(
+      unchecked(`backend ${backend.name}`),
+    );
   const checks = [
-    ...backends.map((backend) => checkBackend(backend).catch(unchecked(`backend ${backend.name}`))),
+    new PQueue({ concurrency: BACKENDS_AT_ONCE }).addAll(backends.map(ofBackend)).then((each) => each.flat()),
     checkMoverMounts(mover).catch(unchecked('the data mover')),
     checkPrivateData(),
   ];
