@@ -3,11 +3,12 @@ import { SetupError } from '../domain/errors.js';
 import { isRecord, parseJson } from '../domain/values.js';
 import { database, query, transaction } from './database.js';
 import { executedMigrations, migrate, MIGRATIONS } from './migrate.js';
+import { noticeEverything } from './notices.js';
 
 const FORMAT = 'shareflow database 1';
 const BATCH = 1000;
-/** They describe the schema and the server, and not what is stored there. */
-const NOT_DUMPED = ['migrations', 'lock_timeline'];
+/** They describe the schema and the servers, and not what is stored there. */
+const NOT_DUMPED = ['migrations', 'lock_timeline', 'schedule_comparison'];
 
 const TABLES = `SELECT tablename AS name FROM pg_tables WHERE schemaname = current_schema() ORDER BY 1`;
 const OWN_FUNCTIONS = `SELECT oid::regprocedure AS name FROM pg_proc
@@ -89,5 +90,6 @@ export async function loadDatabase(lines: AsyncIterable<string>): Promise<number
   if (!finish || announced !== count) throw new SetupError('The backup is incomplete.');
   await finish();
   await migrate();
+  await noticeEverything();
   return count;
 }

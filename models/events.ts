@@ -9,6 +9,7 @@ import {
 } from 'sequelize';
 import { DATE, defaulting, JSONB, key, resourceColumns, TEXT, UUID } from './columns.js';
 import { query } from './database.js';
+import { msUntil } from './notices.js';
 
 export class OutboxEvent extends Model<InferAttributes<OutboxEvent>, InferCreationAttributes<OutboxEvent>> {
   declare id: CreationOptional<string>;
@@ -42,16 +43,25 @@ export async function recordEvent(type: string, subject: string, data: object): 
   await OutboxEvent.create({ type, subject, data });
 }
 
-/** SQL, because thousands of rows go from one table to the other without leaving the database. */
-export async function addressEvents(listeners: string[]): Promise<void> {
-  await query(
+const BATCH = 5000;
+
+/** Returns whether any may be left. SQL, because thousands of rows go from one table to the other. */
+export async function addressEvents(listeners: string[]): Promise<boolean> {
+  const [batch] = await query<{ isFull: boolean }>(
     `WITH fresh AS (
        UPDATE events SET addressed = true
-        WHERE id IN (SELECT id FROM events WHERE NOT addressed LIMIT 5000 FOR UPDATE SKIP LOCKED) RETURNING id, created_at)
-     INSERT INTO event_deliveries (event_id, listener, due_at)
-     SELECT id, listener, created_at FROM fresh, unnest($1::text[]) AS listener`,
-    [listeners],
+        WHERE id IN (SELECT id FROM events WHERE NOT addressed LIMIT $2 FOR UPDATE SKIP LOCKED) RETURNING id, created_at),
+     deliveries AS (
+       INSERT INTO event_deliveries (event_id, listener, due_at)
+       SELECT id, listener, created_at FROM fresh, unnest($1::text[]) AS listener)
+     SELECT count(*) = $2 AS "isFull" FROM fresh`,
+    [listeners, BATCH],
   );
+  return batch?.isFull ?? false;
+}
+
+export function msUntilDeliveryIsDue(listener: string): Promise<number> {
+  return msUntil('SELECT min(due_at) FROM event_deliveries WHERE listener = $1', [listener]);
 }
 
 /**

@@ -1,15 +1,22 @@
 // Which volumes' labels are due to be written, and when each last was. Triggers note the first.
 import { query } from './database.js';
+import { msUntil } from './notices.js';
+
+const DUE_IN_POOLS = `labels_due JOIN share_instances ON share_instances.id = instance_id JOIN shares ON shares.id = share_id
+  WHERE pool LIKE $1 AND NOT outdated`;
 
 /** SQL throughout, because these rows have no life of their own. */
 export async function labelsDue(pools: string, limit: number): Promise<Map<string, string[]>> {
   const rows = await query<{ instanceId: string; ids: string[] }>(
     `SELECT instance_id AS "instanceId", array_agg(labels_due.id) AS ids
-       FROM labels_due JOIN share_instances ON share_instances.id = instance_id JOIN shares ON shares.id = share_id
-      WHERE pool LIKE $1 AND NOT outdated AND labels_due.created_at <= now() GROUP BY 1 ORDER BY min(labels_due.created_at) LIMIT $2`,
+       FROM ${DUE_IN_POOLS} AND labels_due.created_at <= now() GROUP BY 1 ORDER BY min(labels_due.created_at) LIMIT $2`,
     [pools, limit],
   );
   return new Map(rows.map(({ instanceId, ids }) => [instanceId, ids]));
+}
+
+export function msUntilLabelIsDue(pools: string): Promise<number> {
+  return msUntil(`SELECT min(labels_due.created_at) FROM ${DUE_IN_POOLS}`, [pools]);
 }
 
 export async function markLabelsDone(ids: string[]): Promise<void> {

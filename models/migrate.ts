@@ -19,6 +19,7 @@ import smb from './migrations/0015-smb.js';
 import credentials from './migrations/0016-credentials.js';
 import exportLocations from './migrations/0017-export-locations.js';
 import imports from './migrations/0018-imports.js';
+import notices from './migrations/0019-notices.js';
 
 export const MIGRATIONS = {
   '0001-initial': initial,
@@ -39,6 +40,7 @@ export const MIGRATIONS = {
   '0016-credentials': credentials,
   '0017-export-locations': exportLocations,
   '0018-imports': imports,
+  '0019-notices': notices,
 };
 
 /** Umzug's own storage would create its table even for a command that only reads. */

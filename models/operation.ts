@@ -15,6 +15,7 @@ import type {
 import { Backup } from './backup.js';
 import { ARRAY, BOOLEAN, DATE, defaulting, JSONB, key, nullable, Resource, resourceColumns, TEXT } from './columns.js';
 import { database, query } from './database.js';
+import { msUntil } from './notices.js';
 import { ShareInstance } from './share-instance.js';
 import { Share } from './share.js';
 import { Snapshot } from './snapshot.js';
@@ -125,11 +126,23 @@ export function claimDueOperations(limit: number, leaseSeconds: number): Promise
 /** SQL, so that the new id is never recorded without its consequence. */
 export async function recheckAllIfNew(namespaceId: string): Promise<void> {
   await query(
-    `WITH changed AS (UPDATE temporal_namespace SET id = $1 WHERE id <> $1 RETURNING id)
+    `WITH changed AS (UPDATE temporal_namespace SET id = $1 WHERE id <> $1 RETURNING id),
+          schedules AS (UPDATE schedule_comparison SET due_at = 'epoch' WHERE EXISTS (SELECT FROM changed))
      UPDATE operations SET relay_at = now() WHERE relay_at IS NOT NULL AND EXISTS (SELECT FROM changed)`,
     [namespaceId],
   );
 }
+
+/** Timers and replicas are otherwise seldom looked at. SQL, to leave `updated_at` and wait for no row. */
+export async function recheckTimers(ids: string[]): Promise<void> {
+  await query(
+    `UPDATE operations SET relay_at = now() WHERE id IN (SELECT id FROM operations
+      WHERE id = ANY($1) AND finished_at IS NULL AND deadline IS NOT NULL AND relay_at > now() FOR UPDATE SKIP LOCKED)`,
+    [ids],
+  );
+}
+
+export const msUntilRelayIsDue = (): Promise<number> => msUntil('SELECT min(relay_at) FROM operations');
 
 /**
  * Records that the workflow runs and knows of the request, unless another request has come since. If a crash loses

@@ -76,7 +76,7 @@ export function lockServer(id: string): Promise<ShareServer | null> {
 export async function idleServers(): Promise<ShareServer[]> {
   const inUse = `(EXISTS (SELECT FROM share_instances WHERE server_id = share_servers.id)
                OR EXISTS (SELECT FROM share_groups WHERE server_id = share_servers.id) OR operation_id IS NOT NULL)`;
-  // SQL, because it runs twice a second, and so is to write only the rows that differ.
+  // SQL, because it runs after every job, and so is to write only the rows that differ.
   await query(
     `UPDATE share_servers SET idle_since = CASE WHEN idle_since IS NULL THEN now() END WHERE (idle_since IS NULL) <> ${inUse}`,
   );

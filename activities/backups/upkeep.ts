@@ -7,10 +7,13 @@ import { Storage } from '../storage.js';
 
 const WATCH_MS = 250;
 
-/** Frees the room of a store's deleted backups, unless a restore wants the store. One that comes meanwhile stops it. */
-export async function tidyStore(storage: Storage, driver: BackupDriver, stop: AbortSignal): Promise<void> {
+/**
+ * Frees the room of a store's deleted backups, unless a restore wants the store. One that comes meanwhile stops it.
+ * Returns whether there was work, some of which may be left.
+ */
+export async function tidyStore(storage: Storage, driver: BackupDriver, stop: AbortSignal): Promise<boolean> {
   const doubtful = (): Promise<string[]> => doubtfulBackups(driver.type);
-  if (!(await driver.needsTidying?.(doubtful))) return;
+  if (!(await driver.needsTidying?.(doubtful))) return false;
   await storage.holding(
     `upkeep of backup store ${driver.type}`,
     async (held) => {
@@ -35,4 +38,5 @@ export async function tidyStore(storage: Storage, driver: BackupDriver, stop: Ab
     },
     stop,
   );
+  return true;
 }

@@ -3,7 +3,14 @@ import { type Label, decodeLabel, encodeLabel, rowsOfShare } from '../../command
 import { poolsOf } from '../../commands/services/services.js';
 import { isUuid } from '../../domain/values.js';
 import type { Backend, FoundLabel } from '../../drivers/share-driver.js';
-import { labelStamps, labelsDue, markLabelsDone, postponeLabels, stampLabel } from '../../models/labels.js';
+import {
+  labelStamps,
+  labelsDue,
+  markLabelsDone,
+  msUntilLabelIsDue,
+  postponeLabels,
+  stampLabel,
+} from '../../models/labels.js';
 import { Share } from '../../models/share.js';
 import { unlessMissing } from '../access-rules/exports.js';
 import type { Storage } from '../storage.js';
@@ -45,8 +52,8 @@ async function writeLabel(storage: Storage, volumeId: string): Promise<void> {
   await stored.backend.driver.writeLabel(stored.volume, label).catch(unlessMissing);
 }
 
-/** One that fails is tried again later, and holds up no other. */
-export async function writeDueLabels(storage: Storage, backend: string): Promise<void> {
+/** One that fails is tried again later, and holds up no other. Returns the milliseconds until the next is due. */
+export async function writeDueLabels(storage: Storage, backend: string): Promise<number> {
   for (const [instanceId, ids] of await labelsDue(poolsOf(backend), BATCH)) {
     const patience = AbortSignal.timeout(LOCK_PATIENCE_MS);
     try {
@@ -57,4 +64,5 @@ export async function writeDueLabels(storage: Storage, backend: string): Promise
       if (error !== patience.reason) throw error;
     }
   }
+  return msUntilLabelIsDue(poolsOf(backend));
 }

@@ -5,6 +5,7 @@ import { Busy } from '../../domain/errors.js';
 import type { Site } from '../../domain/site.js';
 import { secondsFromNow } from '../../domain/values.js';
 import { lockUntilCommit, transaction } from '../../models/database.js';
+import { msUntil } from '../../models/notices.js';
 import { Schedule } from '../../models/schedule.js';
 import { nextRunOf } from './cron.js';
 import { startRun } from './run.js';
@@ -13,7 +14,8 @@ import { startRun } from './run.js';
 export const GRACE_SECONDS = 15;
 const BATCH = 50;
 
-export async function runMissedSchedules(site: Site): Promise<void> {
+/** Returns the milliseconds until the next could be missed. */
+export async function runMissedSchedules(site: Site): Promise<number> {
   for (const schedule of await Schedule.findAll({ where: { enabled: true, dueAt: null }, limit: BATCH })) {
     const since = Math.max(schedule.updatedAt.getTime(), schedule.lastRunAt?.getTime() ?? 0);
     await schedule.update({ dueAt: nextRunOf(schedule, new Date(since)) }, { silent: true });
@@ -29,4 +31,5 @@ export async function runMissedSchedules(site: Site): Promise<void> {
       if (!(error instanceof Busy)) throw error;
     });
   }
+  return (await msUntil('SELECT min(due_at) FROM schedules WHERE enabled')) + GRACE_SECONDS * 1000;
 }

@@ -114,18 +114,20 @@ export function forgetServer(site: Site, job: Job): Promise<void> {
   return forget(site, job, (server) => removeServer(site, server));
 }
 
-/** Removes the servers that have long been idle, and at once those that a failure or a migration left behind. */
-export async function removeIdleServers(site: Site): Promise<void> {
-  const isDue = ({ status, provisioned, isAutoDeletable, idleSince, operationId }: ShareServer): boolean => {
-    if (idleSince === null || operationId !== null) return false;
-    if (status === 'inactive' || (status === 'creating' && !provisioned)) return true;
-    return (
-      isAutoDeletable &&
-      ['active', 'error'].includes(status) &&
-      idleSince.getTime() <= Date.now() - site.serverIdleSeconds * 1000
-    );
+/**
+ * Removes the servers that have long been idle, and at once those that a failure or a migration left behind. Returns
+ * the milliseconds until the next is due.
+ */
+export async function removeIdleServers(site: Site): Promise<number> {
+  const msLeft = ({ status, provisioned, isAutoDeletable, idleSince, operationId }: ShareServer): number => {
+    if (idleSince === null || operationId !== null) return Infinity;
+    if (status === 'inactive' || (status === 'creating' && !provisioned)) return 0;
+    const mayGo = isAutoDeletable && ['active', 'error'].includes(status);
+    return mayGo ? idleSince.getTime() + site.serverIdleSeconds * 1000 - Date.now() : Infinity;
   };
-  for (const { id } of (await idleServers()).filter(isDue)) {
+  const isDue = (server: ShareServer): boolean => msLeft(server) <= 0;
+  const idle = await idleServers();
+  for (const { id } of idle.filter(isDue)) {
     await transaction(async () => {
       await lockUntilCommit('placement');
       const server = await lockServer(id);
@@ -134,4 +136,5 @@ export async function removeIdleServers(site: Site): Promise<void> {
       if (!(error instanceof Conflict)) throw error;
     });
   }
+  return idle.reduce((soonest, server) => Math.min(soonest, msLeft(server)), Infinity);
 }

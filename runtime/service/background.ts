@@ -2,8 +2,19 @@ import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../../domain/errors.js';
 import type { Log } from '../../domain/log.js';
+import { subscribe, type Topic } from '../../models/notices.js';
 
 const STOP_PATIENCE_MS = 20_000;
+/** The safety net beneath the notices. */
+const SLOW_SWEEP_MS = 30_000;
+const GATHER_MS = 500;
+
+export interface Cue {
+  on: Topic[];
+  /** It runs this long after a notice, so that a burst shares one run, and the request behind it has the processor. */
+  gatherMs?: number;
+  retryMs?: number;
+}
 
 /** A process's endless loops. They outlive any error, and stop together. */
 export class Background {
@@ -34,6 +45,20 @@ export class Background {
       }
     };
     this.loops.push(loop());
+  }
+
+  /** Runs `work` now, after each notice, and when the milliseconds that it has returned are over. */
+  whenDue(name: string, { on, gatherMs = GATHER_MS, retryMs }: Cue, work: () => Promise<number>): void {
+    let news = new AbortController();
+    const hear = (): void => news.abort();
+    const unsubscribe = subscribe(on, hear);
+    this.signal.addEventListener('abort', () => [hear(), unsubscribe()]);
+    const round = async (): Promise<void> => {
+      news = new AbortController();
+      const restMs = Math.min(await work(), SLOW_SWEEP_MS) - gatherMs;
+      if (restMs > 0) await sleep(restMs, undefined, { signal: news.signal }).catch(() => undefined);
+    };
+    this.repeat(name, gatherMs, round, retryMs);
   }
 
   /** Runs `work` until it has succeeded. */

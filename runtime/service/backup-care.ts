@@ -4,20 +4,25 @@ import { Storage } from '../../activities/storage.js';
 import { verifySuspects } from '../../commands/backups/verdicts.js';
 import { BACKUP_STORE } from '../../domain/backups.js';
 import { Config } from '../config/config.js';
-import { Background } from './background.js';
+import type { Background, Cue } from './background.js';
 import { WorkerFileServer } from './files/server.js';
 
 // What a worker does for backups and their files, besides the steps of jobs.
-const SWEEP_MS = 1000;
+const [VERIFY_GATHER_MS, TIDY_GATHER_MS] = [1000, 3000];
 /** After a store has failed, as each try starts restic several times. */
 const BACK_OFF_MS = 60_000;
 
 function keepStores(storage: Storage, background: Background): void {
-  background.repeat('verify the backups that may be damaged', SWEEP_MS, () => verifySuspects(storage.site));
+  const suspicion: Cue = { on: ['suspects', 'ended'], gatherMs: VERIFY_GATHER_MS };
+  background.whenDue('verify the backups that may be damaged', suspicion, () =>
+    verifySuspects(storage.site).then(() => Infinity),
+  );
   for (const driver of storage.backupDrivers.values()) {
     background.once(`close the views of the backup store ${driver.type}`, () => driver.closeViews?.());
-    const tidy = (): Promise<void> => tidyStore(storage, driver, background.signal);
-    background.repeat(`prune the backup store ${driver.type}`, 3 * SWEEP_MS, tidy, BACK_OFF_MS);
+    const cue: Cue = { on: ['ended'], gatherMs: TIDY_GATHER_MS, retryMs: BACK_OFF_MS };
+    background.whenDue(`prune the backup store ${driver.type}`, cue, async () =>
+      (await tidyStore(storage, driver, background.signal)) ? 0 : Infinity,
+    );
   }
 }
 

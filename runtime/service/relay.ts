@@ -16,22 +16,26 @@ import { type Wait, waitForJob, waitForService } from '../../domain/jobs/waits.j
 import type { Log } from '../../domain/log.js';
 import { backendQueue, CONTROL_QUEUE, NEVER, OPERATION_KINDS } from '../../domain/operations.js';
 import type { Site } from '../../domain/site.js';
-import { claimDueOperations, markRelayed, Operation, recheckAllIfNew } from '../../models/operation.js';
+import { claimDueOperations, markRelayed, msUntilRelayIsDue, Operation } from '../../models/operation.js';
 import { PROJECT_ID, RESOURCE_ID } from './temporal.js';
 import { queuesOfLongSteps, waitOf } from './workflow-waits.js';
 
 const RECHECK_SECONDS = 3;
 const SWEEP_SIZE = 500;
 const CALL_TIMEOUT_MS = 5000;
+const [HOUR_MS, DAY_MS] = [3_600_000, 86_400_000];
+/** Timers that fall due together need Temporal for themselves, and not for questions about them. */
+const OVERDUE_MS = 15_000;
 
-/** A timer is looked at less often as it ages, so that thousands cost nothing, and always just after its deadline. */
+/** A timer or a replica is looked at less often as it ages, so that thousands cost nothing, and after its deadline. */
 function nextCheck({ deadline, createdAt, waitsFor }: Operation): Date {
   const now = Date.now();
   if (waitsFor.length > 0) return new Date(now);
   const soon = now + RECHECK_SECONDS * 1000;
   if (!deadline) return new Date(soon);
-  const byAge = Math.max(soon, now + Math.min(now - createdAt.getTime(), deadline < NEVER ? 3_600_000 : 30_000));
-  return new Date(deadline.getTime() > now ? Math.min(byAge, deadline.getTime() + 500) : soon);
+  const byAge = now + Math.min(now - createdAt.getTime(), deadline < NEVER ? DAY_MS : HOUR_MS);
+  const byDeadline = Math.max(deadline.getTime(), now) + OVERDUE_MS;
+  return new Date(Math.max(soon, Math.min(byAge, byDeadline)));
 }
 
 export class Relay {
@@ -59,20 +63,13 @@ export class Relay {
     );
   };
 
-  async sweep(): Promise<void> {
+  /** Returns the milliseconds until the next row is due. */
+  async sweep(): Promise<number> {
     const due = await claimDueOperations(SWEEP_SIZE, RECHECK_SECONDS);
     await new PQueue({ concurrency: 8 }).addAll(
       due.map((operation) => () => this.inOrder(operation, () => this.reconcile(operation))),
     );
-  }
-
-  /** A namespace with a new id has lost every workflow, the seldom checked timers too. */
-  async noticeLoss(): Promise<void> {
-    const { namespace } = this.client.options;
-    const described = this.client.withDeadline(Date.now() + CALL_TIMEOUT_MS, () =>
-      this.client.workflowService.describeNamespace({ namespace }),
-    );
-    await recheckAllIfNew((await described).namespaceInfo?.id ?? '');
+    return msUntilRelayIsDue();
   }
 
   async idle(): Promise<void> {

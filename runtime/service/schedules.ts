@@ -5,20 +5,31 @@ import { GRACE_SECONDS, runMissedSchedules } from '../../commands/schedules/miss
 import { digestOf } from '../../commands/secrets.js';
 import { CONTROL_QUEUE } from '../../domain/operations.js';
 import type { Site } from '../../domain/site.js';
+import { inBatches } from '../../models/batches.js';
+import { lockUntilCommit, transaction } from '../../models/database.js';
+import {
+  claimComparison,
+  noteSchedulesChanged,
+  postponeComparison,
+  type ScheduleTimes,
+  takeScheduleChanges,
+} from '../../models/schedule-changes.js';
 import { Schedule } from '../../models/schedule.js';
 import { RESOURCE_ID } from './temporal.js';
 
 const PREFIX = 'shareflow-schedule-';
-const FULL_CHECK_MS = 15_000;
+const BATCH = 20;
+const PAGE = 1000;
+const CALLS_TIMEOUT_MS = 10_000;
+/** One worker compares all schedules this often, and at once when either database has been lost. */
+const COMPARISON_SECONDS = 3600;
+const COMPARISON_LEASE_SECONDS = 60;
 
 /** Changed times are another Temporal Schedule, so comparing ids is enough. */
-const idOf = ({ id, cron, timeZone }: Schedule): string =>
+const idOf = ({ id, cron, timeZone }: ScheduleTimes): string =>
   `${PREFIX}${id}-${digestOf(timeZone === 'UTC' ? cron : `${cron} ${timeZone}`).slice(0, 8)}`;
 
 export class ScheduleKeeper {
-  private seen = '';
-  private checkedAt = 0;
-
   private readonly graceEndsAt = Date.now() + GRACE_SECONDS * 1000;
 
   constructor(
@@ -26,29 +37,47 @@ export class ScheduleKeeper {
     private readonly site: Site,
   ) {}
 
-  async runMissed(): Promise<void> {
-    if (Date.now() > this.graceEndsAt) await runMissedSchedules(this.site);
+  /** Returns the milliseconds until it is due again. */
+  async runMissed(): Promise<number> {
+    const graceMs = this.graceEndsAt - Date.now();
+    return graceMs > 0 ? graceMs : runMissedSchedules(this.site);
   }
 
-  async reconcile(): Promise<void> {
-    const fingerprint = JSON.stringify([await Schedule.count(), await Schedule.max('updatedAt')]);
-    if (fingerprint === this.seen && Date.now() - this.checkedAt < FULL_CHECK_MS) return;
+  async reconcile(stop: AbortSignal): Promise<void> {
+    if (await claimComparison(COMPARISON_LEASE_SECONDS)) await this.compareAll();
+    while (!stop.aborted && (await transaction(() => this.applyChanges())));
+  }
+
+  /** Returns whether there were any. One worker does at a time, so that a schedule's changes keep their order. */
+  private async applyChanges(): Promise<boolean> {
+    await lockUntilCommit('schedule changes');
+    const formers = await takeScheduleChanges(BATCH);
+    if (formers.length === 0) return false;
+    const wanted = await Schedule.findAll({ where: { id: formers.map(({ id }) => id), enabled: true } });
+    await this.client.withDeadline(Date.now() + CALLS_TIMEOUT_MS, async () => {
+      for (const id of new Set(formers.map(idOf))) if (!wanted.map(idOf).includes(id)) await this.delete(id);
+      for (const schedule of wanted) await this.create(schedule);
+    });
+    return true;
+  }
+
+  private async compareAll(): Promise<void> {
     // Listed first: one that another worker makes meanwhile is then never taken for an orphan.
     const existing = new Set<string>();
     for await (const { scheduleId } of this.client.schedule.list())
       if (scheduleId.startsWith(PREFIX)) existing.add(scheduleId);
-    for (const schedule of await Schedule.findAll({ where: { enabled: true } })) {
-      if (!existing.delete(idOf(schedule))) await this.create(schedule);
+    for await (const page of inBatches(Schedule, { where: { enabled: true } }, PAGE))
+      await noteSchedulesChanged(page.filter((one) => !existing.delete(idOf(one))).map(({ id }) => id));
+    for (const orphan of existing) await this.delete(orphan);
+    await postponeComparison(COMPARISON_SECONDS);
+  }
+
+  private async delete(id: string): Promise<void> {
+    try {
+      await this.client.schedule.getHandle(id).delete();
+    } catch (error) {
+      if (!(error instanceof ScheduleNotFoundError)) throw error;
     }
-    for (const orphan of existing) {
-      await this.client.schedule
-        .getHandle(orphan)
-        .delete()
-        .catch((error: unknown) => {
-          if (!(error instanceof ScheduleNotFoundError)) throw error;
-        });
-    }
-    [this.seen, this.checkedAt] = [fingerprint, Date.now()];
   }
 
   private async create(schedule: Schedule): Promise<void> {

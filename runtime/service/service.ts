@@ -1,6 +1,4 @@
 // Wires one process: an API, a worker, or both.
-import { careForBackups } from './backup-care.js';
-
 import type { ActivityInterceptorsFactory } from '@temporalio/worker';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { reviveServers } from '../../activities/servers/index.js';
@@ -16,6 +14,7 @@ import type { Log } from '../../domain/log.js';
 import { database } from '../../models/database.js';
 import { deleteExpiredRows } from '../../models/expiry.js';
 import { Locks } from '../../models/locks.js';
+import { listenForNotices } from '../../models/notices.js';
 import { sqlPrivateDataStore } from '../../models/private-data.js';
 import { createDrivers } from '../backends.js';
 import type { Config } from '../config/config.js';
@@ -23,7 +22,9 @@ import { siteOf } from '../config/site.js';
 import { temporalOptions } from '../config/tls.js';
 import { aborted } from '../signals.js';
 import { startApi } from './api-server.js';
-import { Background } from './background.js';
+import { Background, type Cue } from './background.js';
+import { careForBackups } from './backup-care.js';
+import { LossWatch } from './losses.js';
 import { Metrics } from './metrics.js';
 import { healthRouter, startMonitoring } from './monitoring.js';
 import { BackendReporter } from './pool-reports.js';
@@ -33,8 +34,12 @@ import { connectTemporal, ensureSearchAttributes, installTemporalRuntime, type T
 import { deliverEvents } from './webhooks.js';
 import { runWorkers } from './workers.js';
 
-const SWEEP_MS = 500;
-const SAMBA_WATCH_MS = 2000;
+/** No database can tell of a process that has died, or of what Temporal has lost. */
+const [PROCESS_WATCH_MS, TEMPORAL_WATCH_MS] = [2000, 5000];
+const RECONNECT_MS = 500;
+const MISSED_RUNS_GATHER_MS = 2000;
+/** For work that cannot be done yet. */
+const SOON = Promise.resolve(0);
 const FIRST_REPORT_MS = 6000;
 const LAST_LABELS_MS = 2000;
 
@@ -70,17 +75,17 @@ function workerPart(
   const served = role.backends.length > 0 ? role.backends : [...backends.keys(), BACKUP_STORE];
   const locks = new Locks(config.database.require('connection'), config.database.get('standby_hosts'));
   const storage = new Storage(backends, backupDrivers, mover, site, log, locks, metrics.onBytes);
-  const labellers: (() => Promise<void>)[] = [];
+  const labellers: (() => Promise<number>)[] = [];
   const reported = served
     .filter((name) => name !== BACKUP_STORE)
     .map((name) => {
       const backend = backends.get(name);
       if (!backend) throw new SetupError(`The backend ${name} is not in enabled_share_backends.`);
       const reporter = new BackendReporter(general.get('host'), backend, site);
-      const label = async (): Promise<void> => (reporter.mayLabel ? writeDueLabels(storage, name) : undefined);
+      const label = (): Promise<number> => (reporter.mayLabel ? writeDueLabels(storage, name) : SOON);
       labellers.push(label);
-      background.repeat(`label the volumes of backend ${name}`, SWEEP_MS, label);
-      background.repeat(`keep the Samba of ${name} running`, SAMBA_WATCH_MS, () => reporter.reviveSamba());
+      background.whenDue(`label the volumes of backend ${name}`, { on: ['labels'] }, label);
+      background.repeat(`keep the Samba of ${name} running`, PROCESS_WATCH_MS, () => reporter.reviveSamba());
       return new Promise<void>((tried) => {
         setTimeout(tried, FIRST_REPORT_MS).unref();
         background.repeat(`report backend ${name}`, general.get('report_interval') * 1000, () =>
@@ -100,11 +105,12 @@ function workerPart(
   }
   const withServers = [...backends.values()].filter(({ name, servers }) => servers && served.includes(name));
   for (const backend of withServers) {
-    background.repeat(`keep the share servers of ${backend.name} running`, SWEEP_MS, () =>
+    background.repeat(`keep the share servers of ${backend.name} running`, PROCESS_WATCH_MS, () =>
       reviveServers(storage, backend, background.signal),
     );
   }
-  if (withServers.length > 0) background.repeat('remove idle share servers', SWEEP_MS, () => removeIdleServers(site));
+  if (withServers.length > 0)
+    background.whenDue('remove idle share servers', { on: ['servers', 'ended'] }, () => removeIdleServers(site));
   const stopServingFiles = careForBackups(config, storage, served, background);
   const setup = {
     site,
@@ -150,16 +156,27 @@ export async function startService(config: Config, roles: Roles, log: Log): Prom
   const closeMonitoring = await startMonitoring(config, health, metrics);
 
   let schedules: ScheduleKeeper | undefined;
-  background.repeat('sweep the operations', SWEEP_MS, () => relay?.sweep());
-  background.repeat('check that Temporal has kept its data', 2000, () => relay?.noticeLoss());
-  if (worker) background.repeat('keep the schedules', 1000, () => schedules?.reconcile());
-  if (worker) background.repeat('run the schedules that were missed', 2000, () => schedules?.runMissed());
+  let losses: LossWatch | undefined;
+  const address = { url: config.database.require('connection'), standbys: config.database.get('standby_hosts') };
+  background.repeat('listen to the database', RECONNECT_MS, () => listenForNotices(address, background.signal));
+  background.whenDue('sweep the operations', { on: ['relay'] }, () => relay?.sweep() ?? SOON);
+  background.repeat('check that Temporal has kept its workflows', TEMPORAL_WATCH_MS, () => losses?.look());
+  if (worker) {
+    background.whenDue(
+      'keep the schedules',
+      { on: ['schedules'] },
+      () => schedules?.reconcile(background.signal).then(() => Infinity) ?? SOON,
+    );
+    const cue: Cue = { on: ['schedules'], gatherMs: MISSED_RUNS_GATHER_MS };
+    background.whenDue('run the schedules that were missed', cue, () => schedules?.runMissed() ?? SOON);
+  }
   const connected = new Promise<void>((onRunning) => {
     background.repeat('work with Temporal', 250, async () => {
       const temporal = await connectTemporal(config);
       const current = new Relay(temporal.client, siteOf(config), log);
       const begin = (): void => {
         relay = current;
+        losses = new LossWatch(temporal.client);
         schedules = new ScheduleKeeper(temporal.client, siteOf(config));
         operationChanges.on('changed', current.onChange).on('ended', current.onEnd);
         onRunning();
@@ -174,7 +191,7 @@ export async function startService(config: Config, roles: Roles, log: Log): Prom
         if (!worker) begin();
         await (worker ? worker.run(temporal, begin) : aborted(background.signal));
       } finally {
-        relay = schedules = undefined;
+        relay = schedules = losses = undefined;
         operationChanges.off('changed', current.onChange).off('ended', current.onEnd);
         await current.idle();
         await temporal.connection.close();

@@ -1,10 +1,17 @@
 import { createHmac } from 'node:crypto';
 import { digestOf } from '../../commands/secrets.js';
-import { addressEvents, claimDelivery, confirmDelivery, type Delivery } from '../../models/events.js';
+import {
+  addressEvents,
+  claimDelivery,
+  confirmDelivery,
+  type Delivery,
+  msUntilDeliveryIsDue,
+} from '../../models/events.js';
 import type { Config } from '../config/config.js';
-import type { Background } from './background.js';
+import type { Background, Cue } from './background.js';
 
-const POLL_MS = 500;
+const GATHER_MS = 100;
+const RETRY_MS = 500;
 const TIMEOUT_MS = 5000;
 
 /** A CloudEvent in structured mode, signed as the Standard Webhooks specification says. */
@@ -51,13 +58,17 @@ export function deliverEvents(config: Config, background: Background): void {
   const secret = urls.length > 0 ? notifications.require('webhook_secret') : '';
   const source = `/shareflow/${config.general.get('host')}`;
   // A URL may hold a token, so the database and the log know a listener by its digest and its host.
-  background.repeat('address events', POLL_MS, () => addressEvents(urls.map(digestOf)));
+  background.whenDue('address events', { on: ['events'] }, async () =>
+    (await addressEvents(urls.map(digestOf))) ? 0 : Infinity,
+  );
   for (const url of urls) {
-    background.repeat(`deliver an event to ${new URL(url).host}`, POLL_MS, async () => {
+    const cue: Cue = { on: ['deliveries'], gatherMs: GATHER_MS, retryMs: RETRY_MS };
+    background.whenDue(`deliver an event to ${new URL(url).host}`, cue, async () => {
       for (let event; !background.signal.aborted && (event = await claimDelivery(digestOf(url)));) {
         await post(url, secret, source, event, background.signal);
         await confirmDelivery(digestOf(url), event.id);
       }
+      return msUntilDeliveryIsDue(digestOf(url));
     });
   }
 }
