@@ -4,6 +4,7 @@ const ON_THE_SHARED_STACK = [
   'test/api/{filters,identity,locks,shares,wire}.test.ts',
   'test/backups/{files,snapshots}.test.ts',
   'test/drivers/*.test.ts',
+  'test/jobs/notices.test.ts',
   'test/migration/history.test.ts',
   'test/servers/groups.test.ts',
   'test/upgrade/database.test.ts',

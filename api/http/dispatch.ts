@@ -20,6 +20,8 @@ export interface ApiOptions {
   currentPolicy: () => Policy;
   files: FileReader;
   temporalUrl: Viewer['temporalUrl'];
+  /** Fires when requests that only wait are to be answered. */
+  stopping?: AbortSignal;
 }
 
 export function negotiateVersion(request: Request, response: Response): Version {
@@ -47,10 +49,15 @@ function select(candidates: Route[], request: Request, version: Version): { rout
   return { route, body };
 }
 
-function closingOf(response: Response): AbortSignal {
+function closingOf(response: Response, stopping?: AbortSignal): AbortSignal {
   const closed = new AbortController();
-  if (response.closed) closed.abort();
-  response.once('close', () => closed.abort());
+  const close = (): void => {
+    stopping?.removeEventListener('abort', close);
+    closed.abort();
+  };
+  stopping?.addEventListener('abort', close);
+  response.once('close', close);
+  if (response.closed || stopping?.aborted) close();
   return closed.signal;
 }
 
@@ -84,6 +91,7 @@ async function serve(options: ApiOptions, candidates: Route[], request: Request,
     temporalUrl: options.temporalUrl,
     files: options.files,
     untilClosed: () => closingOf(response),
+    untilUnwanted: () => closingOf(response, options.stopping),
     nothingToDo: () => void response.status(route.statusIfDone ?? 200),
   });
   if (actor.operationId) response.set('X-Operation-Id', actor.operationId);

@@ -22,6 +22,8 @@ export interface Call<Body = unknown, Query = unknown> extends Viewer {
   files: FileReader;
   /** Returns a signal that fires when the client has gone, or has its answer. */
   untilClosed: () => AbortSignal;
+  /** The same, and it also fires when this server begins to stop. */
+  untilUnwanted: () => AbortSignal;
   /** Answers with the route's `statusIfDone`. */
   nothingToDo: () => void;
 }

@@ -1,12 +1,20 @@
 import Joi from 'joi';
-import { getOperation, listOperations, type OperationQuery } from '../../commands/operations/queries.js';
+import {
+  awaitOperation,
+  getOperation,
+  listOperations,
+  type OperationQuery,
+} from '../../commands/operations/queries.js';
 import { requestOfOperation } from '../../commands/operations/requests.js';
 import { NEVER, OPERATION_STATES } from '../../domain/operations.js';
 import type { Operation } from '../../models/operation.js';
-import { noArguments, text } from '../http/fields.js';
+import { noArguments, objectOf, text } from '../http/fields.js';
 import { listQuery, listRoutes, scopeFilters } from '../http/lists.js';
 import { action, route, type Route } from '../http/route.js';
 import { failureView, timestamp, type Viewer, when } from '../http/view.js';
+
+/** Proxies commonly give up on a silent request after a minute. */
+const MAX_WAIT_SECONDS = 55;
 
 function operationView(operation: Operation, viewer: Viewer): object {
   const { actor, temporalUrl } = viewer;
@@ -57,7 +65,13 @@ export const operationRoutes: Route[] = [
     path: '/operations/:id',
     policy: 'operation:get',
     returns: 'operation:operation',
-    handle: async (call) => ({ operation: operationView(await getOperation(call.actor, call.id), call) }),
+    query: objectOf<{ wait?: number }>({ wait: Joi.number().min(0).max(MAX_WAIT_SECONDS) }),
+    async handle(call) {
+      const { actor, id, query } = call;
+      const operation = await getOperation(actor, id);
+      if (query.wait) await awaitOperation(operation, query.wait * 1000, { signal: call.untilUnwanted() });
+      return { operation: operationView(operation, call) };
+    },
   }),
   ...(['complete', 'cancel'] as const).map((request) =>
     action('operations', request, {

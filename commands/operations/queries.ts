@@ -3,6 +3,7 @@ import type { Actor } from '../../domain/actor.js';
 import type { Progress } from '../../domain/operations.js';
 import { query } from '../../models/database.js';
 import { equals, findPage, isPosition, type Page, type PageRequest } from '../../models/listing.js';
+import { isListening, subscribe } from '../../models/notices.js';
 import { Operation } from '../../models/operation.js';
 import { projectScope, type ScopeQuery } from '../scope.js';
 
@@ -33,19 +34,33 @@ export function listOperations(actor: Actor, query: OperationQuery): Promise<Pag
   return findPage(Operation, { filters, sortKeys: { state: ['state'], kind: ['kind'] } }, { ...query, marker });
 }
 
-/** For the few calls that Manila answers only when the work is done. Returns the operation as it stands at the end. */
+/** Without notices, as in a command of its own, it has to poll. */
+const [POLL_MS, SAFETY_MS] = [100, 5000];
+
+/** Waits for the operation's end, or until `signal` fires. Returns the operation as it stands then. */
 export async function awaitOperation(
   operation: Operation,
   patienceMs: number,
-  { untilStuck = false } = {},
+  { untilStuck = false, signal }: { untilStuck?: boolean; signal?: AbortSignal } = {},
 ): Promise<Operation> {
-  const goesOn = (): boolean => !operation.finishedAt && !(untilStuck && operation.isStuck);
-  for (let waited = 0, pause = 10; goesOn() && waited < patienceMs; pause = Math.min(pause * 1.5, 250)) {
-    await sleep(pause);
-    waited += pause;
+  const deadline = Date.now() + patienceMs;
+  const goesOn = (): boolean =>
+    !operation.finishedAt && !(untilStuck && operation.isStuck) && Date.now() < deadline && !signal?.aborted;
+  let news = new AbortController();
+  const hear = (): void => news.abort();
+  const unsubscribe = subscribe([`ended ${operation.id}`], hear);
+  signal?.addEventListener('abort', hear);
+  // It may have ended since it was read.
+  hear();
+  while (goesOn()) {
+    const pauseMs = Math.min(isListening() && !untilStuck ? SAFETY_MS : POLL_MS, deadline - Date.now());
+    await sleep(pauseMs, undefined, { signal: news.signal }).catch(() => undefined);
+    news = new AbortController();
     // What was asked for is recorded, so an outage now must not look like a refusal.
     await operation.reload().catch(() => undefined);
   }
+  unsubscribe();
+  signal?.removeEventListener('abort', hear);
   return operation;
 }
 

@@ -1,5 +1,4 @@
 // The API as a tenant reaches it: with the variables that the `openstack` command reads.
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Response } from 'undici';
 import { SetupError } from '../../domain/errors.js';
 import { isRecord } from '../../domain/values.js';
@@ -25,13 +24,15 @@ export class ApiClient {
   /** Waits for the operation that a request has started, and throws if it fails. */
   async finish(started: Response): Promise<void> {
     for (;;) {
-      const answer: unknown = await (
-        await this.call(`operations/${started.headers.get('X-Operation-Id') ?? ''}`)
-      ).json();
-      const operation = isRecord(answer) && isRecord(answer.operation) ? answer.operation : {};
+      const operation = await this.awaitEnd(started.headers.get('X-Operation-Id') ?? '');
       if (isRecord(operation.error) && operation.finished_at) throw new SetupError(String(operation.error.message));
       if (operation.finished_at) return;
-      await sleep(500);
     }
+  }
+
+  /** Returns the operation when it has ended, or as it stands after `seconds`. */
+  async awaitEnd(id: string, seconds = 30): Promise<Record<string, unknown>> {
+    const answer: unknown = await (await this.call(`operations/${id}?wait=${seconds}`)).json();
+    return isRecord(answer) && isRecord(answer.operation) ? answer.operation : {};
   }
 }

@@ -1,10 +1,9 @@
 // The commands for a backend that is lost. They are clients of the API, with the login of the `openstack` command.
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Response } from 'undici';
 import { isRecord } from '../../domain/values.js';
 import { ApiClient } from './api-client.js';
 
-const POLL_MS = 500;
+const PROGRESS_SECONDS = 2;
 
 async function bodyOf(answer: Promise<Response>, key: string): Promise<Record<string, unknown>> {
   const body: unknown = await (await answer).json();
@@ -28,7 +27,7 @@ export async function runAndReport(key: 'failover' | 'failback' | 'write_off', r
   console.log(job.id);
   for (let shown: unknown; !job.finished_at; job = await bodyOf(api.call(`${path}/${String(job.id)}`), key)) {
     if (job.total_progress !== shown) console.log(`${String((shown = job.total_progress))}%`);
-    await sleep(POLL_MS);
+    await api.awaitEnd(String(job.id), PROGRESS_SECONDS);
   }
   for (const name of REPORTED)
     for (const row of rowsOf(job[name])) console.log(`${name.replace('_', ' ')}: ${lineOf(row)}`);

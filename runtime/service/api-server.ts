@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { type AppOptions, createApp } from '../../api/app.js';
 import { KeystoneAuthenticator } from '../../api/identity/keystone.js';
 import { builtInAuthenticator } from '../../api/identity/routes.js';
@@ -24,8 +25,11 @@ export async function startApi(
   background.repeat('reload the policy', POLICY_POLL_MS, () => policy.refresh());
   const keystone = keystoneOptionsOf(config);
   const [ui, namespace] = [temporal.get('ui_url'), temporal.get('namespace')];
+  const stopping = new AbortController();
+  setMaxListeners(0, stopping.signal);
   const app = createApp({
     ...watching,
+    stopping: stopping.signal,
     site: siteOf(config),
     authenticator: keystone ? new KeystoneAuthenticator(keystone, log) : builtInAuthenticator,
     tokenRules: {
@@ -41,10 +45,14 @@ export async function startApi(
     temporalUrl: (id) => (ui ? `${ui}/namespaces/${namespace}/workflows/${id}` : null),
   });
 
-  return listen(app, {
+  const close = await listen(app, {
     host: general.get('osapi_share_listen'),
     port: general.get('osapi_share_listen_port'),
     flag: '--port',
     tls: keyPair(config, config.ssl),
   });
+  return () => {
+    stopping.abort();
+    return close();
+  };
 }
