@@ -20,6 +20,7 @@ import credentials from './migrations/0016-credentials.js';
 import exportLocations from './migrations/0017-export-locations.js';
 import imports from './migrations/0018-imports.js';
 import notices from './migrations/0019-notices.js';
+import scale from './migrations/0020-scale.js';
 
 export const MIGRATIONS = {
   '0001-initial': initial,
@@ -41,6 +42,7 @@ export const MIGRATIONS = {
   '0017-export-locations': exportLocations,
   '0018-imports': imports,
   '0019-notices': notices,
+  '0020-scale': scale,
 };
 
 /** Umzug's own storage would create its table even for a command that only reads. */

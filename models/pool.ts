@@ -44,9 +44,20 @@ export function readPools(downAfterSeconds: number): Promise<PoolStanding[]> {
   return query<PoolStanding>(
     `SELECT name, pools.zone, capacity, capabilities, reported_at AS "reportedAt", up,
             up AND NOT disabled AND closed_by IS NULL AS open,
-            (SELECT coalesce(sum(claimed_gb), 0)::float8 FROM share_instances WHERE pool = name) AS "provisionedGb"
+            (SELECT coalesce(sum(gb), 0)::float8 FROM pool_claims WHERE pool = name) AS "provisionedGb"
        FROM pools JOIN services USING (backend), LATERAL (SELECT reported_at > now() - make_interval(secs => $1) AS up) AS liveness
       ORDER BY name`,
     [downAfterSeconds],
+  );
+}
+
+/** Makes one row of each pool's claims. SQL, so that nobody sees the sum change. */
+export async function foldClaims(): Promise<void> {
+  await query(
+    `WITH folded AS (
+       DELETE FROM pool_claims WHERE ctid = ANY(ARRAY(
+         SELECT ctid FROM pool_claims WHERE pool IN (SELECT pool FROM pool_claims GROUP BY 1 HAVING count(*) > 1)
+            FOR UPDATE SKIP LOCKED)) RETURNING pool, gb)
+     INSERT INTO pool_claims SELECT pool, sum(gb) FROM folded GROUP BY 1 HAVING sum(gb) <> 0`,
   );
 }

@@ -15,6 +15,7 @@ import { database } from '../../models/database.js';
 import { deleteExpiredRows } from '../../models/expiry.js';
 import { Locks } from '../../models/locks.js';
 import { listenForNotices } from '../../models/notices.js';
+import { foldClaims } from '../../models/pool.js';
 import { sqlPrivateDataStore } from '../../models/private-data.js';
 import { createDrivers } from '../backends.js';
 import type { Config } from '../config/config.js';
@@ -97,6 +98,7 @@ function workerPart(
   background.repeat('remove expired rows', general.get('periodic_interval') * 1000, () =>
     deleteExpiredRows({ eventSeconds: general.get('event_ttl'), operationSeconds: general.get('operation_ttl') }),
   );
+  background.repeat("add up the pools' claims", general.get('periodic_interval') * 1000, foldClaims);
   const { rebalancing } = site;
   if (rebalancing) {
     background.repeat('rebalance the pools', general.get('periodic_interval') * 1000, () =>

@@ -7,6 +7,10 @@ export function needing(...needs: ('storage' | 'python' | 'conda')[]) {
   return (name: string, body: () => void) => describe.skipIf(why)(why ? `${name} (skipped: ${why})` : name, body);
 }
 
+const CLAIMS_THAT_DIFFER = `SELECT pool, sum(gb)
+  FROM (SELECT pool, gb FROM pool_claims UNION ALL SELECT pool, -claimed_gb FROM share_instances WHERE pool IS NOT NULL) AS claims
+ GROUP BY 1 HAVING sum(gb) <> 0`;
+
 /** A stack for the tests of one file. The doctor must find nothing after them. */
 export function useStack(setup: StackSetup = {}) {
   const stack = new Stack(setup);
@@ -15,6 +19,7 @@ export function useStack(setup: StackSetup = {}) {
     try {
       if (!stack.description) return;
       await stack.settled();
+      expect(await stack.sql(CLAIMS_THAT_DIFFER)).toEqual([]);
       expect(await stack.doctor()).toBe('No differences.');
     } finally {
       await stack.destroy();
