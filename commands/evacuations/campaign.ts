@@ -1,4 +1,5 @@
 // What an evacuation and a rebalancing have in common: ordinary migrations, as their children, a few at a time.
+import type { WhereOptions } from 'sequelize';
 import { Busy, Invalid, Refusal } from '../../domain/errors.js';
 import { failure, StepFailed } from '../../domain/failures.js';
 import { type Concern, CLAIMS } from '../../domain/jobs/claims.js';
@@ -13,7 +14,7 @@ import { type Rival, rivalsOf } from '../operations/admission.js';
 import { signalOperation } from '../operations/lifecycle.js';
 import { lockOperation } from '../operations/ownership.js';
 
-const MIGRATIONS: OperationKind[] = ['migrateShare', 'migrateGroup'];
+export const MIGRATIONS: OperationKind[] = ['migrateShare', 'migrateGroup'];
 
 /** One share's way, or that of a group's shares. */
 export interface Leg {
@@ -33,8 +34,8 @@ export interface Standing {
 
 export const isUnderWay = ({ state }: Leg): boolean => state === 'moving' || state === 'ready';
 
-export async function migrationLegsOf(parentId: string): Promise<Leg[]> {
-  const migrations = await Operation.findAll({ where: { parentId, kind: MIGRATIONS }, order: ['createdAt'] });
+export async function migrationLegsOf(parentId: string, only: WhereOptions = {}): Promise<Leg[]> {
+  const migrations = await Operation.findAll({ where: { parentId, kind: MIGRATIONS, ...only }, order: ['createdAt'] });
   const running = migrations.filter(({ finishedAt }) => !finishedAt);
   const where = {
     id: running.map(({ resourceId }) => resourceId),
@@ -55,9 +56,10 @@ export function standingAmong(shareIds: string[], legs: Leg[], { progress }: Ope
   return { waiting: shareIds.filter((shareId) => !handled.has(shareId)), legs };
 }
 
-export function percentOf({ waiting, legs }: Standing): number {
-  const total = waiting.length + legs.length;
-  return total === 0 ? 100 : Math.floor((100 * legs.filter((leg) => !isUnderWay(leg)).length) / total);
+/** `earlier` counts the legs that have ended, and are not among these. */
+export function percentOf({ waiting, legs }: Standing, earlier = 0): number {
+  const total = earlier + waiting.length + legs.length;
+  return total === 0 ? 100 : Math.floor((100 * (earlier + legs.filter((leg) => !isUnderWay(leg)).length)) / total);
 }
 
 export async function signalCampaign({ id }: Operation, request: OperationRequest): Promise<void> {

@@ -7,7 +7,7 @@ import { requireShareAllows } from '../../domain/jobs/statuses.js';
 import type { Job, OperationInputs } from '../../domain/operations.js';
 import { choosePool } from '../../domain/placement.js';
 import type { Site } from '../../domain/site.js';
-import { transaction } from '../../models/database.js';
+import { query, transaction } from '../../models/database.js';
 import { Operation } from '../../models/operation.js';
 import { Pool } from '../../models/pool.js';
 import { ShareGroup } from '../../models/share-group.js';
@@ -26,6 +26,7 @@ import {
   type Leg,
   mayComplete,
   migrationLegsOf,
+  MIGRATIONS,
   percentOf,
   recallMigrations,
   requireSoonFree,
@@ -65,15 +66,27 @@ export function reopenPool(poolName: string): Promise<void> {
   });
 }
 
-/** Groups without shares are not in it. */
-async function standingWith(evacuation: Operation, replacements: Leg[]): Promise<Standing> {
-  const where = { pool: evacuation.resourceId, [Op.or]: [{ active: true }, { replicaState: { [Op.not]: null } }] };
-  const shareIds = (await ShareInstance.findAll({ where, order: ['createdAt'] })).map(({ shareId }) => shareId);
-  return standingAmong(shareIds, [...(await migrationLegsOf(evacuation.id)), ...replacements], evacuation);
+/** How many waiting shares a round tries to start. */
+const ROUND = 100;
+
+/** The shares that have not set out, oldest first. SQL, so that a round reads only its own. */
+async function waitingIn({ id, resourceId, progress }: Operation, limit: number | null): Promise<string[]> {
+  const rows = await query<{ id: string }>(
+    `SELECT share_id AS id FROM share_instances JOIN shares ON shares.id = share_id
+      WHERE pool = $1 AND (active OR replica_state IS NOT NULL) AND share_id::text <> ALL($3)
+        AND NOT EXISTS (SELECT FROM operations WHERE parent_id = $2 AND kind = ANY($4) AND resource_id = share_id::text)
+        AND NOT EXISTS (SELECT FROM operations WHERE parent_id = $2 AND resource_id = group_id::text)
+      ORDER BY share_instances.created_at LIMIT $5`,
+    [resourceId, id, Object.keys({ ...progress.skipped, ...progress.replacements }), MIGRATIONS, limit],
+  );
+  return rows.map((row) => row.id);
 }
 
+/** Groups without shares are not in it. */
 export async function standingOf(evacuation: Operation): Promise<Standing> {
-  return standingWith(evacuation, await replacementsOf(evacuation));
+  const waiting = await waitingIn(evacuation, null);
+  const legs = [...(await migrationLegsOf(evacuation.id)), ...(await replacementsOf(evacuation))];
+  return standingAmong(waiting, legs, evacuation);
 }
 
 async function moveGroup(site: Site, job: Evacuation, evacuation: Operation, groupId: string): Promise<boolean> {
@@ -114,10 +127,11 @@ async function moveShare(site: Site, job: Evacuation, evacuation: Operation, sha
   return true;
 }
 
-async function emptyGroupsIn({ resourceId: pool, progress }: Operation, legs: Leg[]): Promise<string[]> {
+async function emptyGroupsIn({ id: parentId, resourceId: pool, progress }: Operation): Promise<string[]> {
   const groups = (await ShareGroup.findAll({ where: { pool } })).map(({ id }) => id);
   const filled = await Share.findAll({ where: { groupId: groups }, attributes: ['groupId'] });
-  const handled = [...filled.map(({ groupId }) => groupId), ...legs.map(({ migration }) => migration?.resourceId)];
+  const tried = await Operation.findAll({ where: { parentId, resourceId: groups }, attributes: ['resourceId'] });
+  const handled = [...filled.map(({ groupId }) => groupId), ...tried.map(({ resourceId }) => resourceId)];
   return groups.filter((id) => !handled.includes(id) && !progress.skipped?.[id]);
 }
 
@@ -128,14 +142,23 @@ async function arrivingIn(pool: string): Promise<Record<string, string>> {
   return Object.fromEntries(instances.map(({ shareId }) => [shareId, reason]));
 }
 
+async function percentDone(evacuation: Operation, next: string[], legs: Leg[]): Promise<number> {
+  const waiting = next.length < ROUND ? next : await waitingIn(evacuation, null);
+  const running = legs.flatMap(({ migration }) => migration?.id ?? []);
+  const where = { parentId: evacuation.id, kind: MIGRATIONS, id: { [Op.notIn]: running } };
+  return percentOf({ waiting, legs }, await Operation.count({ where }));
+}
+
 /** Starts and completes its children up to the limit. Returns whether nothing is left to do. */
 export async function advanceEvacuation(site: Site, job: Evacuation): Promise<boolean> {
   const evacuation = await Operation.findByPk(job.id, { rejectOnEmpty: true });
   const replacements = await replacementsOf(evacuation);
-  const standing = await standingWith(evacuation, replacements);
-  const { waiting, legs } = standing;
-  const groups = waiting.length === 0 ? await emptyGroupsIn(evacuation, legs) : [];
+  const waiting = await waitingIn(evacuation, ROUND);
+  const groups = waiting.length === 0 ? await emptyGroupsIn(evacuation) : [];
+  const legs = [...(await migrationLegsOf(job.id, { finishedAt: null })), ...replacements];
   const room = await completeSome(evacuation, job.input, legs);
+  // While nothing more may start, the figure stands, and a long queue need not be counted.
+  const percent = room > 0 || waiting.length < ROUND ? await percentDone(evacuation, waiting, legs) : undefined;
   const isDone = waiting.length === 0 && groups.length === 0 && !legs.some(isUnderWay);
   const skipped = {
     ...(isDone && (await arrivingIn(job.resourceId))),
@@ -144,7 +167,7 @@ export async function advanceEvacuation(site: Site, job: Evacuation): Promise<bo
     ...(await startSome(waiting, room, (id) => moveShare(site, job, evacuation, id))),
     ...(await startSome(groups, room, (id) => moveGroup(site, job, evacuation, id))),
   };
-  await recordProgress(job.id, { skipped, percent: percentOf(standing) });
+  await recordProgress(job.id, { skipped, percent });
   return isDone;
 }
 
