@@ -19,6 +19,14 @@ export class ExportFolder {
     return join(this.path, name);
   }
 
+  /** Without listing the folder. An error counts as no, so the caller must have a surer way for that answer. */
+  surelyHas(name: string): Promise<boolean> {
+    return this.executor.files.size(this.pathOf(name)).then(
+      () => true,
+      () => false,
+    );
+  }
+
   async write(name: string, text: string): Promise<void> {
     this.isTidy ||= await this.removeOldDrafts();
     await this.executor.files.write(this.pathOf(name), withHeader(text));

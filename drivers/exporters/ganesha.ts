@@ -29,6 +29,8 @@ export interface GaneshaOptions {
   sealsMountPoints: boolean;
 }
 
+type Identity = WireIdentity & { exportId: number };
+
 const fileName = (id: string, exportId: number): string => `${exportId}-${id}.conf`;
 
 /** Ganesha cannot make one export's clients wait. */
@@ -62,7 +64,8 @@ export class GaneshaExporter implements Exporter {
   async ensureExport(wanted: Export): Promise<void> {
     const served = unheld(wanted);
     if (served.grants.length === 0) return this.ensureNoExport(served.id);
-    const { exportId, fsid } = await this.identityOf(served.id, await this.files());
+    const { exportId, fsid } =
+      (await this.servedIdentity(served.id)) ?? (await this.identityOf(served.id, await this.files()));
     const name = fileName(served.id, exportId);
     await this.seal(served.directory, '+i');
     await this.folder.write(name, exportBlock(served, exportId, fsid));
@@ -71,7 +74,7 @@ export class GaneshaExporter implements Exporter {
 
   /** The file is emptied first and removed last, so a call that dies halfway leaves the next one something to find. */
   async ensureNoExport(id: string): Promise<void> {
-    const exportId = (await this.files()).get(id);
+    const exportId = (await this.servedIdentity(id))?.exportId ?? (await this.files()).get(id);
     if (exportId === undefined) return;
     const name = fileName(id, exportId);
     const path = this.folder.pathOf(name);
@@ -128,8 +131,14 @@ export class GaneshaExporter implements Exporter {
     );
   }
 
+  /** The usual case, which needs no list of all files: it is stored, and its file is there. */
+  private async servedIdentity(id: string): Promise<Identity | undefined> {
+    const { exportId = null, fsid = null } = (await this.options.identities.find(id)) ?? {};
+    return exportId !== null && (await this.folder.surelyHas(fileName(id, exportId))) ? { exportId, fsid } : undefined;
+  }
+
   /** An export that has a file keeps that file's export id, because clients are using it. */
-  private async identityOf(id: string, files: Map<string, number>): Promise<WireIdentity & { exportId: number }> {
+  private async identityOf(id: string, files: Map<string, number>): Promise<Identity> {
     const { identities } = this.options;
     const inFile = files.get(id);
     const stored = await identities.find(id);

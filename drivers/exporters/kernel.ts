@@ -87,7 +87,7 @@ export class KernelExporter implements Exporter {
   /** The file keeps only its path until the end, so a call that dies halfway leaves the next one something to find. */
   async ensureNoExport(id: string): Promise<void> {
     await this.driver.ensureNotSelfExported?.({ id });
-    if (!(await this.exportIds()).includes(id)) return;
+    if (!(await this.folder.surelyHas(this.fileOf(id))) && !(await this.exportIds()).includes(id)) return;
     const path = this.folder.pathOf(this.fileOf(id));
     const directory = /^#?(\/\S*)/m.exec(await this.executor.files.read(path))?.[1] ?? '';
     await this.folder.write(this.fileOf(id), `#${directory}`);
