@@ -9,10 +9,10 @@ const CHANNEL = 'shareflow';
 const EVERYTHING = '*';
 const ENDED = 'ended';
 
-const TABLE_TOPICS = ['relay', 'labels', 'events', 'deliveries', 'servers', 'suspects', 'schedules'] as const;
+type TableTopic = 'relay' | 'labels' | 'events' | 'deliveries' | 'servers' | 'suspects' | 'schedules';
 
 /** `ended` is the end of any operation, and `ended ID` that of one. */
-export type Topic = (typeof TABLE_TOPICS)[number] | typeof ENDED | `${typeof ENDED} ${string}`;
+export type Topic = TableTopic | typeof ENDED | `${typeof ENDED} ${string}`;
 
 const emitter = new EventEmitter().setMaxListeners(0);
 let listeners = 0;

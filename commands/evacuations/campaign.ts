@@ -1,5 +1,5 @@
 // What an evacuation and a rebalancing have in common: ordinary migrations, as their children, a few at a time.
-import type { WhereOptions } from 'sequelize';
+import type { WhereAttributeHash } from 'sequelize';
 import { Busy, Invalid, Refusal } from '../../domain/errors.js';
 import { failure, StepFailed } from '../../domain/failures.js';
 import { type Concern, CLAIMS } from '../../domain/jobs/claims.js';
@@ -34,7 +34,7 @@ export interface Standing {
 
 export const isUnderWay = ({ state }: Leg): boolean => state === 'moving' || state === 'ready';
 
-export async function migrationLegsOf(parentId: string, only: WhereOptions = {}): Promise<Leg[]> {
+export async function migrationLegsOf(parentId: string, only: WhereAttributeHash = {}): Promise<Leg[]> {
   const migrations = await Operation.findAll({ where: { parentId, kind: MIGRATIONS, ...only }, order: ['createdAt'] });
   const running = migrations.filter(({ finishedAt }) => !finishedAt);
   const where = {

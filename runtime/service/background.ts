@@ -52,7 +52,7 @@ export class Background {
     let news = new AbortController();
     const hear = (): void => news.abort();
     const unsubscribe = subscribe(on, hear);
-    this.signal.addEventListener('abort', () => [hear(), unsubscribe()]);
+    for (const end of [hear, unsubscribe]) this.signal.addEventListener('abort', end);
     const round = async (): Promise<void> => {
       news = new AbortController();
       const restMs = Math.min(await work(), SLOW_SWEEP_MS) - gatherMs;
