@@ -86,7 +86,8 @@ export function enterPhase(job: Migration, method: MigrationMethod, phase: Migra
       for (const { instance } of shares) await instance.update({ restriction: readOnlyBy(job.id) });
     const completing = phase === 'copied' && job.input.autoComplete === true;
     await setTaskState(subject, completing ? 'migration_completing' : PHASES[method][phase]);
-    await operation.update({ progress: { ...operation.progress, method }, ...(completing && { request: 'complete' }) });
+    const progress = { ...operation.progress, method, ...(phase === 'copied' && { percent: 100 }) };
+    await operation.update({ progress, ...(completing && { request: 'complete' }) });
     return true;
   });
 }
