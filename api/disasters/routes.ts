@@ -1,4 +1,5 @@
 import Joi from 'joi';
+import { planFailover } from '../../commands/disasters/failover-plan.js';
 import { standingOfFailover, startFailover } from '../../commands/disasters/failover.js';
 import { rebuildShare } from '../../commands/disasters/rebuild.js';
 import { type SetAsideQuery, deleteSetAside, getSetAside, listSetAsides } from '../../commands/disasters/set-asides.js';
@@ -7,6 +8,7 @@ import { getOperation } from '../../commands/operations/queries.js';
 import { NotFound } from '../../domain/errors.js';
 import type { OperationKind } from '../../domain/operations.js';
 import type { Operation } from '../../models/operation.js';
+import { forecastView } from '../evacuations/views.js';
 import { count, flag, objectOf, reference, text, wrapped } from '../http/fields.js';
 import { listQuery, listRoutes, textFilters } from '../http/lists.js';
 import { memberRoutes } from '../http/member-routes.js';
@@ -72,6 +74,16 @@ async function presentWriteOff(parent: Operation): Promise<object> {
 const setAside = memberRoutes({ collection: 'set-asides', key: 'set_aside', view: setAsideView });
 
 export const disasterRoutes: Route[] = [
+  route({
+    method: 'POST',
+    path: '/failover-plans',
+    policy: 'failover:get',
+    body: wrapped('failover_plan', wrapped('host', text())),
+    returns: 'failover_plan:plan',
+    handle: async ({ actor, body }) => ({
+      failover_plan: forecastView(await planFailover(actor.site, body.failover_plan.host)),
+    }),
+  }),
   ...failoverRoutes('failover', 'failOver'),
   ...failoverRoutes('failback', 'failBack'),
   route({

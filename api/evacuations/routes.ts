@@ -1,5 +1,6 @@
 import Joi from 'joi';
 import { reopenPool, standingOf, startEvacuation } from '../../commands/evacuations/evacuation.js';
+import { planEvacuation } from '../../commands/evacuations/plan.js';
 import { planFor, standingOfRebalancing, startRebalancing } from '../../commands/evacuations/rebalancing.js';
 import { getOperation } from '../../commands/operations/queries.js';
 import { requestOfOperation } from '../../commands/operations/requests.js';
@@ -8,7 +9,7 @@ import { MIGRATION_FLAGS, type MigrationFlags, type OperationKind } from '../../
 import type { Operation } from '../../models/operation.js';
 import { count, flag, noArguments, text, wrapped } from '../http/fields.js';
 import { action, type Call, route, type Route } from '../http/route.js';
-import { campaignView, planView } from './views.js';
+import { campaignView, forecastView, planView } from './views.js';
 
 const MAX_CONCURRENCY = 32;
 const MAX_MOVES = 500;
@@ -89,6 +90,16 @@ export const evacuationRoutes: Route[] = [
       const { pool, concurrency, auto_complete: autoComplete, ...flags } = body.evacuation;
       return present(await startEvacuation(actor, pool, { concurrency, autoComplete, flags }));
     },
+  }),
+  route({
+    method: 'POST',
+    path: '/evacuation-plans',
+    policy: 'evacuation:get',
+    body: wrapped('evacuation_plan', wrapped('pool', text())),
+    returns: 'evacuation_plan:plan',
+    handle: async ({ actor, body }) => ({
+      evacuation_plan: forecastView(await planEvacuation(actor.site, body.evacuation_plan.pool)),
+    }),
   }),
   ...campaignRoutes('evacuation', 'evacuatePool', present),
   route({

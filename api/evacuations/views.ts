@@ -1,4 +1,5 @@
 import type { Leg, Standing } from '../../commands/evacuations/campaign.js';
+import type { Forecast } from '../../domain/prospects.js';
 import type { Rebalancing } from '../../domain/rebalancing.js';
 import { sum } from '../../domain/values.js';
 import type { Operation } from '../../models/operation.js';
@@ -24,6 +25,18 @@ export function campaignView(campaign: Operation, { waiting, legs }: Standing): 
     created_at: timestamp(campaign.createdAt),
     finished_at: timestamp(campaign.finishedAt),
   };
+}
+
+export function forecastView({ prospects, count }: Forecast): object {
+  const shares = prospects.map(({ shareId, name, how = null, to = null, lastSyncedAt = null, obstacle = null }) => ({
+    share_id: shareId,
+    name,
+    how,
+    to,
+    last_synced_at: timestamp(lastSyncedAt),
+    obstacle,
+  }));
+  return { shares, count };
 }
 
 const tenths = (percent: number): number => Math.round(10 * percent) / 10;

@@ -69,12 +69,19 @@ export async function heirsOf(share: Share, backend: string): Promise<ShareInsta
   return heirs.sort((one, other) => Number(other.lastSyncedAt) - Number(one.lastSyncedAt));
 }
 
-async function replicaAway(site: Site, parent: Operation, share: Share): Promise<ShareInstance | undefined> {
-  const heirs = await heirsOf(share, parent.resourceId);
+export async function heirThatIsUp(site: Site, share: Share, backend: string): Promise<ShareInstance> {
+  const heirs = await heirsOf(share, backend);
   for (const heir of heirs) if (await isBackendUp(site, heir.ref.backend)) return heir;
-  if (parent.is('writeOff')) return heirs[0];
   if (heirs.length > 0) throw new Invalid('The backends of its replicas are down too.');
   throw new Invalid(share.replicaCount === 0 ? NO_REPLICA : 'It has no replica elsewhere that could be promoted.');
+}
+
+/** A write-off takes a replica whose backend is down too, and waits for it. */
+function replicaAway(site: Site, parent: Operation, share: Share): Promise<ShareInstance | undefined> {
+  return heirThatIsUp(site, share, parent.resourceId).catch(async (error: unknown) => {
+    if (!(error instanceof Invalid && parent.is('writeOff'))) throw error;
+    return (await heirsOf(share, parent.resourceId))[0];
+  });
 }
 
 /** Returns nothing while it is being brought up to date. */

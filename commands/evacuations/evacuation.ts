@@ -5,7 +5,6 @@ import { Conflict, NotFound } from '../../domain/errors.js';
 import { concernsOf } from '../../domain/jobs/answers.js';
 import { requireShareAllows } from '../../domain/jobs/statuses.js';
 import type { Job, OperationInputs } from '../../domain/operations.js';
-import { choosePool } from '../../domain/placement.js';
 import type { Site } from '../../domain/site.js';
 import { query, transaction } from '../../models/database.js';
 import { Operation } from '../../models/operation.js';
@@ -19,7 +18,6 @@ import { beginMigration, concernsOfMoving } from '../migration/start.js';
 import { endOperation, requesterOf, startOperation } from '../operations/lifecycle.js';
 import { lockOperation } from '../operations/ownership.js';
 import { recordProgress } from '../operations/queries.js';
-import { zonesReachedBy } from '../servers/attach.js';
 import {
   completeSome,
   isUnderWay,
@@ -35,7 +33,7 @@ import {
   startSome,
   wantsChildFor,
 } from './campaign.js';
-import { chooseNear } from './destination.js';
+import { chooseNear, chooserForShare } from './destination.js';
 import { advanceReplacements, beginReplacement, replacementsOf } from './replicas.js';
 
 type Evacuation = Job<'evacuatePool'>;
@@ -109,13 +107,7 @@ async function moveShare(site: Site, job: Evacuation, evacuation: Operation, sha
   requireShareAllows(share, 'migrateShare');
 
   const { shareType, networkId } = share.instance;
-  const demand = {
-    sizeGb: share.size,
-    protocol: share.protocol,
-    specs: shareType.extraSpecs,
-    zones: await zonesReachedBy(networkId),
-  };
-  const { name } = await chooseNear(site, job.resourceId, (pools) => choosePool(pools, demand));
+  const { name } = await chooseNear(site, job.resourceId, await chooserForShare(share));
   const pool = await Pool.findByPk(name, { rejectOnEmpty: true });
   await beginMigration(requesterOf(evacuation, site), share, {
     ...job.input,

@@ -4,7 +4,6 @@ import { Busy, Invalid, Refusal } from '../../domain/errors.js';
 import { concernsOf } from '../../domain/jobs/answers.js';
 import { requireShareAllows } from '../../domain/jobs/statuses.js';
 import type { Job, OperationKind } from '../../domain/operations.js';
-import { choosePool } from '../../domain/placement.js';
 import type { Site } from '../../domain/site.js';
 import { transaction } from '../../models/database.js';
 import { Operation } from '../../models/operation.js';
@@ -17,9 +16,8 @@ import { heldByShare } from '../quotas/holdings.js';
 import { settle } from '../quotas/ledger.js';
 import { beginReplica, beginReplicaDeletion } from '../replicas/lifecycle.js';
 import { beginPromotion } from '../replicas/promote.js';
-import { zonesReachedBy } from '../servers/attach.js';
 import { type Leg, requireSoonFree } from './campaign.js';
-import { chooseNear } from './destination.js';
+import { chooseNear, chooserForHeir } from './destination.js';
 
 const STEPS: OperationKind[] = ['createReplica', 'promoteReplica', 'deleteReplica'];
 
@@ -42,12 +40,7 @@ export async function beginReplacement(site: Site, job: Job<'evacuatePool'>, sha
   requireShareAllows(share, 'createReplica');
 
   const { networkId, metadata } = former;
-  const avoid = instances.flatMap(({ pool }) => pool ?? []);
-  const demand = { sizeGb: share.size, protocol: share.protocol, specs: share.instance.shareType.extraSpecs, avoid };
-  const zones = await zonesReachedBy(networkId);
-  const pool = await chooseNear(site, job.resourceId, (pools, origin) =>
-    choosePool(pools, { ...demand, origin, zones }),
-  );
+  const pool = await chooseNear(site, job.resourceId, await chooserForHeir(share, former, instances));
   const before = heldByShare(share);
   const order = { zone: pool.zone, only: pool.name, networkId, metadata, parentId: job.id };
   const heir = await beginReplica(requesterOf(evacuation, site), share, order);
