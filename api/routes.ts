@@ -1,6 +1,9 @@
+import { DEFAULT_RULES } from '../domain/policy/defaults.js';
+import { keysOf } from '../domain/values.js';
 import { accessRuleRoutes } from './access-rules/routes.js';
 import { backupRoutes } from './backups/routes.js';
 import { disasterRoutes } from './disasters/routes.js';
+import { doctorRoutes } from './doctor/routes.js';
 import { evacuationRoutes } from './evacuations/routes.js';
 import { fileRoutes } from './files/routes.js';
 import { groupRoutes } from './groups/routes.js';
@@ -12,6 +15,7 @@ import { migrationRoutes } from './migration/routes.js';
 import { networkRoutes } from './networks/routes.js';
 import { securityServiceRoutes } from './networks/security-service-routes.js';
 import { operationRoutes } from './operations/routes.js';
+import { overviewRoutes } from './overviews/routes.js';
 import { poolRoutes } from './pools/routes.js';
 import { quotaRoutes } from './quotas/routes.js';
 import { replicaRoutes } from './replicas/routes.js';
@@ -60,6 +64,15 @@ export const ROUTES: Route[] = [
     returns: 'extensions:[any]',
     handle: () => Promise.resolve({ extensions: [] }),
   }),
+  route({
+    method: 'GET',
+    path: '/permissions',
+    policy: 'permission:index',
+    returns: 'permissions:[string]',
+    handle: ({ actor }) => Promise.resolve({ permissions: keysOf(DEFAULT_RULES).filter((rule) => actor.may(rule)) }),
+  }),
+  ...overviewRoutes,
+  ...doctorRoutes,
   ...fileRoutes,
   ...poolRoutes,
   ...quotaRoutes,

@@ -18,7 +18,8 @@ export interface Rebalancing {
   pools: { name: string; before: number; after: number }[];
 }
 
-const usedBytesOf = ({ capacity }: Candidate): number =>
+/** A sparse pool has less free than it has left of its size, when the disk below it is the smaller. */
+export const usedBytesOf = ({ capacity }: Pick<Candidate, 'capacity'>): number =>
   capacity.usedBytes ?? (capacity.totalGb - capacity.freeGb) * GIB;
 const fullnessOf = (pool: Candidate): number => (100 * usedBytesOf(pool)) / (pool.capacity.totalGb * GIB || 1);
 

@@ -80,6 +80,8 @@ export interface StoredVolume {
   /** The storage itself exports it, by no access rule. */
   exportsItself?: boolean;
   usedBytes?: number;
+  /** Without what only its snapshots hold. */
+  fileBytes?: number;
   snapshots: { name: string; released?: boolean; viewDirectory?: string }[];
 }
 
@@ -115,6 +117,8 @@ export interface Mirror {
   ensureTarget(target: Volume, source?: Volume): Promise<void>;
   /** Makes the target equal to the source as it is now, sending only what the target lacks. */
   sync(source: Volume, target: Volume, control: CopyControl): Promise<void>;
+  /** True only if it is certain that `sync` would bring the target nothing. */
+  isCurrent?(source: Volume, target: Volume): Promise<boolean>;
   /** For a target that has just been synced. */
   planLastPass(source: Volume, target: Volume): Promise<LastPass>;
   /** Takes the snapshot of a source that is unmounted. */

@@ -1,6 +1,7 @@
 import { AccessRule } from './access-rule.js';
 import { Backup } from './backup.js';
 import { openDatabase } from './database.js';
+import { DoctorReport } from './doctor-report.js';
 import { EventDelivery, OutboxEvent } from './events.js';
 import { ExportLocation } from './export-location.js';
 import { FileServer } from './file-server.js';
@@ -30,6 +31,7 @@ const MODELS = [
   AccessRule,
   AvailabilityZone,
   Backup,
+  DoctorReport,
   EventDelivery,
   ExportLocation,
   FailedAttempt,

@@ -21,6 +21,7 @@ import exportLocations from './migrations/0017-export-locations.js';
 import imports from './migrations/0018-imports.js';
 import notices from './migrations/0019-notices.js';
 import scale from './migrations/0020-scale.js';
+import overviews from './migrations/0021-overviews.js';
 
 export const MIGRATIONS = {
   '0001-initial': initial,
@@ -43,6 +44,7 @@ export const MIGRATIONS = {
   '0018-imports': imports,
   '0019-notices': notices,
   '0020-scale': scale,
+  '0021-overviews': overviews,
 };
 
 /** Umzug's own storage would create its table even for a command that only reads. */

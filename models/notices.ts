@@ -9,7 +9,7 @@ const CHANNEL = 'shareflow';
 const EVERYTHING = '*';
 const ENDED = 'ended';
 
-type TableTopic = 'relay' | 'labels' | 'events' | 'deliveries' | 'servers' | 'suspects' | 'schedules';
+type TableTopic = 'relay' | 'labels' | 'events' | 'deliveries' | 'servers' | 'suspects' | 'schedules' | 'doctor';
 
 /** `ended` is the end of any operation, and `ended ID` that of one. */
 export type Topic = TableTopic | typeof ENDED | `${typeof ENDED} ${string}`;

@@ -38,6 +38,8 @@ export class ShareInstance extends Resource<ShareInstance> {
   declare claimedGb: CreationOptional<number>;
   /** What it took of its pool, with its snapshots, when that was last measured. */
   declare usedBytes: number | null;
+  /** The part of that which counts against its size. */
+  declare fileBytes: number | null;
   /** Its storage has been made and filled. */
   declare provisioned: CreationOptional<boolean>;
   declare restriction: Restriction | null;
@@ -103,6 +105,7 @@ export class ShareInstance extends Resource<ShareInstance> {
         serverId: nullable(UUID),
         claimedGb: defaulting(INTEGER, 0),
         usedBytes: nullable(DataTypes.DOUBLE),
+        fileBytes: nullable(DataTypes.DOUBLE),
         provisioned: defaulting(BOOLEAN, false),
         restriction: nullable(JSONB),
         exportName: TEXT,

@@ -176,6 +176,8 @@ export function createDrivers(config: Config, store: PrivateDataStore, log: Log)
         driver_name: driver.name,
         driver_version: '1.0',
         storage_protocol: 'NFS',
+        nfs_port: section.get(servers ? 'share_server_nfs_port' : 'nfs_port'),
+        smb_port: section.get('samba_port'),
         driver_handles_share_servers: section.get('driver_handles_share_servers'),
         replication_domain: section.get('replication_domain') ?? null,
         ...(section.get('nfs_exporter') === 'none' && { mount_snapshot_support: false }),

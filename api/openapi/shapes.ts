@@ -25,6 +25,8 @@ export const SHAPES: Record<string, string> = {
     is_soft_deleted:bool scheduled_to_be_deleted_at? source_backup_id? encryption_key_ref? snapshot_support:bool
     create_share_from_snapshot_support:bool revert_to_snapshot_support:bool mount_snapshot_support:bool
     snapshot_inherit_share_access_support:bool`,
+  share_overview: `id name? status share_proto project_id host port:int? size:int? file_bytes:int? protection
+    last_snapshot_at? last_backup_at? replicated_at?`,
   share_instance: `id share_id status host availability_zone? ${DATED} share_network_id? share_server_id? ${PATHS}
     access_rules_status progress? replica_state? share_type_id cast_rules_to_readonly:bool`,
   export_location: `id path share_instance_id is_admin_only:bool preferred:bool metadata:pairs ${DATED} replica_state? availability_zone?`,
@@ -51,6 +53,8 @@ export const SHAPES: Record<string, string> = {
   rebalancing_plan: 'moves:[planned_move] pools:[pool_fullness] still_too_full:[string]',
   planned_move: 'share_id from to used_bytes:int',
   pool_fullness: 'name fullness:number fullness_after:number',
+  plan: 'shares:[prospect] count:int',
+  prospect: 'share_id name? how? to? last_synced_at? obstacle?',
   not_moved: 'share_id reason',
   failover: `${PROMOTIONS} without_replica:[string]`,
   write_off: `${PROMOTIONS} lost:[string] rebuilding:[string] rebuilt:[string] not_rebuilt:[not_moved]`,
@@ -75,10 +79,11 @@ export const SHAPES: Record<string, string> = {
   resource_lock: `id user_id project_id lock_context resource_type resource_id resource_action lock_reason? ${DATED} links:[link]`,
   message: `id project_id resource_type resource_id request_id action_id detail_id message_level user_message created_at
     expires_at links:[link]`,
-  operation: `id kind state resource_type resource_id project_id? request_id parent_id? progress:any waiting:wait?
+  operation: `id kind title state takes:[string] resource_type resource_id project_id? request_id parent_id? progress:any waiting:wait?
     error:error? deadline? created_at finished_at? temporal_url?`,
   wait: 'on for since remedy cause?',
   error: 'reason message cause?',
+  doctor_report: 'asked_at? started_at? finished_at? findings:[string] finding_count:int',
   service: 'id:int host binary zone state status disabled:bool disabled_reason? ensuring:bool updated_at?',
   pool: 'name host backend pool capabilities:any',
   availability_zone: `id name ${DATED}`,

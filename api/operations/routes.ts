@@ -5,10 +5,10 @@ import {
   listOperations,
   type OperationQuery,
 } from '../../commands/operations/queries.js';
-import { requestOfOperation } from '../../commands/operations/requests.js';
-import { NEVER, OPERATION_STATES } from '../../domain/operations.js';
+import { requestOfOperation, requestsTakenBy } from '../../commands/operations/requests.js';
+import { NEVER, OPERATION_KINDS, OPERATION_STATES } from '../../domain/operations.js';
 import type { Operation } from '../../models/operation.js';
-import { noArguments, objectOf, text } from '../http/fields.js';
+import { flag, noArguments, objectOf, text } from '../http/fields.js';
 import { listQuery, listRoutes, scopeFilters } from '../http/lists.js';
 import { action, route, type Route } from '../http/route.js';
 import { failureView, timestamp, type Viewer, when } from '../http/view.js';
@@ -22,7 +22,9 @@ function operationView(operation: Operation, viewer: Viewer): object {
   return {
     id: operation.id,
     kind: operation.kind,
+    title: OPERATION_KINDS[operation.kind].title,
     state: operation.state,
+    takes: requestsTakenBy(operation),
     resource_type: operation.resourceType,
     resource_id: operation.resourceId,
     project_id: operation.projectId,
@@ -55,6 +57,7 @@ export const operationRoutes: Route[] = [
       resource_type: text(),
       kind: text(),
       parent_id: text(),
+      under_way: flag,
       state: Joi.valid(...OPERATION_STATES),
     }),
     list: listOperations,

@@ -1,6 +1,7 @@
 import Joi from 'joi';
 import { listPools, listZones, type PoolQuery } from '../../commands/pools/pools.js';
 import { parsePoolName } from '../../domain/hosts.js';
+import { usedBytesOf } from '../../domain/rebalancing.js';
 import type { AvailabilityZone, PoolStanding } from '../../models/pool.js';
 import { pairsFilter, text } from '../http/fields.js';
 import { isEmptiedByUnknown } from '../http/queries.js';
@@ -31,6 +32,7 @@ function poolView(pool: PoolStanding): object {
     pool_name: parsePoolName(pool.name).pool,
     total_capacity_gb: capacity.totalGb,
     free_capacity_gb: capacity.freeGb,
+    used_bytes: usedBytesOf(pool),
     provisioned_capacity_gb: pool.provisionedGb,
     allocated_capacity_gb: pool.provisionedGb,
     reserved_percentage: capacity.reservedPercentage,

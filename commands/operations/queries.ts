@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Op } from 'sequelize';
 import type { Actor } from '../../domain/actor.js';
 import type { Progress } from '../../domain/operations.js';
 import { query } from '../../models/database.js';
@@ -13,7 +14,11 @@ export interface OperationQuery extends ScopeQuery, PageRequest {
   state?: string;
   kind?: string;
   parent_id?: string;
+  /** Not ended, and no timer or replica that is as it should be. */
+  under_way?: boolean;
 }
+
+export const UNDER_WAY = { finishedAt: null, [Op.or]: [{ deadline: null }, { waiting: { [Op.not]: null } }] };
 
 export async function getOperation(actor: Actor, id: string): Promise<Operation> {
   return actor.authorize(await Operation.findByPk(id), 'Operation', id);
@@ -28,6 +33,7 @@ export function listOperations(actor: Actor, query: OperationQuery): Promise<Pag
     equals('state', query.state),
     equals('kind', query.kind),
     equals('parentId', query.parent_id),
+    query.under_way === undefined ? undefined : query.under_way ? UNDER_WAY : { [Op.not]: UNDER_WAY },
   ];
   // An operation's id is no UUID, so only the marker of a `next` link counts.
   const marker = query.marker !== undefined && isPosition(query.marker) ? query.marker : undefined;

@@ -40,6 +40,15 @@ async function cancelOperation({ id, kind }: Operation): Promise<void> {
   await signalOperation(operation, { request: 'cancel', failure: operation.failure ?? failure('cancelled') });
 }
 
+/** What may be asked of it. A migration still refuses `complete` until its first phase is over. */
+export function requestsTakenBy(operation: Operation): OperationRequest[] {
+  const { kind, waiting, waitsFor } = operation;
+  if (operation.finishedAt || operation.finishing) return [];
+  if (REQUEST_HANDLERS[kind]) return operation.request === 'complete' ? ['cancel'] : ['complete', 'cancel'];
+  const { cancel } = OPERATION_KINDS[kind];
+  return cancel === 'always' || (cancel === 'while it waits' && (waiting || waitsFor.length > 0)) ? ['cancel'] : [];
+}
+
 async function applyRequest(operation: Operation, request: OperationRequest): Promise<void> {
   const handler = REQUEST_HANDLERS[operation.kind] ?? (request === 'cancel' ? cancelOperation : undefined);
   if (!handler) throw new Invalid(`Operation ${operation.id} is of a kind that takes no ${request} request.`);

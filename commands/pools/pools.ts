@@ -29,13 +29,15 @@ export function recordPools(backend: string, zone: string, reports: PoolReport[]
 }
 
 /** SQL, so that one statement writes only the rows that differ, and waits for none. */
-export async function recordUsage(volumes: { id: string; usedBytes?: number }[]): Promise<void> {
+export async function recordUsage(volumes: { id: string; usedBytes?: number; fileBytes?: number }[]): Promise<void> {
   const measured = volumes.filter(({ id, usedBytes }) => isUuid(id) && usedBytes !== undefined);
   await runSql(
-    `WITH changed AS (SELECT volume, bytes FROM share_instances JOIN unnest($1::uuid[], $2::float8[]) AS measured (volume, bytes)
-                        ON id = volume AND used_bytes IS DISTINCT FROM bytes FOR NO KEY UPDATE OF share_instances SKIP LOCKED)
-     UPDATE share_instances SET used_bytes = bytes FROM changed WHERE id = volume`,
-    [measured.map(({ id }) => id), measured.map(({ usedBytes }) => usedBytes)],
+    `WITH changed AS (SELECT volume, used, files FROM share_instances
+                        JOIN unnest($1::uuid[], $2::float8[], $3::float8[]) AS measured (volume, used, files)
+                          ON id = volume AND (used_bytes, file_bytes) IS DISTINCT FROM (used, files)
+                         FOR NO KEY UPDATE OF share_instances SKIP LOCKED)
+     UPDATE share_instances SET used_bytes = used, file_bytes = files FROM changed WHERE id = volume`,
+    (['id', 'usedBytes', 'fileBytes'] as const).map((field) => measured.map((volume) => volume[field])),
   );
 }
 

@@ -8,6 +8,7 @@ import {
   always,
   equals,
   equalsUuid,
+  type Filter,
   findPage,
   holds,
   type Listing,
@@ -71,7 +72,7 @@ const SORT_KEYS: Listing['sortKeys'] = {
   share_type: ['instance', 'shareType', 'name'],
 };
 
-export function listShares(actor: Actor, query: ShareQuery): Promise<Page<Share>> {
+export function listShares(actor: Actor, query: ShareQuery, narrowing?: Filter): Promise<Page<Share>> {
   if (query.host !== undefined) actor.require('share:list_by_host');
   if (query.share_server_id !== undefined) actor.require('share:list_by_share_server_id');
   // Whoever asks what is on a server wants all of it.
@@ -93,6 +94,7 @@ export function listShares(actor: Actor, query: ShareQuery): Promise<Page<Share>
     specs ? literal(`"instance->shareType".extra_specs @> ${specs}`) : undefined,
     always(null, query.encryption_key_ref),
     locatedAt('share_id', query),
+    narrowing,
   ];
   return findPage(Share, { filters, sortKeys: SORT_KEYS, include: withInstance() }, query);
 }

@@ -261,6 +261,10 @@ export const DEFAULT_RULES = {
   // Manila has no rules for these.
   'extension:index': READER,
   'limits:index': READER,
+  'permission:index': READER,
+  'share:get_overview': READER,
+  'doctor:get': ADMIN,
+  'doctor:run': ADMIN,
   'quota_set:reset_usage': ADMIN,
   'message:list_all_projects': ADMIN,
   'operation:get': READER,

@@ -20,20 +20,23 @@ export class Stock {
     const views = new Set(listed.flatMap(({ snapshots }) => snapshots.map(({ name }) => name.view.text)));
     return listed
       .filter((dataset) => !views.has(dataset.name.text) && this.isOurs(dataset))
-      .map(({ name, instanceId, refquota, usedBytes, mounted, mountpoint, sharedByZfs, snapshots }) => ({
-        id: instanceId ?? name.text,
-        location: name.text,
-        directory: mountpoint,
-        sizeBytes: refquota,
-        usedBytes,
-        mounted,
-        exportsItself: sharedByZfs,
-        snapshots: snapshots.map((snapshot) => ({
-          name: snapshot.name.snapshotName ?? '',
-          released: snapshot.released || snapshot.doomed || !isNamedByUs(snapshot.name.snapshotName ?? ''),
-          viewDirectory: byName.get(snapshot.name.view.text)?.mountpoint,
-        })),
-      }));
+      .map(
+        ({ name, instanceId, refquota, usedBytes, referencedBytes, mounted, mountpoint, sharedByZfs, snapshots }) => ({
+          id: instanceId ?? name.text,
+          location: name.text,
+          directory: mountpoint,
+          sizeBytes: refquota,
+          usedBytes,
+          fileBytes: referencedBytes,
+          mounted,
+          exportsItself: sharedByZfs,
+          snapshots: snapshots.map((snapshot) => ({
+            name: snapshot.name.snapshotName ?? '',
+            released: snapshot.released || snapshot.doomed || !isNamedByUs(snapshot.name.snapshotName ?? ''),
+            viewDirectory: byName.get(snapshot.name.view.text)?.mountpoint,
+          })),
+        }),
+      );
   }
 
   async setAsides(): Promise<LeftStorage[]> {

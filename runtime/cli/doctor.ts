@@ -1,3 +1,4 @@
+import { keepReport } from '../../commands/doctor/reports.js';
 import { messageOf, SetupError } from '../../domain/errors.js';
 import { sqlPrivateDataStore } from '../../models/private-data.js';
 import { createDrivers } from '../backends.js';
@@ -54,11 +55,12 @@ export function doctor(flags: DoctorFlags): Promise<void> {
     const { config, log } = installation;
     if (flags.recover && !(await recover(installation, flags))) process.exitCode = 1;
     if (flags.dryRun) return;
-    const found = await examine(config, log, progressPrinter());
+    const look = (): Promise<string[]> => keepReport(() => examine(config, log, progressPrinter()));
+    const found = await look();
     let left = found;
     if (flags.repair && found.length > 0) {
       await repair(siteOf(config), [...createDrivers(config, sqlPrivateDataStore, log).backends.values()]);
-      left = await examine(config, log, progressPrinter());
+      left = await look();
     }
     // A difference has not gone just because its backend no longer answers.
     const stillThere = new Set(left);

@@ -6,7 +6,7 @@ import { ensureShares, isFenced, isWrittenOff, registerService } from '../../com
 import { systemRequester } from '../../domain/actor.js';
 import { formatPoolName } from '../../domain/hosts.js';
 import type { Site } from '../../domain/site.js';
-import { GIB, MIB } from '../../domain/values.js';
+import { GIB } from '../../domain/values.js';
 import type { Backend } from '../../drivers/share-driver.js';
 
 /** Measuring the shares takes one part in this many of the time. */
@@ -91,7 +91,7 @@ export class BackendReporter {
     if (!wasUp || lockedPools < this.lockedPools) await ensureShares(systemRequester(site), name);
     this.lockedPools = lockedPools;
     this.wasUp = true;
-    await this.measureShares(pools.map(({ usedBytes = 0 }) => Math.round(usedBytes / MIB)).join());
+    await this.measureShares(pools.map(({ usedBytes = 0 }) => usedBytes).join());
   }
 
   /** It lists every dataset, so it is done only when the pools have changed, and takes a small part of the time. */

@@ -25,6 +25,7 @@ import { aborted } from '../signals.js';
 import { startApi } from './api-server.js';
 import { Background, type Cue } from './background.js';
 import { careForBackups } from './backup-care.js';
+import { answerDoctorCalls } from './doctor-calls.js';
 import { LossWatch } from './losses.js';
 import { Metrics } from './metrics.js';
 import { healthRouter, startMonitoring } from './monitoring.js';
@@ -113,6 +114,8 @@ function workerPart(
   }
   if (withServers.length > 0)
     background.whenDue('remove idle share servers', { on: ['servers', 'ended'] }, () => removeIdleServers(site));
+  // Another worker may be on a host from which it cannot reach what it does not serve.
+  if (role.backends.length === 0) answerDoctorCalls(config, locks, background, log);
   const stopServingFiles = careForBackups(config, storage, served, background);
   const setup = {
     site,
