@@ -1,5 +1,6 @@
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
+import reactHooks from 'eslint-plugin-react-hooks';
 import ts from 'typescript-eslint';
 
 /** What each layer may import, besides itself. */
@@ -17,6 +18,8 @@ const LAYERS = {
 /** The layers without I/O, and the only packages that they may use. */
 const PURE = { domain: 'ipaddr\\.js', workflows: '@temporalio/workflow' };
 
+const CONSOLE = 'console/**/*.{ts,tsx}';
+
 function importRules(layer, allowed) {
   const patterns = Object.keys(LAYERS)
     .filter((other) => other !== layer && !allowed.includes(other))
@@ -33,10 +36,10 @@ function importRules(layer, allowed) {
 }
 
 export default defineConfig(
-  { ignores: ['dist', '.shareflow', '.conformance'] },
+  { ignores: ['dist', '.shareflow', '.conformance', 'console/api/schema.d.ts'] },
   js.configs.recommended,
   {
-    files: Object.keys(LAYERS).map((layer) => `${layer}/**/*.ts`),
+    files: [...Object.keys(LAYERS).map((layer) => `${layer}/**/*.ts`), CONSOLE],
     extends: [ts.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
@@ -51,6 +54,16 @@ export default defineConfig(
   // An activity factory's inferred type is the interface that workflows call.
   { files: ['activities/**/*.ts'], rules: { '@typescript-eslint/explicit-module-boundary-types': 'off' } },
   Object.entries(LAYERS).map(([layer, allowed]) => importRules(layer, allowed)),
+  {
+    files: [CONSOLE],
+    extends: [reactHooks.configs.flat.recommended],
+    rules: {
+      '@typescript-eslint/no-restricted-imports': [
+        'error',
+        { patterns: [{ regex: '^\\.\\./\\.\\./(?!domain/)', message: 'The console is a client of the REST API.' }] },
+      ],
+    },
+  },
   {
     files: ['test/**/*.ts', 'bench/**/*.ts', '*.ts'],
     extends: [ts.configs.recommended],

@@ -2,10 +2,13 @@ import { randomUUID } from 'node:crypto';
 import express, { type Express, type RequestHandler, type Router } from 'express';
 import { Invalid, NotFound } from '../domain/errors.js';
 import type { Log } from '../domain/log.js';
+import { consoleRouter } from './console/routes.js';
 import { type ApiOptions, negotiateVersion, tableRouter } from './http/dispatch.js';
 import { faultHandler } from './http/faults.js';
 import { LATEST_VERSION } from './http/microversion.js';
 import { MAX_BODY_BYTES } from './http/validate.js';
+import type { KeystoneOptions } from './identity/keystone-client.js';
+import { keystoneRelay } from './identity/keystone-relay.js';
 import { identityRouter } from './identity/routes.js';
 import { referenceRouter } from './openapi/routes.js';
 import { ROUTES } from './routes.js';
@@ -24,8 +27,12 @@ export interface AppOptions extends ApiOptions {
   log: Log;
   publicEndpoint: string | undefined;
   trustedProxies: string[];
-  /** The lifetime of the built-in identity service's tokens. Without it, that service is not offered. */
-  tokenSeconds: number | undefined;
+  /** Without it, the built-in identity service is offered. */
+  keystone: KeystoneOptions | undefined;
+  /** The lifetime of the built-in identity service's tokens. */
+  tokenSeconds: number;
+  /** Where the built console is, if it is to be served. */
+  consoleFolder: string | undefined;
 }
 
 function versionsView(origin: string): object {
@@ -62,6 +69,7 @@ function identifyRequest({ log, publicEndpoint, onAnswer }: AppOptions): Request
 }
 
 export function createApp(options: AppOptions): Express {
+  const { keystone, consoleFolder, log } = options;
   const app = express().disable('x-powered-by').disable('etag').set('trust proxy', options.trustedProxies);
   app.use(identifyRequest(options), express.json({ limit: MAX_BODY_BYTES, type: () => true }));
   app.get('/', (_request, response) => void response.status(300).json(versionsView(response.locals.origin)));
@@ -71,9 +79,11 @@ export function createApp(options: AppOptions): Express {
   });
   app.use('/v2', tableRouter(ROUTES, options));
   app.use(options.health, referenceRouter(ROUTES));
-  if (options.tokenSeconds !== undefined) app.use('/identity', identityRouter(options.tokenSeconds));
+  const logins = keystone ? keystoneRelay(keystone, log) : identityRouter(options.tokenSeconds);
+  if (!keystone) app.use('/identity', logins);
+  if (consoleFolder) app.use(consoleRouter(consoleFolder, logins));
   app.use((request) => {
     throw new NotFound('The route', `${request.method} ${request.path}`);
   });
-  return app.use(faultHandler(options.log, (origin) => options.authenticator.url(origin)));
+  return app.use(faultHandler(log, (origin) => options.authenticator.url(origin)));
 }

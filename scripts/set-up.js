@@ -11,7 +11,7 @@ function npm(doing, ...args) {
   if (status !== 0) process.exit(status ?? 1);
 }
 
-const sources = JSON.parse(readFileSync('tsconfig.json', 'utf8')).include.flatMap((folder) =>
+const sources = [...JSON.parse(readFileSync('tsconfig.json', 'utf8')).include, 'console'].flatMap((folder) =>
   readdirSync(folder, { recursive: true }).map((file) => join(folder, file)),
 );
 

@@ -5,7 +5,7 @@ import { Agent, fetch, type RequestInit, type Response } from 'undici';
 import type { ApiRule } from '../../domain/api-rules.js';
 import { messageOf } from '../../domain/errors.js';
 
-const TIMEOUT_MS = 10_000;
+export const TIMEOUT_MS = 10_000;
 
 export interface KeystoneOptions {
   authUrl: string;
@@ -51,7 +51,8 @@ const tokenBody = Joi.object<{ token: KeystoneToken }>({
   }).required(),
 }).prefs({ stripUnknown: { objects: true } });
 
-const tokensUrlAt = (url: string): string => `${url.replace(/(\/v3)?\/*$/, '/v3')}/auth/tokens`;
+export const versionedUrl = (url: string): string => url.replace(/(\/v3)?\/*$/, '/v3');
+const tokensUrlAt = (url: string): string => `${versionedUrl(url)}/auth/tokens`;
 
 interface Session {
   token: string;

@@ -51,6 +51,7 @@ function storageOf({ driver, openZfs }: StackState): string | undefined {
 function summary(dir: DataDir, stack: StackDescription, state: StackState): string[] {
   const rows = {
     'Log in': `source ${dir.path('openrc')}`,
+    Console: stack.console && `${stack.console} (user ${stack.admin.username}, password in the openrc file)`,
     API: stack.api,
     Reference: stack.api.replace(/v2$/, 'docs'),
     Identity: stack.identity,

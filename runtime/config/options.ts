@@ -69,6 +69,7 @@ export const GENERAL = {
   osapi_share_listen_port: integer(8786, 'The port that the API listens on.', 1, 65_535),
   osapi_max_limit: integer(1000, 'The most items in one page of a list.', 1),
   public_endpoint: optionalUrl('', "The API's root in links, where that is not what the Host header says."),
+  enable_console: flag(true, 'Whether the API serves the web console, at /console.'),
   trusted_proxies: list('', 'Addresses or networks whose X-Forwarded-* headers are believed.'),
 
   report_interval: integer(10, "Seconds between a backend's reports.", 1),
@@ -187,6 +188,7 @@ export const BACKEND = {
     'kernel (ZFS only), ganesha, or none to serve nothing.',
   ),
   zfs_share_export_ip: ip('$my_ip', 'The address that clients mount from.'),
+  nfs_port: integer(2049, "The NFS server's port, for the console's mount commands.", 1, 65_535),
   kernel_export_prefix: text(
     'shareflow',
     'The start of our file names in /etc/exports.d. Installations that share a host need different ones.',

@@ -1,7 +1,9 @@
 import { setMaxListeners } from 'node:events';
+import { fileURLToPath } from 'node:url';
 import { type AppOptions, createApp } from '../../api/app.js';
 import { KeystoneAuthenticator } from '../../api/identity/keystone.js';
 import { builtInAuthenticator } from '../../api/identity/routes.js';
+import { packageFile } from '../../drivers/package-files.js';
 import type { Config } from '../config/config.js';
 import { keystoneOptionsOf } from '../config/keystone.js';
 import { PolicyFile } from '../config/policy-file.js';
@@ -37,7 +39,9 @@ export async function startApi(
       serviceRoles: config.keystone.get('service_token_roles'),
       serviceRoleRequired: config.keystone.get('service_token_roles_required'),
     },
-    tokenSeconds: keystone ? undefined : config.identity.get('token_expiration'),
+    keystone,
+    tokenSeconds: config.identity.get('token_expiration'),
+    consoleFolder: general.get('enable_console') ? fileURLToPath(packageFile('dist/console')) : undefined,
     files: new WorkerFileReader(log),
     currentPolicy: () => policy.current,
     publicEndpoint: general.get('public_endpoint'),

@@ -8,6 +8,7 @@ import { reachableAddress } from './settings.js';
 
 export interface StackDescription {
   api: string;
+  console?: string;
   identity: string;
   metrics: string;
   temporal: string;
@@ -29,6 +30,7 @@ function describeStack({ config, state, nfs, smb }: Infrastructure): StackDescri
   const keystoneUrl = keystone.get('auth_url');
   return {
     api: `${origin}/v2`,
+    console: config.general.get('enable_console') ? `${origin}/console` : undefined,
     identity: keystoneUrl?.replace(/(\/v3)?$/, '/v3') ?? `${origin}/identity/v3`,
     metrics: `http://${hostPart(reachableAddress(config.monitoring.get('listen')))}:${state.ports.monitoring ?? 0}/metrics`,
     temporal: temporal.require('address'),

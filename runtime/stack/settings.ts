@@ -91,6 +91,7 @@ export function storageSettings(
       nfs_exporter: openZfs?.kernelNfs ? 'kernel' : serves.nfs ? 'ganesha' : 'none',
       kernel_export_prefix: prefixOf(state),
       driver_handles_share_servers: shareServers ? 'True' : undefined,
+      nfs_port: serves.nfs?.port,
       share_server_nfs_port: serves.nfs?.port,
       share_server_mount_port: serves.nfs?.mountPort,
       share_server_lock_port: serves.nfs?.lockPort ?? 0,

@@ -1,34 +1,11 @@
-import { join } from 'node:path';
-import { type Browser, chromium } from 'playwright-core';
-import { afterAll, beforeAll, expect, test } from 'vitest';
-import { onPath } from '../../runtime/stack/host.js';
+import { expect, test } from 'vitest';
+import { useBrowser } from '../support/browser.js';
 import { otherPool } from '../support/client.js';
-import { needPackages } from '../support/daemons.js';
 import { needing, useStack } from '../support/needs.js';
 
 needing('storage')('in a browser', () => {
   const stack = useStack();
-  let browser: Browser;
-  beforeAll(async () => {
-    await needPackages('chromium', 'fonts-dejavu-core');
-    browser = await chromium.launch({ executablePath: onPath('chromium') });
-  }, 600_000);
-  afterAll(() => browser?.close());
-
-  /** A page that can reach this machine alone, and notes what else it asks for. */
-  async function open(url: string) {
-    const page = await browser.newPage({ viewport: { width: 1700, height: 1250 } });
-    page.setDefaultTimeout(15_000);
-    const outside: string[] = [];
-    await page.route(
-      (asked) => asked.hostname !== '127.0.0.1',
-      (route) => (outside.push(route.request().url()), route.abort()),
-    );
-    await page.goto(url);
-    const picture = (name: string) =>
-      page.screenshot({ path: join(process.env.SCREENSHOTS ?? stack.home, `${name}.png`) });
-    return { page, outside, picture };
-  }
+  const open = useBrowser();
 
   test("an operator finds a share's migration in Temporal's UI, reads its progress, and completes it", async () => {
     const { admin } = stack;
@@ -38,6 +15,7 @@ needing('storage')('in a browser', () => {
     const search = encodeURIComponent(`ResourceId="${share.id}"`);
     const { page, picture } = await open(
       `${stack.description.temporal_ui}/namespaces/default/workflows?query=${search}`,
+      { viewport: { width: 1700, height: 1250 } },
     );
     try {
       await page.getByRole('link', { name: migration.operationId }).click();
