@@ -1,7 +1,7 @@
 // The share service's entries in Keystone's catalog.
 import { SetupError } from '../../domain/errors.js';
 import { FormerEndpoint } from '../../models/imported.js';
-import type { Session } from '../cli/session.js';
+import type { Session } from '../cli/remote/session.js';
 import { Reader } from './reader.js';
 import { endpoint } from './schemas.js';
 

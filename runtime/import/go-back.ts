@@ -4,7 +4,7 @@ import { systemRequester } from '../../domain/actor.js';
 import { Refusal, SetupError } from '../../domain/errors.js';
 import { FormerEndpoint, ImportedShare } from '../../models/imported.js';
 import type { Installation } from '../cli/installation.js';
-import type { Session } from '../cli/session.js';
+import type { Session } from '../cli/remote/session.js';
 import { siteOf } from '../config/site.js';
 import { restoreCatalog } from './catalog.js';
 import { isAmong } from './plan.js';

@@ -2,7 +2,7 @@ import Joi from 'joi';
 import PQueue from 'p-queue';
 import { messageOf, SetupError } from '../../domain/errors.js';
 import { isRecord } from '../../domain/values.js';
-import { Refused, type Session } from '../cli/session.js';
+import { Refused, type Session } from '../cli/remote/session.js';
 import { type Identified, version } from './schemas.js';
 
 /** Replicas have export locations of their own since the first. The second is the newest that is known here. */

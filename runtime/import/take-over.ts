@@ -7,7 +7,7 @@ import { isDuplicate, lockUntilCommit, transaction } from '../../models/database
 import { sqlPrivateDataStore } from '../../models/private-data.js';
 import { createDrivers } from '../backends.js';
 import type { Installation } from '../cli/installation.js';
-import type { Session } from '../cli/session.js';
+import type { Session } from '../cli/remote/session.js';
 import type { Config } from '../config/config.js';
 import { siteOf } from '../config/site.js';
 import { apiOriginOf } from '../stack/client-files.js';

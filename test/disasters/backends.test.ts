@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { needing } from '../support/needs.js';
-import { runbook } from '../support/runbook.js';
+import { runbook } from '../support/manual.js';
 import { snapshotGroup } from '../support/servers.js';
 import { until } from '../support/until.js';
 import { EAST, eastShare, replicatedShare, stateOf, WEST } from './site.js';
@@ -29,10 +29,8 @@ needing('storage')('a whole backend', () => {
 
     const report = await runbook(stack, 'A pool or a storage host is down', HOST);
     for (const { id, replica } of [busy, idle])
-      expect(report).toMatch(
-        new RegExp(`promoted: share_id=${id}  replica_id=${replica.id}  replica_age_seconds=[1-9]`),
-      );
-    expect(report).toContain(`without replica: ${alone.id}`);
+      expect(report).toMatch(new RegExp(`│ promoted +│ ${id} │ replica_id=${replica.id} replica_age_seconds=[1-9]`));
+    expect(report).toContain(`without replica │ ${alone.id}`);
     await down();
     expect((await admin.call('POST', 'failbacks', { failback: { host: EAST } })).status).toBe(409);
 
@@ -46,7 +44,7 @@ needing('storage')('a whole backend', () => {
       busy.path,
       idle.path,
     ]);
-    expect(back.match(/replica_age_seconds=0$/gm)).toHaveLength(2);
+    expect(back.match(/replica_age_seconds=0 /g)).toHaveLength(2);
     expect((await copiedBytes()) - before).toBeLessThan(10 << 20);
 
     // The idle share had nothing to set aside.
@@ -89,8 +87,8 @@ needing('storage')('a whole backend', () => {
     await down();
     // It fails, because some shares have no backup.
     const { stdout: report } = await runbook(stack, 'It will never be back', HOST).catch((error) => error);
-    expect(report).toContain(`\nrebuilt: ${backedUp.id}`);
-    expect(report).toContain(`not rebuilt: share_id=${member.id}  reason=Share ${member.id} has no good backup.`);
+    expect(report).toMatch(new RegExp(`│ rebuilt +│ ${backedUp.id}`));
+    expect(report).toMatch(new RegExp(`│ not rebuilt +│ ${member.id} │ Share ${member.id} has no good backup.`));
     for (const job of [...migrations, ...waiting]) expect((await admin.finish(job)).state).not.toBe('succeeded');
     await stack.settled();
     expect(await stack.doctor()).toBe('No differences.');

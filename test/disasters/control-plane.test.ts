@@ -9,7 +9,7 @@ import { aborted } from '../../runtime/signals.js';
 import { otherPool } from '../support/client.js';
 import { needPackages } from '../support/daemons.js';
 import { needing, useStack } from '../support/needs.js';
-import { runbook } from '../support/runbook.js';
+import { runbook } from '../support/manual.js';
 import { SERVERS } from '../support/stack.js';
 import { until } from '../support/until.js';
 import { Cluster, Link } from './postgres.js';

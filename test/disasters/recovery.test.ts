@@ -6,7 +6,7 @@ import { execa } from 'execa';
 import { expect, onTestFinished, test } from 'vitest';
 import { Client, otherPool } from '../support/client.js';
 import { needing, useStack } from '../support/needs.js';
-import { runbook } from '../support/runbook.js';
+import { runbook } from '../support/manual.js';
 import { groupOf, serverBackend, snapshotGroup } from '../support/servers.js';
 import { SHAREFLOW } from '../support/stack.js';
 

@@ -1,12 +1,9 @@
 // A login to Keystone, or to the built-in identity service, and the requests that are made with it.
 import Joi from 'joi';
-import { readFileSync } from 'node:fs';
 import { Agent, fetch, type Response } from 'undici';
-import type { KeystoneOptions } from '../../api/identity/keystone-client.js';
-import { messageOf, SetupError } from '../../domain/errors.js';
-import { isRecord, parseJson } from '../../domain/values.js';
-
-const { env } = process;
+import type { KeystoneOptions } from '../../../api/identity/keystone-client.js';
+import { messageOf, SetupError } from '../../../domain/errors.js';
+import { isRecord, parseJson } from '../../../domain/values.js';
 
 export type Login = Pick<KeystoneOptions, 'authUrl' | 'login' | 'tls'> & { interface?: string; region?: string };
 
@@ -34,39 +31,6 @@ const tokenBody = Joi.object<{ token: Token }>({
     .unknown()
     .required(),
 }).unknown();
-
-function domainOf(whose: 'USER' | 'PROJECT'): object {
-  const name = env[`OS_${whose}_DOMAIN_NAME`];
-  return name ? { name } : { id: env[`OS_${whose}_DOMAIN_ID`] ?? 'default' };
-}
-
-function credentials(): object {
-  const { OS_APPLICATION_CREDENTIAL_ID: id, OS_APPLICATION_CREDENTIAL_SECRET: secret } = env;
-  if (id) return { identity: { methods: ['application_credential'], application_credential: { id, secret } } };
-  const who = env.OS_USER_ID ? { id: env.OS_USER_ID } : { name: env.OS_USERNAME, domain: domainOf('USER') };
-  const user = { ...who, password: env.OS_PASSWORD };
-  const project = env.OS_PROJECT_ID
-    ? { id: env.OS_PROJECT_ID }
-    : { name: env.OS_PROJECT_NAME, domain: domainOf('PROJECT') };
-  return { identity: { methods: ['password'], password: { user } }, scope: { project } };
-}
-
-function authority(): Buffer | undefined {
-  try {
-    return env.OS_CACERT ? readFileSync(env.OS_CACERT) : undefined;
-  } catch (error) {
-    throw new SetupError(`OS_CACERT cannot be read: ${messageOf(error)}`);
-  }
-}
-
-/** From the variables that the `openstack` command reads. */
-export function loginFromEnvironment(): Login {
-  const { OS_AUTH_URL: authUrl, OS_INTERFACE, OS_REGION_NAME } = env;
-  if (!authUrl || !URL.canParse(authUrl))
-    throw new SetupError('OS_AUTH_URL is not set to a URL. Source your openrc file first.');
-  const where = { interface: OS_INTERFACE?.replace(/URL$/, ''), region: OS_REGION_NAME || undefined };
-  return { authUrl, login: credentials(), tls: { ca: authority() }, ...where };
-}
 
 export class Refused extends SetupError {
   constructor(
