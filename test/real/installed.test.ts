@@ -1,6 +1,7 @@
 // The packed product on the storage host, under its own systemd units. PostgreSQL and Temporal stay outside.
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { Client } from '../support/client.js';
+import { commandsIn } from '../support/manual.js';
 import { PASSWORD } from '../support/stack.js';
 import { until } from '../support/until.js';
 import { client, server } from './guest.js';
@@ -12,7 +13,6 @@ const CONFIG = '/etc/shareflow/shareflow.conf';
 
 describe('installed on an OpenZFS host with the kernel NFS server', () => {
   let outside: Awaited<ReturnType<typeof startServersOutside>>;
-  const shareflow = (line: string) => server.sh(`echo ${PASSWORD} | shareflow ${line} --config ${CONFIG}`);
   let admin: Client;
 
   async function serving() {
@@ -36,12 +36,7 @@ enabled_share_backends = alpha
 [backup]\nenabled_types = zfs,restic\nzfs_dataset = beta/backups\nrestic_repository = /var/backups/restic\nrestic_password = ${PASSWORD}
 ${outside.sections}`,
     );
-    await server.sh(`id shareflow || useradd --system shareflow
-      cp /usr/local/lib/node_modules/shareflow/deploy/*.service /etc/systemd/system; systemctl daemon-reload`);
-    await shareflow('db migrate');
-    await shareflow('project create site');
-    await shareflow('user create operator --project site --role admin --password-stdin');
-    await server.sh(`systemctl enable --now shareflow-api ${WORKERS}`);
+    await server.sh(`PASSWORD=${PASSWORD}\n${commandsIn('deployment', 'Start')[0]}`);
     await serving();
   });
 
@@ -109,6 +104,6 @@ ${outside.sections}`,
     for (const { id } of [snapshot, first]) await admin.remove(`snapshots/${id}`);
     await admin.remove(`shares/${id}`);
     expect(await server.sh('timeout 60 zfs list -Hr -o name alpha/installed')).toBe('alpha/installed');
-    expect(await shareflow('doctor')).toBe('No differences.');
+    expect(await server.sh(`shareflow doctor --config ${CONFIG}`)).toBe('No differences.');
   });
 });

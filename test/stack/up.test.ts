@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { existsSync, mkdtempSync, readFileSync, rmSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
+import { existsSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { execa } from 'execa';
@@ -17,21 +17,6 @@ test('shareflow --version prints the version of the package', async () => {
 
 needing('storage', 'python')('shareflow up', () => {
   const stack = useStack();
-
-  // First, because it expects an empty stack.
-  test("the README's tour runs as it is written", async () => {
-    const readme = readFileSync(new URL('../../README.md', import.meta.url), 'utf8');
-    const [, tour] = /## A tour.*?```sh\n(.*?)```/s.exec(readme)!;
-    const cwd = mkdtempSync(join(stack.home, 'tour-'));
-    symlinkSync(stack.dir, join(cwd, '.shareflow'));
-    writeFileSync(join(cwd, 'README.md'), 'came along');
-    const { stdout } = await execa('bash', ['-ec', tour], {
-      cwd,
-      env: { PATH: `${await openstackClients()}:${process.env.PATH}` },
-    });
-    expect(stdout).toMatch(/came along$/);
-    expect((await stack.admin.get('shares/detail')).shares).toMatchObject([{ task_state: 'migration_success' }]);
-  });
 
   test('config check tries each backend, and knows every option of the sample', async () => {
     expect((await stack.cli(['config', 'check'])).stdout).toMatch(/^london: london has \d+ GiB free\nparis: /);

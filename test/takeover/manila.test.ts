@@ -159,7 +159,7 @@ needing('storage', 'python')('taking over a Manila site', () => {
   });
 
   test('a dry run says what it would take and what not, and changes nothing', async () => {
-    const { all, exitCode } = await site.import('--dry-run');
+    const { all, exitCode } = await site.asWritten('Look first');
     expect(exitCode, all).toBe(0);
     expect(all).toContain('Shares to take: 5. Taken earlier: 0. Not possible: 0.');
     expect(all).toMatch(`It would take share ${made.plain.id} (${JSON.stringify(made.plain.name)})`);
@@ -194,7 +194,7 @@ needing('storage', 'python')('taking over a Manila site', () => {
   });
 
   test('it takes the rest, and every show gives what it gave before', async () => {
-    const { all, exitCode } = await site.import();
+    const { all, exitCode } = await site.asWritten('Take the site over');
     expect(exitCode, all).toBe(0);
     expect(await site.catalog()).toEqual(Array(3).fill(site.stack.admin.url));
     expect(await showAll(site.here)).toEqual(before);
@@ -222,7 +222,7 @@ needing('storage', 'python')('taking over a Manila site', () => {
     ]);
     await here.ok('PUT', `shares/${made.clone.id}`, { share: { name: null } });
 
-    const { all, exitCode } = await site.import('--undo');
+    const { all, exitCode } = await site.asWritten('Going back');
     expect(exitCode, all).toBe(0);
     expect(await site.catalog()).toEqual(Array(3).fill(site.manila.admin.url));
     expect(await datasets()).toBe(datasetsBefore);

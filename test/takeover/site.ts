@@ -1,12 +1,14 @@
 // A real Manila on its ZFS driver, and a Shareflow beside it that has its backends.
+import { execa } from 'execa';
 import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { quote } from 'shell-quote';
 import { afterAll, beforeAll } from 'vitest';
 import type { Client } from '../support/client.js';
 import { Cloud } from '../support/cloud.js';
 import { Manila } from '../support/manila.js';
-import { Stack } from '../support/stack.js';
+import { commandsIn } from '../support/manual.js';
+import { SHAREFLOW, Stack } from '../support/stack.js';
 import { until } from '../support/until.js';
 
 export interface StorageHost {
@@ -89,6 +91,16 @@ export function useManilaSite(prepareHost: () => Promise<StorageHost>) {
     manila: undefined! as Manila,
     /** `shareflow import manila`, as the configuration's service user. */
     import: (...flags: string[]) => site.stack.cli(['import', 'manila', ...flags]),
+    /** The command of one section of the manual. */
+    asWritten(heading: string) {
+      const { stack } = site;
+      const env = {
+        PATH: `${dirname(SHAREFLOW)}:${process.env.PATH}`,
+        CONFIG: join(stack.dir, 'effective.conf'),
+        ENDPOINT: stack.admin.url,
+      };
+      return execa('bash', ['-ec', commandsIn('moving-from-manila', heading)[0]], { env, reject: false, all: true });
+    },
     /** The same user, at Shareflow. */
     here: (client: Client) => client.with({}, site.stack.admin.url),
     async catalog() {

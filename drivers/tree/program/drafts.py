@@ -1,4 +1,4 @@
-"""Prepares a disposable copy of a share for restic, which cannot keep everything. docs/backups.md has the format."""
+"""Prepares a disposable copy of a share for restic, which cannot keep everything. docs/backup-stores.md has the format."""
 import itertools
 import os
 import stat
