@@ -27,7 +27,10 @@ const theme = createTheme({
   primaryShade: 9,
   defaultRadius: 'md',
   respectReducedMotion: true,
-  components: { Modal: { styles: { title: { fontWeight: 600 } } } },
+  components: {
+    Modal: { styles: { title: { fontWeight: 600 } } },
+    Notification: { styles: { description: { color: 'var(--mantine-color-dimmed)' } } },
+  },
 });
 
 const NotFoundPage = (): ReactNode => (
