@@ -12,7 +12,7 @@ import { Card, Page } from '../parts/layout.tsx';
 import { announceRefusal } from '../parts/notices.ts';
 import { SharePicker } from '../parts/pickers.tsx';
 import { Empty, Loaded } from '../parts/states.tsx';
-import { Pager, Table } from '../parts/table.tsx';
+import { PagedTable } from '../parts/table.tsx';
 import { ShareLink, To } from '../parts/values.tsx';
 import { copyName } from './copy-actions.tsx';
 import { type FileSource, sourceOf } from './sources.ts';
@@ -118,27 +118,21 @@ function Browser({ source, title, shareId }: { source: FileSource; title: string
     <Page title={title} lead={lead} actions={<Restore source={source} paths={chosen} onDone={() => setChosen([])} />}>
       <Card>
         <Trail path={path} />
-        <Loaded query={listing}>
-          {({ files, files_links: links }) => (
-            <>
-              <Table
-                rows={files}
-                keyOf={(file) => file.path}
-                empty={<Empty title="This folder was empty" />}
-                columns={{
-                  Name: name,
-                  Size: ({ type, size }) => type === 'file' && bytes(size ?? 0),
-                  Modified: ({ modified_at: at }) => at && moment(at),
-                }}
-                actions={(file) =>
-                  file.type === 'file' &&
-                  may(`${source.owner}:download_file`) && <Download source={source} file={file} />
-                }
-              />
-              <Pager paging={paging} links={links} />
-            </>
-          )}
-        </Loaded>
+        <PagedTable
+          query={listing}
+          paging={paging}
+          pageOf={(body) => [body.files, body.files_links]}
+          keyOf={(file) => file.path}
+          empty={<Empty title="This folder was empty" />}
+          columns={{
+            Name: name,
+            Size: ({ type, size }) => type === 'file' && bytes(size ?? 0),
+            Modified: ({ modified_at: at }) => at && moment(at),
+          }}
+          actions={(file) =>
+            file.type === 'file' && may(`${source.owner}:download_file`) && <Download source={source} file={file} />
+          }
+        />
       </Card>
     </Page>
   );

@@ -1,7 +1,9 @@
 import { Button, Group, Table as Grid, Text, VisuallyHidden } from '@mantine/core';
+import type { UseQueryResult } from '@tanstack/react-query';
 import type { ReactNode } from 'react';
 import type { Shape } from '../api/client.ts';
 import type { Paging } from '../api/hooks.ts';
+import { Loaded } from './states.tsx';
 
 interface Props<Item> {
   rows: Item[];
@@ -67,5 +69,27 @@ export function Pager({ paging, links }: { paging: Paging; links: Shape<'link'>[
         Next
       </Button>
     </Group>
+  );
+}
+
+interface PagedProps<Body, Item> extends Omit<Props<Item>, 'rows'> {
+  query: UseQueryResult<Body>;
+  paging: Paging;
+  pageOf: (body: Body) => [rows: Item[], links?: Shape<'link'>[]];
+}
+
+export function PagedTable<Body, Item>({ query, paging, pageOf, ...table }: PagedProps<Body, Item>): ReactNode {
+  return (
+    <Loaded query={query}>
+      {(body) => {
+        const [rows, links] = pageOf(body);
+        return (
+          <>
+            <Table rows={rows} {...table} />
+            <Pager paging={paging} links={links} />
+          </>
+        );
+      }}
+    </Loaded>
   );
 }

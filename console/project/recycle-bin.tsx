@@ -4,8 +4,8 @@ import { usePaging, useRead } from '../api/hooks.ts';
 import { Action } from '../parts/action.tsx';
 import { nameOf } from '../parts/format.ts';
 import { Card, Page } from '../parts/layout.tsx';
-import { Empty, Loaded } from '../parts/states.tsx';
-import { byId, Pager, Table } from '../parts/table.tsx';
+import { Empty } from '../parts/states.tsx';
+import { byId, PagedTable } from '../parts/table.tsx';
 import { When } from '../parts/values.tsx';
 
 const actions = (share: Shape<'share'>): ReactNode => (
@@ -34,24 +34,19 @@ export function RecycleBinPage(): ReactNode {
   return (
     <Page title="Recycle bin" lead="Deleted shares wait here, and count towards the quota until they are destroyed.">
       <Card>
-        <Loaded query={shares}>
-          {({ shares: rows, shares_links: links }) => (
-            <>
-              <Table
-                rows={rows}
-                keyOf={byId}
-                empty={<Empty title="The recycle bin is empty" />}
-                columns={{
-                  Name: nameOf,
-                  Size: ({ size }) => `${size ?? 0} GiB`,
-                  'Will be destroyed': (share) => <When at={share.scheduled_to_be_deleted_at} />,
-                }}
-                actions={actions}
-              />
-              <Pager paging={paging} links={links} />
-            </>
-          )}
-        </Loaded>
+        <PagedTable
+          query={shares}
+          paging={paging}
+          pageOf={(body) => [body.shares, body.shares_links]}
+          keyOf={byId}
+          empty={<Empty title="The recycle bin is empty" />}
+          columns={{
+            Name: nameOf,
+            Size: ({ size }) => `${size ?? 0} GiB`,
+            'Will be destroyed': (share) => <When at={share.scheduled_to_be_deleted_at} />,
+          }}
+          actions={actions}
+        />
       </Card>
     </Page>
   );

@@ -6,8 +6,8 @@ import { usePaging, useRead } from '../api/hooks.ts';
 import { Action } from '../parts/action.tsx';
 import { nameOf } from '../parts/format.ts';
 import { Card, Page } from '../parts/layout.tsx';
-import { Empty, Loaded } from '../parts/states.tsx';
-import { byId, Pager, Table } from '../parts/table.tsx';
+import { Empty } from '../parts/states.tsx';
+import { byId, PagedTable } from '../parts/table.tsx';
 import { ShareLink, When } from '../parts/values.tsx';
 
 function Accept(): ReactNode {
@@ -39,34 +39,29 @@ export function TransfersPage(): ReactNode {
   return (
     <Page title="Transfers" lead="Shares that this project has offered to another." actions={<Accept />}>
       <Card>
-        <Loaded query={transfers}>
-          {({ transfers: rows, transfers_links: links }) => (
-            <>
-              <Table
-                rows={rows}
-                keyOf={byId}
-                empty={<Empty title="No open offers">To give a share away, open it and press Transfer.</Empty>}
-                columns={{
-                  Share: (transfer) => <ShareLink id={transfer.resource_id} />,
-                  'Transfer id': byId,
-                  Expires: (transfer) => <When at={transfer.expires_at} />,
-                }}
-                actions={(transfer) => (
-                  <Action
-                    rule="share_transfer:delete"
-                    label="Withdraw"
-                    title={`Withdraw the offer of ${nameOf(transfer)}?`}
-                    destroys
-                    run={() => api.DELETE('/share-transfers/{id}', about(transfer.id))}
-                  >
-                    Its key stops working, and the share stays in this project.
-                  </Action>
-                )}
-              />
-              <Pager paging={paging} links={links} />
-            </>
+        <PagedTable
+          query={transfers}
+          paging={paging}
+          pageOf={(body) => [body.transfers, body.transfers_links]}
+          keyOf={byId}
+          empty={<Empty title="No open offers">To give a share away, open it and press Transfer.</Empty>}
+          columns={{
+            Share: (transfer) => <ShareLink id={transfer.resource_id} />,
+            'Transfer id': byId,
+            Expires: (transfer) => <When at={transfer.expires_at} />,
+          }}
+          actions={(transfer) => (
+            <Action
+              rule="share_transfer:delete"
+              label="Withdraw"
+              title={`Withdraw the offer of ${nameOf(transfer)}?`}
+              destroys
+              run={() => api.DELETE('/share-transfers/{id}', about(transfer.id))}
+            >
+              Its key stops working, and the share stays in this project.
+            </Action>
           )}
-        </Loaded>
+        />
       </Card>
     </Page>
   );

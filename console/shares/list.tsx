@@ -10,8 +10,8 @@ import { Action } from '../parts/action.tsx';
 import { GIB, nameOf } from '../parts/format.ts';
 import { Card, Page } from '../parts/layout.tsx';
 import { ZonePicker } from '../parts/pickers.tsx';
-import { Empty, Loaded } from '../parts/states.tsx';
-import { byId, Pager, Table } from '../parts/table.tsx';
+import { Empty } from '../parts/states.tsx';
+import { byId, PagedTable } from '../parts/table.tsx';
 import { Fullness, Status, To, When } from '../parts/values.tsx';
 
 type Filter = NonNullable<paths['/share-overviews']['get']['parameters']['query']>;
@@ -21,28 +21,23 @@ export function ShareTable({ filter, empty }: { filter: Filter; empty: ReactNode
   const query = { ...filter, ...paging.query };
   const shares = useRead(['shares', query], () => api.GET('/share-overviews', { params: { query } }));
   return (
-    <Loaded query={shares}>
-      {({ share_overviews: rows, share_overviews_links: links }) => (
-        <>
-          <Table
-            rows={rows}
-            keyOf={byId}
-            empty={empty}
-            columns={{
-              Name: (share) => <To to={`/shares/${share.id}`}>{nameOf(share)}</To>,
-              Status: ({ status }) => <Status of={status} />,
-              Protocol: !filter.protection && (({ share_proto: protocol }) => (protocol === 'CIFS' ? 'SMB' : protocol)),
-              Used: ({ file_bytes: used, size }) => <Fullness used={used} size={(size ?? 0) * GIB} />,
-              Protection: ({ protection }) => <Status of={protection} />,
-              'Last backup': (share) => <When at={share.last_backup_at} />,
-              Replicated: !!filter.protection && ((share) => <When at={share.replicated_at} />),
-              Pool: !!filter.all_tenants && (({ host }) => host),
-            }}
-          />
-          <Pager paging={paging} links={links} />
-        </>
-      )}
-    </Loaded>
+    <PagedTable
+      query={shares}
+      paging={paging}
+      pageOf={(body) => [body.share_overviews, body.share_overviews_links]}
+      keyOf={byId}
+      empty={empty}
+      columns={{
+        Name: (share) => <To to={`/shares/${share.id}`}>{nameOf(share)}</To>,
+        Status: ({ status }) => <Status of={status} />,
+        Protocol: !filter.protection && (({ share_proto: protocol }) => (protocol === 'CIFS' ? 'SMB' : protocol)),
+        Used: ({ file_bytes: used, size }) => <Fullness used={used} size={(size ?? 0) * GIB} />,
+        Protection: ({ protection }) => <Status of={protection} />,
+        'Last backup': (share) => <When at={share.last_backup_at} />,
+        Replicated: !!filter.protection && ((share) => <When at={share.replicated_at} />),
+        Pool: !!filter.all_tenants && (({ host }) => host),
+      }}
+    />
   );
 }
 
