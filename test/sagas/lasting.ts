@@ -46,7 +46,8 @@ export class LastingFaults {
     const clean = await this.stepsOf();
     const forward = clean.filter(({ mustSucceed }) => !mustSucceed).map(({ step }) => step);
     const after = forward.at(-1);
-    const rollback = after ? await this.stepsOf(after) : [];
+    // A rollback reads no verdict. A signal does, which may or may not come before the rollback has ended.
+    const rollback = (after ? await this.stepsOf(after) : []).filter(({ step }) => step !== 'readVerdict');
     return [
       ...forward.filter(isOnStorage).map((step): LastingFault => ({ step, error: 'outage' })),
       ...clean.filter(({ mustSucceed }) => mustSucceed).map(({ step }): LastingFault => ({ step, error: 'final' })),
