@@ -16,6 +16,7 @@ const ALIKE = `server signing = mandatory
 vfs objects = fruit streams_xattr acl_xattr shadow_copy2
 acl_xattr:ignore system acls = yes
 shadow:snapdir = .zfs/snapshot`;
+const FLUSHING = `${ALIKE.replace('shadow_copy2', 'shadow_copy2 commit')}\ncommit:dthresh = 1G`;
 
 async function byHand(stack: Stack, daemons: Daemons, name: string, settings: string) {
   const [home, port] = [join(stack.home, name), await freePort()];
@@ -70,6 +71,7 @@ export async function smb(stack: Stack) {
     const targets: [string, { smb: Smb; path: string; login: Login }][] = [
       ['ours', { smb: stack.smb, path: ours.path, login: ours.rule }],
       ['by hand, alike', await byHand(stack, daemons, 'alike', ALIKE)],
+      ['by hand, alike and flushing at each close', await byHand(stack, daemons, 'flushing', FLUSHING)],
       ["by hand, at Samba's defaults", await byHand(stack, daemons, 'plain', '')],
     ];
     for (const [what, commands] of Object.entries(works)) {

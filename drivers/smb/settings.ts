@@ -44,11 +44,13 @@ wide links = no
 root preexec close = yes
 
 # Only Windows ACLs count, and a file without one is open to all who may open its share.
-vfs objects = fruit streams_xattr acl_xattr shadow_copy2
+vfs objects = fruit streams_xattr acl_xattr shadow_copy2 commit
 acl_xattr:ignore system acls = yes
 acl_xattr:default acl style = everyone
 fruit:nfs_aces = no
 fruit:veto_appledouble = no
+# Most clients never ask for a flush. With any threshold, a file is on disk before its close is answered.
+commit:dthresh = 1G
 # Clients can then claim their open files again after a short break.
 posix locking = no
 

@@ -2,6 +2,7 @@ import { expect, test } from 'vitest';
 import { ANY_WAY, type Client, LIVE, otherPool } from '../support/client.js';
 import { needing, useStack } from '../support/needs.js';
 import { createSmbShare, type Login } from '../support/smb.js';
+import { kill, SERVERS } from '../support/stack.js';
 
 const STREAM = 'longer than any first buffer. '.repeat(500);
 
@@ -33,6 +34,16 @@ needing('storage')('jobs on SMB shares', () => {
   async function opened(user: Client, fields: object) {
     return (await createSmbShare(user, fields)).path;
   }
+
+  test('a file that a client has closed outlives a crash of the storage, though it asked for no flush', async () => {
+    const { path, rule } = await createSmbShare(await stack.tenant());
+    const zfs = await stack.child(SERVERS.zfs);
+    await stack.smb.write(path, rule, 'saved', 'text');
+    kill(zfs, 'SIGKILL');
+    await stack.crash();
+    await stack.start();
+    expect(await stack.smb.read(path, rule, 'saved')).toBe('text');
+  });
 
   test('the free space is that of the share, also after a resize', async () => {
     const user = await stack.tenant();
