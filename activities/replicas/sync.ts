@@ -104,13 +104,20 @@ export async function passTo(storage: Storage, replica: Stored, control: CopyCon
   return bytes > EMPTY_STREAM_BYTES;
 }
 
+async function isCurrent(storage: Storage, replica: Stored): Promise<boolean> {
+  const { instance, volume } = replica;
+  if (instance.replicaState !== 'in_sync' || phaseOf(instance) !== 'following') return false;
+  const source = await storage.activeOf(instance.shareId);
+  return (await mirrorBetween(source, replica).isCurrent?.(source.volume, volume)) ?? false;
+}
+
 /** The caller holds the replication lock. */
 export async function bringUpToDate(storage: Storage, replica: Stored, control: CopyControl): Promise<void> {
   const { instance } = replica;
   const startedAt = new Date();
   if (phaseOf(instance) === 'diverged') await setAside(storage, replica);
   if (phaseOf(instance) === 'demoted') await makePassive(storage, replica);
-  const changed = await passTo(storage, replica, control);
+  const changed = !(await isCurrent(storage, replica)) && (await passTo(storage, replica, control));
   // After a sync that failed, clients may have cached what an earlier pass replaced.
   if (changed || phaseOf(await instance.reload()) !== 'following' || instance.replicaState !== 'in_sync') {
     await holdClients(storage, instance.id);

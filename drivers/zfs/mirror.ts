@@ -49,6 +49,17 @@ export class ZfsMirror implements Mirror {
     );
   }
 
+  async isCurrent(source: Volume, target: Volume): Promise<boolean> {
+    if ((await this.sources.zfs.edition()) !== 'openzfs') return false;
+    const [ours, theirs] = await Promise.all([this.sources.require(source), this.targets.find(target)]);
+    const base = theirs && commonBase(ours, theirs);
+    if (!base || !isMirrorSnapshot(base.name.snapshotName, target.id) || theirs.resumeToken) return false;
+    // The snapshots of other mirrors hold nothing new either, if nothing was written.
+    const later = ours.snapshots.slice(ours.snapshots.indexOf(base) + 1);
+    if (later.some(({ name }) => mirrorTargetOf(name.snapshotName) === undefined)) return false;
+    return !(await this.sources.zfs.isWrittenSince(base.name));
+  }
+
   async planLastPass(source: Volume, target: Volume): Promise<LastPass> {
     const [ours, theirs] = await Promise.all([this.sources.require(source), this.targets.require(target)]);
     const [from, to, base] = [this.sources.zfs, this.targets.zfs, commonBase(ours, theirs)];

@@ -90,6 +90,13 @@ export class Zfs extends ZfsRunner {
     return parseOwnProperties(await this.run(['zfs', 'get', '-Hp', '-o', 'source,property,value', 'all', name.text]));
   }
 
+  /** Only OpenZFS can tell. It counts what has reached the disk, so the pool writes what it has in memory first. */
+  async isWrittenSince(snapshot: ZfsName): Promise<boolean> {
+    await this.run(['zpool', 'sync', snapshot.pool]);
+    const property = `written@${snapshot.snapshotName ?? ''}`;
+    return (await this.run(['zfs', 'get', '-Hp', '-o', 'value', property, snapshot.dataset.text])).trim() !== '0';
+  }
+
   set(name: ZfsName, property: string, value: string): Promise<void> {
     return this.change('set', `${property}=${value}`, name.text);
   }

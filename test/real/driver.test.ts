@@ -78,6 +78,24 @@ describe('the ZFS driver on OpenZFS, over SSH', () => {
     },
   );
 
+  test('a target is current until a file changes or a snapshot is taken, whatever other mirrors do', async () => {
+    const { source, target, mirror } = await mirrored(on.alpha, on.beta);
+    const other = volumeOn(on.beta);
+    await mirror.ensureTarget(other);
+    const changes = [
+      () => sh(on.alpha, source, 'echo new >file'),
+      () => sh(on.alpha, source, 'chmod 600 file'),
+      () => sh(on.alpha, source, 'rm file'),
+      () => on.alpha.ensureSnapshot(source, 'test_taken'),
+    ];
+    for (const change of changes) {
+      await change();
+      expect(await mirror.isCurrent!(source, target)).toBe(false);
+      for (const one of [target, other]) await mirror.sync(source, one, control);
+      expect([await mirror.isCurrent!(source, target), await mirror.isCurrent!(source, other)]).toEqual([true, true]);
+    }
+  });
+
   test('large records survive a copy there and back, and compressed data travels compressed', async () => {
     const large = { recordsize: '1M', compression: 'lz4' };
     const [here, there] = [await drivers.driverIn('alpha/large', large), await drivers.driverIn('beta/large', large)];
