@@ -8,8 +8,9 @@ import { seedShares, seedTransfers } from './seed.js';
 import { allow, CLIENTS, create, lifecycle } from './work.js';
 
 const UNLIMITED = { shares: -1, gigabytes: -1 };
+const IDLE_SECONDS = 60;
 
-function compare(sizes: Record<string, Record<string, number>>) {
+export function compare(sizes: Record<string, Record<string, number>>) {
   const [[few, before], [many, after]] = Object.entries(sizes);
   console.table(
     Object.keys(before).map((work) => ({
@@ -19,33 +20,6 @@ function compare(sizes: Record<string, Record<string, number>>) {
       times: Number((after[work] / before[work]).toFixed(1)),
     })),
   );
-}
-
-export async function rows(stack: Stack) {
-  const { admin } = stack;
-  const [model, tenant] = [await admin.createShare(), await stack.tenant('member', 'project-7')];
-  await admin.setQuota('project-7', { shares: 1, force: true });
-  async function measure() {
-    const timings = new Timings();
-    const [{ id, name }] = (await tenant.get('shares')).shares;
-    const part = name.slice(10, 18);
-    for (let round = 0; round < 101; round++) {
-      await timings.time('show', () => tenant.share(id));
-      await timings.time("a page of 10 of a project's", () => tenant.get('shares/detail?limit=10'));
-      await timings.time("a page of 100 of everyone's", () => admin.get('shares/detail?all_tenants=1&limit=100'));
-      await timings.time("name~ in a project's", () => tenant.get(`shares/detail?name~=${part}`));
-      await timings.time("name~ in everyone's", () => admin.get(`shares/detail?all_tenants=1&name~=${part}`));
-      const { status } = await timings.time('a create that quota refuses', () => tenant.requestShare());
-      if (status !== 413) throw new Error(`The quota check answered ${status}.`);
-      if (round % 5 === 0) await timings.time('a page of 1,000', () => admin.get('shares/detail?all_tenants=1'));
-    }
-    return timings.medians;
-  }
-  await seedShares(stack, model.id, 1, 10_000);
-  await measure();
-  const few = await measure();
-  await seedShares(stack, model.id, 10_001, 100_000);
-  compare({ '10,000 shares': few, '100,000 shares': await measure() });
 }
 
 export async function exports(stack: Stack) {
@@ -84,11 +58,14 @@ export async function timers(stack: Stack) {
   async function idleCpu() {
     await sleep(10_000);
     const before = await usage(stack);
-    await sleep(20_000);
-    return `${(5 * ((await usage(stack)).cpuSeconds - before.cpuSeconds)).toFixed(1)}% of a core`;
+    await sleep(1000 * IDLE_SECONDS);
+    const after = await usage(stack);
+    const percent = (key: keyof typeof after) => ((100 * (after[key] - before[key])) / IDLE_SECONDS).toFixed(1);
+    return `${percent('ownCpuSeconds')}% of a core in Shareflow, ${percent('cpuSeconds')}% in the whole stack`;
   }
   const { id } = await admin.createShare();
   await seedShares(stack, id, 1, 11_000);
+  await stack.sql('VACUUM ANALYZE');
   console.log(`Idle without timers: ${await idleCpu()}`);
   await seedTransfers(stack, 1, 10_000, new Date(Date.now() + 86_400_000));
   await started();

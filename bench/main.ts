@@ -2,11 +2,14 @@
 import { parseArgs } from 'node:util';
 import { Stack } from '../test/support/stack.js';
 import { backup, pause, server, throughput } from './copies.js';
+import { beside, dataPath } from './data-path.js';
 import { failover, promotions, standby } from './disasters.js';
-import { exports, rows, soak, timers } from './growth.js';
+import { exports, soak, timers } from './growth.js';
 import { race } from './race.js';
 import { restoreThroughput, smallFiles } from './restores.js';
+import { rows } from './rows.js';
 import { smb } from './smb.js';
+import { workers } from './workers.js';
 
 process.env.PATH += ':/usr/sbin:/sbin';
 const { values, positionals } = parseArgs({ allowPositionals: true, options: { chart: { type: 'string' } } });
@@ -28,6 +31,9 @@ const PARTS: Record<string, () => Promise<void>> = {
   'zfs-files': onStack(smallFiles('zfs')),
   // restic calls the file system for each file, and on zfs-fuse that would be all that is measured.
   'restic-files': onStack(smallFiles('restic'), '--driver', 'directory'),
+  nfs: onStack(dataPath),
+  beside: onStack(beside),
+  workers,
   smb: onStack(smb),
   promotions,
   failover,

@@ -3,30 +3,22 @@ import type { Client } from '../test/support/client.js';
 import { Cloud } from '../test/support/cloud.js';
 import { withManila } from '../test/support/manila.js';
 import { drawChart } from './chart.js';
-import { type Floor, withFloor } from './floor.js';
 import { Timings } from './measure.js';
-import { burstAndReads, lifecycle } from './work.js';
+import { burstAndReads, create, lifecycle, ordinary, ROUNDS } from './work.js';
 
-const WARM_UP_ROUNDS = 10;
-const ROUNDS = 25;
-
-/** This machine's speed may drift, so the floor takes turns with what it is the floor of. */
-async function timeAll(admin: Client, floor?: Floor) {
-  const client = admin.at('2.96');
+async function timeAll(admin: Client) {
+  const client = ordinary(admin);
+  await create(client, 'warm-up');
   await client.setQuota(client.projectId, { shares: -1, gigabytes: -1 });
-  const [timings, floors] = [new Timings(), new Timings()];
-  for (let round = -WARM_UP_ROUNDS; round < ROUNDS; round++) {
-    await lifecycle(client, round < 0 ? new Timings() : timings);
-    await floor?.lifecycle(round < 0 ? new Timings() : floors);
-  }
-  await floor?.burst(floors);
+  const timings = new Timings();
+  for (let round = 0; round < ROUNDS; round++) await lifecycle(client, timings);
   await burstAndReads(client, timings);
-  return [timings.medians, floors.medians];
+  return timings.medians;
 }
 
 export async function race(chartFile?: string) {
-  const [[ours, floors], [manila]] = await Cloud.run(async (cloud) => [
-    await cloud.withShareflow({}, (stack) => withFloor(stack, (floor) => timeAll(stack.admin, floor))),
+  const [ours, manila] = await Cloud.run(async (cloud) => [
+    await cloud.withShareflow({}, (stack) => timeAll(stack.admin)),
     await withManila(cloud, timeAll),
   ]);
   const ratio = (above: number, below: number) => Number((above / below).toPrecision(3));
@@ -35,7 +27,6 @@ export async function race(chartFile?: string) {
     'Manila ms': manila[work],
     'Shareflow ms': ours[work],
     'times faster': ratio(manila[work], ours[work]),
-    ...(work in floors && { 'floor ms': floors[work], 'times the floor': ratio(ours[work], floors[work]) }),
   }));
   console.table(rows);
   if (chartFile)

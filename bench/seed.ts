@@ -1,27 +1,72 @@
+// Rows that are written straight into the database, each a copy of a real one. They have no storage.
 import type { Stack } from '../test/support/stack.js';
 
-const PROJECTS = 1000;
+const SHARES_OF_A_PROJECT = 100;
+const POOLS = 100;
 
-/** Writes shares `from` to `to` straight into the database, each a copy of a real one. They have no storage. */
-export async function seedShares(stack: Stack, modelId: string, from: number, to: number) {
-  await stack.sql(
-    `WITH made AS (
-       INSERT INTO shares SELECT copy.* FROM shares, generate_series($2::int, $3::int) AS n,
-         jsonb_populate_record(shares, jsonb_build_object('id', md5('share' || n)::uuid, 'name', 'seed-' || md5(n::text),
-           'project_id', 'project-' || n % ${PROJECTS}, 'created_at', now() - make_interval(secs => n))) AS copy
-       WHERE shares.id = $1 RETURNING id, project_id, user_id),
-     instances AS (
-       INSERT INTO share_instances SELECT copy.* FROM share_instances, made,
-         jsonb_populate_record(share_instances, jsonb_build_object('id', md5(made.id::text)::uuid, 'share_id', made.id,
-           'claimed_gb', 0)) AS copy
-       WHERE share_instances.share_id = $1 RETURNING share_type_id)
-     INSERT INTO quota_usages
-       SELECT project_id, user_id, (SELECT share_type_id::text FROM instances LIMIT 1), resource, count(*)
-       FROM made, unnest(ARRAY['shares', 'gigabytes']) AS resource GROUP BY 1, 2, 4
-     ON CONFLICT (project_id, user_id, share_type_id, resource) DO UPDATE SET amount = quota_usages.amount + excluded.amount`,
-    [modelId, from, to],
+const seededId = (what: string) => `md5('${what}' || n)::uuid`;
+const [SHARE, INSTANCE] = [seededId('share'), seededId('instance')];
+const PROJECT = `'project-' || (n - 1) / ${SHARES_OF_A_PROJECT}`;
+const BACKEND = `'seed' || n % ${POOLS}`;
+const POOL = `'seed@' || ${BACKEND} || '#pool'`;
+const CREATED = 'now() - make_interval(secs => n)';
+
+/** Copies the one row that `where` finds, once for each `n`, with these columns changed. */
+async function copy(stack: Stack, table: string, where: string, range: number[], changes: Record<string, string>) {
+  const columns = await stack.sql(
+    'SELECT column_name AS name FROM information_schema.columns WHERE table_name = $1 ORDER BY ordinal_position',
+    [table],
   );
-  await stack.sql('VACUUM ANALYZE');
+  const values = columns.map(({ name }) => ({ created_at: CREATED, ...changes })[name] ?? `model.${name}`);
+  // Triggers and foreign keys would take most of the time.
+  await stack.sql(
+    `BEGIN; SET LOCAL session_replication_role = replica; SET LOCAL gin_pending_list_limit = '256MB';
+     INSERT INTO ${table} SELECT ${values.join()}
+       FROM (SELECT * FROM ${table} WHERE ${where} LIMIT 1) AS model, generate_series(${range.join()}) AS n; COMMIT`,
+  );
+}
+
+/** Pools that placement has to weigh, and that are too full to be chosen. */
+export async function seedPools(stack: Stack) {
+  const range = [1, POOLS];
+  const service = { id: 'n + 1000', backend: BACKEND, host: `'seed@' || ${BACKEND}` };
+  await copy(stack, 'services', 'true', range, { ...service, reported_at: `now() + interval '1 day'` });
+  const capacity = `model.capacity || '{"freeGb": 0}'`;
+  await copy(stack, 'pools', 'true', range, { name: POOL, backend: BACKEND, capacity });
+}
+
+export async function seedShares(stack: Stack, modelId: string, from: number, to: number) {
+  const range = [from, to];
+  const name = `'seed-' || md5(n::text)`;
+  await copy(stack, 'shares', `id = '${modelId}'`, range, { id: SHARE, name, project_id: PROJECT });
+  const instance = { id: INSTANCE, share_id: SHARE, pool: POOL, export_name: `${SHARE}::text` };
+  await copy(stack, 'share_instances', `share_id = '${modelId}'`, range, instance);
+  await stack.sql(
+    `INSERT INTO pool_claims SELECT ${POOL}, count(*) FROM generate_series(${from}, ${to}) AS n GROUP BY 1`,
+  );
+  await count(stack, modelId, range, ['shares', 'gigabytes']);
+}
+
+/** Gives each seeded share what the model has: a location, a rule, a snapshot and a finished operation. */
+export async function seedBelongings(stack: Stack, modelId: string, from: number, to: number) {
+  const [range, ofModel] = [[from, to], `share_id = '${modelId}'`];
+  const location = { id: seededId('location'), instance_id: INSTANCE, path: `'seed:/shares/' || ${SHARE}` };
+  await copy(stack, 'export_locations', 'true', range, location);
+  await copy(stack, 'access_rules', ofModel, range, { id: seededId('rule'), share_id: SHARE });
+  const snapshot = { id: seededId('snapshot'), instance_id: seededId('taken'), share_id: SHARE, project_id: PROJECT };
+  await copy(stack, 'snapshots', ofModel, range, snapshot);
+  const operation = { id: `'seed-' || n`, resource_id: `${SHARE}::text`, project_id: PROJECT };
+  await copy(stack, 'operations', `resource_id = '${modelId}' AND kind = 'createShare'`, range, operation);
+  await count(stack, modelId, range, ['snapshots', 'snapshot_gigabytes']);
+}
+
+async function count(stack: Stack, modelId: string, [from, to]: number[], resources: string[]) {
+  await stack.sql(
+    `INSERT INTO quota_usages SELECT ${PROJECT}, user_id, share_type_id, resource, count(*)
+       FROM shares JOIN share_instances ON share_id = shares.id, generate_series($2::int, $3::int) AS n, unnest($4::text[]) AS resource
+      WHERE shares.id = $1 GROUP BY 1, 2, 3, 4`,
+    [modelId, from, to, resources],
+  );
 }
 
 /** Puts seeded shares on offer since yesterday. The relay then starts a timer for each, as after an outage. */
@@ -29,7 +74,7 @@ export async function seedTransfers(stack: Stack, from: number, to: number, dead
   await stack.sql(
     `WITH offered AS (
        UPDATE shares SET operation_id = 'expire-' || id
-       WHERE id IN (SELECT md5('share' || n)::uuid FROM generate_series($1::int, $2::int) AS n) RETURNING *),
+       WHERE id IN (SELECT ${SHARE} FROM generate_series($1::int, $2::int) AS n) RETURNING *),
      waiting AS (UPDATE share_instances SET status = 'awaiting_transfer' WHERE share_id IN (SELECT id FROM offered)),
      offers AS (
        INSERT INTO transfers (id, share_id, project_id, key_hash, expires_at, created_at, updated_at)

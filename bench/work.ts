@@ -1,10 +1,23 @@
 // The REST work that is timed. It uses nothing that Manila lacks.
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Client, Reply } from '../test/support/client.js';
+import { Client, type Reply } from '../test/support/client.js';
+import type { send } from '../test/support/http.js';
 import { inParallel, type Timings } from './measure.js';
 
 export const CLIENTS = 8;
+export const ROUNDS = 7;
 const PATIENCE_MS = 120_000;
+
+class FetchClient extends Client {
+  protected override send: typeof send = async (url, request) => {
+    const response = await fetch(url, request);
+    return { status: response.status, headers: response.headers, text: await response.text() };
+  };
+}
+
+/** With the HTTP client that a user's script would have, which is heavier than the tests' own. */
+export const ordinary = ({ url, token, projectId, userId }: Client) =>
+  new FetchClient(url, token, projectId, userId, { 'X-OpenStack-Manila-API-Version': '2.96' });
 
 /** Polls at a tenth of the time waited so far, which neither hides a quick answer nor loads a slow server. */
 async function poll(client: Client, path: string, done: (reply: Reply) => boolean) {
@@ -61,7 +74,7 @@ export async function burstAndReads(client: Client, timings: Timings) {
   await timings.time(`200 creates by ${CLIENTS} clients`, () =>
     inParallel(CLIENTS, 200, async (n) => ids.push(await create(client, `burst-${n}`))),
   );
-  for (let round = 0; round < 15; round++) {
+  for (let round = 0; round < ROUNDS; round++) {
     await timings.time('list by name~', () => client.get('shares/detail?name~=st-17'));
     await timings.time('list 200 in detail', () => client.get('shares/detail'));
   }

@@ -26,6 +26,8 @@ export class Client {
     readonly headers: Record<string, string> = { 'X-OpenStack-Manila-API-Version': '2.99' },
   ) {}
 
+  protected send = send;
+
   static async logIn(identity: string, api: string, name: string, password: string, project: string) {
     const domain = { id: 'default' };
     const auth = {
@@ -46,7 +48,7 @@ export class Client {
 
   async call(method: string, path: string, body?: unknown): Promise<Reply> {
     const url = new URL(path.startsWith('http') ? path : `${this.url}/${path}`);
-    const { status, headers, text } = await send(url, {
+    const { status, headers, text } = await this.send(url, {
       method,
       headers: {
         'Content-Type': 'application/json',
