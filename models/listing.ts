@@ -1,6 +1,7 @@
 // The one way to filter, sort and page. Filters take a request's value, and are left out when it is absent.
 import {
   DataTypes,
+  type FindOptions,
   type Includeable,
   literal,
   type Model,
@@ -157,13 +158,14 @@ export async function findPage<Row extends Model>(
   model: ModelStatic<Row>,
   listing: Listing,
   request: PageRequest,
+  find: (options: FindOptions) => Promise<Row[]> = (options) => model.findAll(options),
 ): Promise<Page<Row>> {
   const { limit, offset = 0, with_count, sort_key = 'created_at' } = request;
   const all = (...filters: Filter[]): WhereOptions => ({ [Op.and]: filters.filter((filter) => filter !== undefined) });
   const { include, filters } = listing;
   const where = all(...filters, await afterMarker(model, listing, request));
   const options = { where, include, order: orderOf(listing, request), limit, offset, subQuery: false };
-  const rows = await model.findAll(options);
+  const rows = await find(options);
   const count = with_count ? await model.count({ where: all(...filters), include }) : undefined;
   if (rows.length === 0 || rows.length !== limit) return { rows, count };
   const nextMarker = sort_key === 'created_at' ? positionOf(rows.at(-1)) : undefined;

@@ -22,6 +22,7 @@ import imports from './migrations/0018-imports.js';
 import notices from './migrations/0019-notices.js';
 import scale from './migrations/0020-scale.js';
 import overviews from './migrations/0021-overviews.js';
+import shareLookups from './migrations/0022-share-lookups.js';
 
 export const MIGRATIONS = {
   '0001-initial': initial,
@@ -45,6 +46,7 @@ export const MIGRATIONS = {
   '0019-notices': notices,
   '0020-scale': scale,
   '0021-overviews': overviews,
+  '0022-share-lookups': shareLookups,
 };
 
 /** Umzug's own storage would create its table even for a command that only reads. */

@@ -1,14 +1,20 @@
-import { type CreationOptional, type IncludeOptions, type NonAttribute, type Sequelize, Transaction } from 'sequelize';
+import {
+  type CreationOptional,
+  type FindOptions,
+  type IncludeOptions,
+  literal,
+  type NonAttribute,
+  type Sequelize,
+} from 'sequelize';
 import type { RulesStatus } from '../domain/access-rules.js';
 import type { ShareFeatures } from '../domain/extra-specs.js';
 import type { InstanceRef } from '../domain/operations.js';
 import type { ShareStatus, TaskState } from '../domain/share-states.js';
-import { isUuid, type Metadata } from '../domain/values.js';
+import { isRecord, isUuid, type Metadata } from '../domain/values.js';
 import {
   BOOLEAN,
   DATE,
   defaulting,
-  findByUuid,
   INTEGER,
   JSONB,
   nullable,
@@ -18,7 +24,7 @@ import {
   UUID,
 } from './columns.js';
 import { query } from './database.js';
-import { Joined } from './joined.js';
+import { fromJson } from './json-rows.js';
 import { ShareInstance } from './share-instance.js';
 import { ShareServer } from './share-server.js';
 import { ShareType } from './share-type.js';
@@ -104,42 +110,53 @@ export function withInstance(): IncludeOptions[] {
   return [{ association: 'instance', required: true, include: [{ association: 'shareType', required: true }] }];
 }
 
-const [SHARE, INSTANCE, TYPE] = [
-  new Joined(() => Share, 's'),
-  new Joined(() => ShareInstance, 'i'),
-  new Joined(() => ShareType, 't'),
+const [shareFrom, instanceFrom, typeFrom] = [
+  fromJson(() => Share),
+  fromJson(() => ShareInstance),
+  fromJson(() => ShareType),
 ];
 
-/** SQL, because nearly every request and step makes this query, and Sequelize takes longer to write it than PostgreSQL to run it. */
-async function findJoined(condition: string, id: string): Promise<[Share, ShareInstance] | []> {
-  const [row] = isUuid(id)
-    ? await query<Record<string, unknown>>(
-        `SELECT ${SHARE.columns}, ${INSTANCE.columns}, ${TYPE.columns} FROM shares AS s
-           JOIN share_instances AS i ON i.share_id = s.id JOIN share_types AS t ON t.id = i.share_type_id WHERE ${condition}`,
-        [id],
-      )
-    : [];
-  return row ? [SHARE.build(row), Object.assign(INSTANCE.build(row), { shareType: TYPE.build(row) })] : [];
+/** From what the database's function `whole_share` gives. The instance need not be the active one. */
+function build(whole: unknown): [Share, ShareInstance] | [] {
+  if (!Array.isArray(whole)) return [];
+  return [shareFrom(whole[0]), Object.assign(instanceFrom(whole[1]), { shareType: typeFrom(whole[2]) })];
 }
 
-export async function findShare(id: string): Promise<Share | null> {
-  const [share, instance] = await findJoined('s.id = $1 AND i.active', id);
-  return share ? Object.assign(share, { instance }) : null;
+const withItsInstance = ([share, instance]: ReturnType<typeof build>): Share | null =>
+  share ? Object.assign(share, { instance }) : null;
+
+/** SQL, because nearly every request and step makes this query, and Sequelize takes longer to write it than PostgreSQL to run it. */
+async function lookUp(
+  how: 'find_share' | 'find_instance' | 'lock_share',
+  id: string,
+): Promise<ReturnType<typeof build>> {
+  const [row] = isUuid(id) ? await query<{ whole: unknown }>(`SELECT ${how}($1) AS whole`, [id]) : [];
+  return build(row?.whole);
 }
+
+export const findShare = (id: string): Promise<Share | null> => lookUp('find_share', id).then(withItsInstance);
+
+/** The share's row lock also guards its instances, rules, snapshots and transfer. */
+export const lockShare = (id: string): Promise<Share | null> => lookUp('lock_share', id).then(withItsInstance);
 
 /** Any instance, active or not, with its share, its type and its server. */
 export async function findInstance(id: string): Promise<ShareInstance | null> {
-  const [share, instance] = await findJoined('i.id = $1', id);
+  const [share, instance] = await lookUp('find_instance', id);
   if (!instance) return null;
   const server = instance.serverId === null ? null : await ShareServer.findByPk(instance.serverId);
   return Object.assign(instance, { share, server });
 }
 
-/** The share's row lock also guards its instances, rules, snapshots and transfer. */
-export async function lockShare(id: string): Promise<Share | null> {
-  // A query of its own, because rows joined to a lock that had to wait are read as they were before the wait.
-  const locked = await findByUuid(Share, id, { attributes: ['id'], lock: Transaction.LOCK.NO_KEY_UPDATE });
-  return locked && findShare(id);
+/** As `findAll` with `withInstance`, in less time: Sequelize is slow to take the columns of a join apart. */
+export async function findShares(options: FindOptions): Promise<Share[]> {
+  const joined = { required: true, attributes: [] };
+  const rows: unknown[] = await Share.findAll({
+    ...options,
+    attributes: [[literal('whole_share("Share", instance, "instance->shareType")'), 'whole']],
+    include: [{ association: 'instance', ...joined, include: [{ association: 'shareType', ...joined }] }],
+    raw: true,
+  });
+  return rows.filter(isRecord).flatMap(({ whole }) => withItsInstance(build(whole)) ?? []);
 }
 
 /** In the order given. Those that are gone are left out. */

@@ -20,7 +20,7 @@ import {
   type PageRequest,
 } from '../../models/listing.js';
 import { ShareInstance } from '../../models/share-instance.js';
-import { Share, withInstance } from '../../models/share.js';
+import { findShares, Share, withInstance } from '../../models/share.js';
 import { projectScope, type ScopeQuery } from '../scope.js';
 import { getShare } from './load.js';
 import { locatedAt, type Whereabouts } from './whereabouts.js';
@@ -96,7 +96,7 @@ export function listShares(actor: Actor, query: ShareQuery, narrowing?: Filter):
     locatedAt('share_id', query),
     narrowing,
   ];
-  return findPage(Share, { filters, sortKeys: SORT_KEYS, include: withInstance() }, query);
+  return findPage(Share, { filters, sortKeys: SORT_KEYS, include: withInstance() }, query, findShares);
 }
 
 export function listInstances(query: InstanceQuery): Promise<Page<ShareInstance>> {
