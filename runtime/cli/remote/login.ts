@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { parseDocument } from 'yaml';
 import { messageOf, SetupError } from '../../../domain/errors.js';
 import { isRecord, own } from '../../../domain/values.js';
+import { readTextFile } from '../../config/text-file.js';
 import type { Login } from './session.js';
 
 const { env } = process;
@@ -12,7 +13,7 @@ const { env } = process;
 /** By the names of clouds.yaml, which are those of the variables without `OS_`. */
 type Settings = Partial<Record<string, string>>;
 
-function read(file: string, what: string): Buffer {
+function authorityIn(file: string, what: string): Buffer {
   try {
     return readFileSync(file);
   } catch (error) {
@@ -26,7 +27,7 @@ function cloudIn(kind: 'clouds' | 'secure', named: string | undefined, cloud: st
   const file = named ?? candidates.find(existsSync);
   if (!file) return undefined;
   // Every value is text, so that a password of digits keeps its zeros.
-  const document = parseDocument(read(file, file).toString(), { schema: 'failsafe', merge: true });
+  const document = parseDocument(readTextFile(file), { schema: 'failsafe', merge: true });
   // The parser's own message would quote the line, which may be a password.
   const [fault] = document.errors;
   if (fault) throw new SetupError(`${file} is not YAML, at line ${fault.linePos?.[0].line ?? 1}.`);
@@ -76,7 +77,7 @@ export function loginFromEnvironment(cloud = env.OS_CLOUD): Login {
   return {
     authUrl,
     login: credentialsIn(settings),
-    tls: { ca: cacert ? read(cacert, cloud ? 'cacert' : 'OS_CACERT') : undefined },
+    tls: { ca: cacert ? authorityIn(cacert, cloud ? 'cacert' : 'OS_CACERT') : undefined },
     interface: settings.interface?.replace(/URL$/, ''),
     region: settings.region_name || undefined,
   };
