@@ -26,6 +26,8 @@ async function timeReads(stack: Stack, tenant: Client, timings: Timings) {
     'the same, near the end': () => admin.get(`${everyone}&limit=100&marker=${deep}`),
     "the same with_count of everyone's": () => admin.get(`${everyone}&limit=100&with_count=true`),
     "name~ in everyone's": () => admin.get(`${everyone}&name~=${name.slice(10, 18)}`),
+    "the console's list of everyone's": () => admin.get('share-overviews?all_tenants=1&limit=25'),
+    'the same, of those that are behind': () => admin.get('share-overviews?all_tenants=1&limit=25&protection=behind'),
     'the quota detail': () => tenant.get(`quota-sets/${tenant.projectId}/detail`),
     'a metrics scrape': async () => (await fetch(stack.description.metrics)).text(),
     'the periodic work': async () => {
