@@ -115,7 +115,7 @@ needing('storage', 'python')('taking over a Manila site', () => {
 
     const login = {
       OS_AUTH_URL: cloud.keystone.url,
-      OS_USER_ID: bob.userId,
+      OS_USERNAME: (await (await cloud.keystone.admin()).get(`users/${bob.userId}`)).user.name,
       OS_PASSWORD: PASSWORD,
       OS_PROJECT_ID: bob.projectId,
     };
