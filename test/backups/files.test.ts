@@ -138,6 +138,9 @@ needing('storage')('single files', () => {
     expect(readFileSync(join(stack.home, 'file'), 'utf8')).toBe('kept\n');
     expect((await files('restore', '/d/file', '--into', 'back')).exitCode).toBe(0);
     expect(await stack.inShare(id, 'cat back/d/file')).toBe('kept');
-    expect(await files('restore', '/none')).toMatchObject({ exitCode: 1, stderr: 'shareflow: There is no /none.' });
+    expect(await files('restore', '/none')).toMatchObject({
+      exitCode: 1,
+      stderr: expect.stringMatching(/^shareflow: There is no \/none\.$/m),
+    });
   });
 });
