@@ -41,7 +41,8 @@ needing('storage')("the console's operators", () => {
     await page.goBack();
     await act('Migrate', { 'To the pool': share.host });
     await act('Cancel');
-    await see('Cancelled', section('Timeline'));
+    await stack.settled();
+    await see(/^\s*Cancelled$/, section('Timeline'));
     await member.remove(`shares/${id}`);
   });
 
