@@ -2,8 +2,9 @@ import { writeFileSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { client, createNetwork, server, WORK } from './guest.js';
 
+// On a busy machine, a guest that reboots may take longer to see its disks than systemd would wait.
 const POOLS = `
-echo '/dev/vda /usr/local ext4 defaults 0 0' >>/etc/fstab; mount /usr/local
+echo '/dev/vda /usr/local ext4 x-systemd.device-timeout=0 0 0' >>/etc/fstab; mount /usr/local
 timeout 120 zpool create alpha /dev/vdb
 timeout 120 zpool create beta /dev/vdc
 head -c 32 /dev/urandom >/etc/vault.key
