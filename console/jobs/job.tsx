@@ -3,6 +3,7 @@ import { Alert, Button, Group, Progress, Stack, Text } from '@mantine/core';
 import { useDidUpdate } from '@mantine/hooks';
 import { ExternalLink } from 'lucide-react';
 import type { ReactNode } from 'react';
+import { PHASES } from '../../domain/migration.ts';
 import { queries } from '../api/cache.ts';
 import { about, api, type Shape } from '../api/client.ts';
 import { useMay, useRead } from '../api/hooks.ts';
@@ -14,7 +15,7 @@ import { ShareLink, Status, To, When } from '../parts/values.tsx';
 type Job = Shape<'operation'>;
 
 /** The task states in which a share's migration takes `complete`. */
-const COPIED = ['migration_driver_phase1_done', 'data_copying_completed'];
+const COPIED: string[] = [PHASES.driver.copied, PHASES.host.copied];
 
 export const stateOf = (job: Job): string => (job.waiting && !job.finished_at ? 'waiting' : job.state);
 
