@@ -1,14 +1,9 @@
 // What Manila's view of a share lacks, for a whole page of shares at once.
 import Joi from 'joi';
 import { getShare } from '../../commands/shares/load.js';
-import {
-  listOverviews,
-  type Overview,
-  type OverviewQuery,
-  overviewsOf,
-  PROTECTIONS,
-} from '../../commands/shares/overview.js';
+import { listOverviews, type Overview, type OverviewQuery, overviewsOf } from '../../commands/shares/overview.js';
 import { NotFound } from '../../domain/errors.js';
+import { PROTECTIONS } from '../../domain/protection.js';
 import { text } from '../http/fields.js';
 import { listQuery, listRoutes, scopeFilters } from '../http/lists.js';
 import { type Route, route } from '../http/route.js';

@@ -1,13 +1,11 @@
 // How full a share is, and what would be left of it without its pool.
 import { literal } from 'sequelize';
 import type { Actor } from '../../domain/actor.js';
+import type { Protection } from '../../domain/protection.js';
 import { query } from '../../models/database.js';
 import type { Page } from '../../models/listing.js';
 import type { Share } from '../../models/share.js';
 import { listShares, type ShareQuery } from './list.js';
-
-export const PROTECTIONS = ['protected', 'behind', 'unprotected'] as const;
-export type Protection = (typeof PROTECTIONS)[number];
 
 export interface OverviewQuery extends ShareQuery {
   protection?: Protection;

@@ -1,4 +1,5 @@
 import { Argument, type Command, InvalidArgumentError, Option } from 'commander';
+import { PROTECTIONS } from '../../../domain/protection.js';
 import { KEEP_PERIODS } from '../../../domain/retention.js';
 import type { RestoreFlags } from './backups.js';
 import { connected, count, printing, remote, waiting } from './declare.js';
@@ -117,7 +118,7 @@ function addJobCommands(program: Command): void {
 
 export function addTenantCommands(program: Command): void {
   printing(remote(program, 'overview', 'list the shares, with how full and how well protected each is'))
-    .addOption(new Option('--protection <state>', 'only these').choices(['protected', 'behind', 'unprotected']))
+    .addOption(new Option('--protection <state>', 'only these').choices(PROTECTIONS))
     .addOption(ALL_PROJECTS)
     .action(
       connected(async ({ api, output }, flags: Format & { protection?: string; allProjects?: boolean }) => {
