@@ -27,14 +27,16 @@ needing('storage')('who may open an SMB share', () => {
     await user.succeed(user.ok('PUT', `share-access-rules/${reader.id}`, { update_access: { access_level: 'rw' } }));
     await smb.write(path, reader, 'report.txt', 'by bob');
     expect(await smb.read(path, rule, 'Report.txt')).toBe('by bob');
-    expect((await user.try(id, 'allow_access', { access_type: 'user', access_to: 'ALICE' })).status).toBe(400);
+    expect(
+      (await user.try(id, 'allow_access', { access_type: 'user', access_to: rule.access_to.toUpperCase() })).status,
+    ).toBe(400);
   });
 
   test("one project's alice is not another's, and sees only her own shares", async () => {
     const { smb } = stack;
     const [ours, theirs] = [await stack.tenant('member', 'north'), await stack.tenant('member', 'south')];
-    const [one, other] = [await createSmbShare(ours), await createSmbShare(theirs)];
-    const [second, carols] = [await createSmbShare(ours), await createSmbShare(ours, {}, 'carol')];
+    const [one, other] = [await createSmbShare(ours, {}, 'alice'), await createSmbShare(theirs, {}, 'alice')];
+    const [second, carols] = [await createSmbShare(ours, {}, 'alice'), await createSmbShare(ours, {}, 'carol')];
     expect(second.rule.access_key).toBe(one.rule.access_key);
     expect(await smb.level(one.path, one.rule)).toBe('rw');
     expect(await smb.level(other.path, other.rule)).toBe('rw');
@@ -51,7 +53,7 @@ needing('storage')('who may open an SMB share', () => {
   test('ip rules say from where, the narrowest decides, and none admits without a user', async () => {
     const [user, { smb }] = [await stack.tenant(), stack];
     const { id, path, rule } = await createSmbShare(user);
-    const other = await createSmbShare(user, {}, 'carol');
+    const other = await createSmbShare(user, {}, 'dave');
     await user.allow(id, '192.0.2.0/24');
     expect(await smb.level(path, rule)).toBe('ACCESS_DENIED');
     const wide = await user.allow(id, '127.0.0.0/8', 'ro');

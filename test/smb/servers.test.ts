@@ -33,7 +33,7 @@ needing('storage')('SMB on share servers', () => {
     const { admin, smb } = stack;
     const [one, other] = await Promise.all(
       [admin, await stack.tenant()].map(async (user) =>
-        createSmbShare(user, { share_network_id: (await user.createNetwork()).id }),
+        createSmbShare(user, { share_network_id: (await user.createNetwork()).id }, 'alice'),
       ),
     );
     expect(hostOf(one.path)).not.toBe(hostOf(other.path));

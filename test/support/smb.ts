@@ -16,8 +16,11 @@ export interface Login {
   access_key: string;
 }
 
+/** No other project has it. Random projects now and then have one address, where only the first keeps a plain name. */
+const ownName = ({ projectId }: Client) => `alice-${projectId.slice(0, 8)}`;
+
 /** A share for `name` to write to, with its `path` and that user's `rule`. */
-export async function createSmbShare(user: Client, fields: object = {}, name = 'alice') {
+export async function createSmbShare(user: Client, fields: object = {}, name = ownName(user)) {
   const share = await user.createShare({ share_proto: 'CIFS', ...fields });
   return { ...share, rule: await user.allow(share.id, name, 'rw', 'user'), path: await user.exportPath(share.id) };
 }
