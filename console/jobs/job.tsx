@@ -81,11 +81,12 @@ function JobActions({ job }: { job: Job }): ReactNode {
   const may = useMay();
   const { id, kind, takes, title, temporal_url: temporalUrl } = job;
   const Completion = kind === 'migrateShare' ? CompleteMigration : Complete;
-  const isAllowed = kind !== 'migrateShare' || may('share:migration_complete');
+  const offers = (ask: 'complete' | 'cancel'): boolean =>
+    takes.includes(ask) && (kind !== 'migrateShare' || may(`share:migration_${ask}`));
   return (
     <Group gap="xs">
-      {isAllowed && takes.includes('complete') && <Completion job={job} />}
-      {isAllowed && takes.includes('cancel') && (
+      {offers('complete') && <Completion job={job} />}
+      {offers('cancel') && (
         <Action
           rule="operation:cancel"
           label="Cancel"
