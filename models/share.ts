@@ -106,8 +106,9 @@ export class Share extends Resource<Share> {
   }
 }
 
-export function withInstance(): IncludeOptions[] {
-  return [{ association: 'instance', required: true, include: [{ association: 'shareType', required: true }] }];
+export function withInstance(columns: Pick<IncludeOptions, 'attributes'> = {}): IncludeOptions[] {
+  const joined = { required: true, ...columns };
+  return [{ association: 'instance', ...joined, include: [{ association: 'shareType', ...joined }] }];
 }
 
 const [shareFrom, instanceFrom, typeFrom] = [
@@ -149,11 +150,10 @@ export async function findInstance(id: string): Promise<ShareInstance | null> {
 
 /** As `findAll` with `withInstance`, in less time: Sequelize is slow to take the columns of a join apart. */
 export async function findShares(options: FindOptions): Promise<Share[]> {
-  const joined = { required: true, attributes: [] };
   const rows: unknown[] = await Share.findAll({
     ...options,
     attributes: [[literal('whole_share("Share", instance, "instance->shareType")'), 'whole']],
-    include: [{ association: 'instance', ...joined, include: [{ association: 'shareType', ...joined }] }],
+    include: withInstance({ attributes: [] }),
     raw: true,
   });
   return rows.filter(isRecord).flatMap(({ whole }) => withItsInstance(build(whole)) ?? []);
