@@ -15,8 +15,8 @@ fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
 while len(sys.argv) > 2:
     os.pwrite(file, b"x", 0); open(sys.argv[2], "a").write("1\\n"); time.sleep(1)`;
 
-/** A write that is on its way when the server ends the connection fails. It is counted, and made again. */
-const APPENDER = `import itertools, os, sys, time
+/** A write that is on its way when the server ends the connection fails. It is counted, and made again on a new descriptor. */
+const APPENDER = `import contextlib, itertools, os, sys, time
 file, offset = None, 0
 for line in itertools.count(1):
     if os.path.exists(sys.argv[2] + ".stop"): break
@@ -28,6 +28,7 @@ for line in itertools.count(1):
         except OSError as error:
             open(sys.argv[2] + ".failed", "a").write(f"{error}\\n")
             if attempt == 3: raise
+            with contextlib.suppress(OSError): file and os.close(file)
             file = None
     open(sys.argv[2] + ".steps", "a").write("1\\n"); time.sleep(0.1)`;
 
