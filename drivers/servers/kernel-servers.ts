@@ -16,11 +16,6 @@ import { InServer } from './in-server.js';
 const PATIENCE_MS = 240_000;
 const LINK = 'eth0';
 
-/** The server's threads are the kernel's, and outlive its processes. */
-const STOP = `[ -e "/run/netns/$0" ] || exit 0
-while pids=$(ip netns pids "$0") && [ "$pids" ]; do kill -s KILL $pids 2>/dev/null; sleep 0.02; done
-ip netns exec "$0" sh -c 'mount -t nfsd nfsd /proc/fs/nfsd && echo 0 >/proc/fs/nfsd/threads; ip link delete ${LINK}' 2>/dev/null
-ip netns delete "$0"`;
 /** Servers on one VLAN share the host's interface to it, which has no address and is left there. */
 const CONNECT = `lower=$1
 if [ "$2" ]; then
@@ -109,12 +104,12 @@ export class KernelServers implements ShareServers {
       const hasBegun = (await executor.files.read(join(home, 'pid'))) !== '';
       if (hasBegun && !(await isRunning())) throw new Error(`The share server could not start: ${logged.slice(-1000)}`);
     }
-    await executor.run(['sh', '-c', STOP, namespaceOf(server)]);
+    await this.stop(server);
     throw new Unavailable(`The share server did not start in time. See ${home}/log.`);
   }
 
   async ensureGone(server: Server): Promise<void> {
-    await this.executor.run(['sh', '-c', STOP, namespaceOf(server)]);
+    await this.stop(server);
     await this.homes.remove(server.id);
     this.exporters.delete(server.id);
   }
@@ -134,12 +129,18 @@ export class KernelServers implements ShareServers {
       throw new StepFailed('refused', {
         cause: 'Share servers would not see new datasets. Run mount --make-rshared /.',
       });
-    await executor.run(['sh', '-c', STOP, namespace]);
+    await this.stop(server, join(home, 'exports'));
     await this.ensureHome(server);
     const link = [options.networkInterface, String(server.vlan ?? ''), hardwareAddressOf(server)];
     await executor.run(['bash', '-ec', CONNECT, namespace, ...link]);
     const script = packageText('drivers/servers/kernel-server.sh');
     await executor.run(['sh', '-ec', `: >"$0/pid"; ${START}`, home, namespace, script, ...this.linkUp(server)]);
+  }
+
+  /** Locks can be dropped only for a whole dataset. After a migration those at the server's paths are its heir's. */
+  private async stop(server: Server, exportsToUnlock = ''): Promise<void> {
+    const script = packageText('drivers/servers/stop-kernel-server.sh');
+    await this.executor.run(['bash', '-c', script, 'bash', namespaceOf(server), LINK, exportsToUnlock]);
   }
 
   private async ensureHome(server: Server): Promise<void> {

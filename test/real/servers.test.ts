@@ -112,4 +112,27 @@ describe("the kernel's share servers, on two hosts", () => {
     const described = await (await stack.tenant()).createNetwork({ segmentation_id: 100 });
     expect(await stack.sql('SELECT vlan FROM subnets WHERE network_id = $1', [described.id])).toEqual([{ vlan: null }]);
   });
+
+  test("keep their clients' locks when they die", async () => {
+    const share = await servedShare();
+    const mounts = await Mount.both(share.path);
+    const locks = await onEach(mounts, (mount) => mount.holdLock(`over-${mount.version}`));
+    const home = `/var/lib/shareflow/servers/alpha/${share.share_server_id}`;
+    const pid = await server.sh('cat "$1/pid"', home);
+    await server.sh('kill -KILL "$1"', pid);
+    await until(() => server.sh('[ "$(cat "$1/pid")" != "$2" ]; grep READY "$1/log"', home, pid), Boolean, 600);
+    await onEach(locks, (program) => program.advance());
+    expect([await mounts[0].canLock('over-4.2'), await mounts[1].canLock('over-3')]).toEqual([false, false]);
+  });
+
+  test("leave the host's own NFS server and its kernel whole when they go", async () => {
+    const { admin } = stack;
+    for (const { id } of (await admin.get('shares')).shares) await admin.remove(`shares/${id}`);
+    for (const { id } of (await admin.get('share-servers')).share_servers) await admin.remove(`share-servers/${id}`);
+    expect(await server.sh('ip netns list')).toBe('');
+    expect(await server.sh('rpcinfo -p')).toMatch(/ nfs\n[^]* nlockmgr/);
+    // The lock manager's last user has it look at every client that it remembers.
+    await server.sh('systemctl restart nfs-server');
+    for (const host of [server, otherServer]) expect(await host.sh('dmesg')).not.toMatch(/BUG:|refcount_t|Oops/);
+  });
 });
