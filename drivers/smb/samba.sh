@@ -14,6 +14,8 @@ umask 022
 mkdir -p etc state logs /etc/samba /run/samba /var/{lib,log,cache}/samba
 mkdir -p -m 700 state/private
 printf %s "$config" >etc/smb.conf
+# File systems on FUSE have no id.
+[ -d /sys/module/zfs ] || sed -i '/^vfs objects/s/ fileid//' etc/smb.conf
 printf %s "$gate" >etc/gate
 printf '127.0.0.1 localhost\n%s %s\n' "$address" "$name" >etc/hosts
 directory=$([ ! -e etc/domain.conf ] || echo winbind)

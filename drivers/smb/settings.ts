@@ -44,7 +44,7 @@ wide links = no
 root preexec close = yes
 
 # Only Windows ACLs count, and a file without one is open to all who may open its share.
-vfs objects = fruit streams_xattr acl_xattr shadow_copy2 commit
+vfs objects = fruit streams_xattr acl_xattr shadow_copy2 commit fileid
 acl_xattr:ignore system acls = yes
 acl_xattr:default acl style = everyone
 fruit:nfs_aces = no
@@ -53,6 +53,9 @@ fruit:veto_appledouble = no
 commit:dthresh = 1G
 # Clients can then claim their open files again after a short break.
 posix locking = no
+# A migrated file keeps its inode, and may get its device number back. It must not meet the leases of its former self.
+fileid:algorithm = fsid
+fileid:fstype allow = zfs ext4 xfs
 
 shadow:snapdir = .zfs/snapshot
 shadow:snapprefix = .*
