@@ -5,7 +5,7 @@ import { completeTree, copyTree, verifyTree } from '../../drivers/tree/tree.js';
 import { fidelitySuite } from '../copies/suite.js';
 import { treesOn } from '../support/trees.js';
 import { client, IMAGE, server, WORK } from './guest.js';
-import { backendsOverSsh, openShare, useStackOverSsh } from './site.js';
+import { backendsOverSsh, mountPointOf, openShare, useStackOverSsh } from './site.js';
 
 const STORES = `[quota]\nbackups = -1
 [backup]
@@ -29,7 +29,7 @@ describe('copies on OpenZFS', () => {
   const stack = useStackOverSsh(
     `${backends}[alpha]\nzfs_dataset_creation_options = acltype=posix,xattr=sa\n[beta]\nzfs_dataset_creation_options = acltype=posix\n${STORES}`,
   );
-  const directoryOf = async (id: string) => `/${(await stack.storageOf(id)).dataset}`;
+  const directoryOf = async (id: string) => mountPointOf((await stack.storageOf(id)).dataset);
   const trees = treesOn((...argv) => server.sh('"$@"', ...argv));
   const act = (id: string, action: object) => stack.admin.ok('POST', `share-backups/${id}/action`, action);
 

@@ -2,7 +2,7 @@ import { afterAll, describe, expect, test } from 'vitest';
 import { ANY_WAY, LIVE } from '../support/client.js';
 import { until } from '../support/until.js';
 import { server } from './guest.js';
-import { backendsOverSsh, openShare, useStackOverSsh } from './site.js';
+import { backendsOverSsh, mountPointOf, openShare, useStackOverSsh } from './site.js';
 
 describe('encrypted pools', () => {
   afterAll(() => server.sh('rm -f /etc/exports.d/sealed.*; exportfs -r'));
@@ -14,7 +14,10 @@ describe('encrypted pools', () => {
   const stack = useStackOverSsh(`${backends}[beta]\nallow_unencrypted_copies = True`);
   const pool = (name: string) => `shareflow@${name}#${name}`;
   const described = async (id: string) =>
-    server.sh('cat "/$1/file"; timeout 60 zfs get -H -o value keystatus "$1"', (await stack.storageOf(id)).dataset);
+    server.sh(
+      'cat "$1/file"; timeout 60 zfs get -H -o value keystatus "$1"',
+      await mountPointOf((await stack.storageOf(id)).dataset),
+    );
 
   async function filled(zone: string, specs: object = {}) {
     const share = await openShare(stack.admin, zone, specs);
@@ -56,7 +59,9 @@ describe('encrypted pools', () => {
   test('say so while their key is not loaded, and serve their shares again when it is', async () => {
     const { admin } = stack;
     const { id, path } = await filled('vault');
-    await server.sh('exportfs -f; timeout 200 zfs unmount -u vault');
+    await server.sh(`exportfs -f
+      for name in $(findmnt -rno SOURCE -t zfs | grep ^vault | sort -r); do timeout 60 zfs unmount "$name"; done
+      timeout 60 zfs unload-key vault`);
     const { error } = await admin.finish(admin.requestShare({ availability_zone: 'vault' }));
     expect(error).toMatchObject({ reason: 'key_locked', message: expect.stringContaining('zfs load-key') });
     expect(

@@ -31,6 +31,9 @@ export function useStackOverSsh(config: string) {
   return stack;
 }
 
+/** A share that has migrated is mounted where it was before, and not below its pool. */
+export const mountPointOf = (dataset: string) => server.sh('findmnt -no TARGET "$1"', dataset);
+
 const FEATURES = { revert_to_snapshot_support: true, mount_snapshot_support: true };
 
 /** A share that the client guest may write to, with its export `path`. */
