@@ -90,8 +90,9 @@ export function restoreBackup(actor: Actor, id: string, targetId?: string, { exa
 }
 
 export function markRestored(job: Job, { backupId }: Restoration): Promise<void> {
-  return advanceShare(job, async (_share, operation) => {
+  return advanceShare(job, async (share, operation) => {
     await Backup.update({ restoreProgress: 100 }, { where: { id: backupId } });
+    await share.update({ backupId });
     await operation.update({ committed: true });
   });
 }

@@ -78,6 +78,7 @@ needing('storage')('backups', () => {
         await Promise.all(['dir/file', 'same', 'link', 'other'].map((file) => stack.nfs.read(share.path, file))),
       ).toEqual(['backed-up\n', 'backed-up\n', 'backed-up\n', 'mine\n']);
       expect(readdirSync(outside)).toEqual([]);
+      expect((await user.share(share.id)).source_backup_id).toBe(backup.id);
     });
 
     test('of an empty share can be taken, verified and restored', async () => {
