@@ -33,6 +33,8 @@ describe('encrypted pools', () => {
     expect([await described(id), await described(copy.id)]).toEqual(['secret\navailable', 'secret\navailable']);
     await admin.migrate(copy.id, pool('beta'));
     expect(await described(copy.id)).toBe('secret\n-');
+    // It is still mounted within the pool that it has left, which a later test locks.
+    await admin.remove(`shares/${copy.id}`);
   });
 
   test('hold a replica, which can be promoted', async () => {
