@@ -69,9 +69,13 @@ class Program {
     return steps;
   }
 
+  /** Returns when it has closed its files. */
   async kill() {
     await client.sh(
-      '[ -e "$1.ended" ] || [ ! -e "$1.pid" ] || kill -KILL -- -"$(cat "$1.pid")"; touch "$1.ended"',
+      `if [ ! -e "$1.ended" ] && [ -e "$1.pid" ]; then
+        while kill -KILL -- -"$(cat "$1.pid")" 2>/dev/null; do sleep 0.2; done
+      fi
+      touch "$1.ended"`,
       this.record,
     );
   }
