@@ -117,7 +117,7 @@ describe("the kernel's share servers, on two hosts", () => {
     const share = await servedShare();
     const mounts = await Mount.both(share.path);
     const locks = await onEach(mounts, (mount) => mount.holdLock(`over-${mount.version}`));
-    const home = `/var/lib/shareflow/servers/alpha/${share.share_server_id}`;
+    const home = join(stack.dir, 'servers/alpha', share.share_server_id);
     const pid = await server.sh('cat "$1/pid"', home);
     await server.sh('kill -KILL "$1"', pid);
     await until(() => server.sh('[ "$(cat "$1/pid")" != "$2" ]; grep READY "$1/log"', home, pid), Boolean, 600);
