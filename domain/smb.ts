@@ -30,8 +30,20 @@ export function isUserName(name: string): boolean {
   return /^[^@&\s]/.test(name) && !/[\p{C}"%~]|\s$/u.test(name);
 }
 
-/** Samba shows a snapshot as a Previous Version if its name ends so. */
-export function versionSuffixOf(takenAt: Date): string {
+function versionSuffixOf(takenAt: Date): string {
   const [day = '', time = ''] = takenAt.toISOString().split(/[T.]/);
   return `_GMT-${day.replaceAll('-', '.')}-${time.replaceAll(':', '.')}`;
+}
+
+/**
+ * Samba shows a snapshot as a Previous Version if its name ends in its time. A client asks for a version by its second,
+ * so a snapshot gets the first that none of the `existing` has. One that was taken already keeps its name.
+ */
+export function versionNameOf(stem: string, askedAt: Date, existing: string[]): string {
+  const taken = existing.find((name) => name.startsWith(stem));
+  if (taken) return taken;
+  for (let time = askedAt.getTime(); ; time += 1000) {
+    const suffix = versionSuffixOf(new Date(time));
+    if (!existing.some((name) => name.endsWith(suffix))) return stem + suffix;
+  }
 }

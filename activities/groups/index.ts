@@ -26,11 +26,7 @@ export function createGroupActivities(storage: Storage) {
         await storage.requireLive(job);
         const backend = storage.backend(job.input.backend);
         const members = await membersWithVolumes(job.resourceId);
-        const name = await nameToTake(
-          job,
-          backend,
-          members.map(({ instance }) => instance.share.protocol),
-        );
+        const name = await nameToTake(job, backend, members);
         await backend.driver.ensureSnapshotOfAll(
           members.map(({ volume }) => volume),
           name,

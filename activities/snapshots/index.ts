@@ -1,6 +1,6 @@
 import type { TakenSnapshot } from '../../commands/snapshots/lifecycle.js';
 import type { Job } from '../../domain/operations.js';
-import { CIFS, versionSuffixOf } from '../../domain/smb.js';
+import { CIFS, versionNameOf } from '../../domain/smb.js';
 import type { Backend } from '../../drivers/share-driver.js';
 import { Operation } from '../../models/operation.js';
 import { Snapshot } from '../../models/snapshot.js';
@@ -10,9 +10,12 @@ import { step } from '../step.js';
 import { Storage, type Stored } from '../storage.js';
 
 /** It begins with the driver's name for the id. Samba needs the time too, which each attempt must find the same. */
-export async function nameToTake(job: Job, { driver }: Backend, protocols: string[]): Promise<string> {
-  const operation = protocols.includes(CIFS) ? await Operation.findByPk(job.id) : undefined;
-  return driver.snapshotNameFor(job.resourceId) + (operation ? versionSuffixOf(operation.createdAt) : '');
+export async function nameToTake(job: Job, { driver }: Backend, shares: Stored[]): Promise<string> {
+  const stem = driver.snapshotNameFor(job.resourceId);
+  if (!shares.some(({ instance }) => instance.share.protocol === CIFS)) return stem;
+  const { createdAt } = await Operation.findByPk(job.id, { rejectOnEmpty: true });
+  const existing = await Promise.all(shares.map(({ volume }) => driver.snapshotsOf(volume)));
+  return versionNameOf(stem, createdAt, existing.flat());
 }
 
 /** Until it is recorded as taken, only the start of its name is known. */
@@ -35,7 +38,7 @@ export function createSnapshotActivities(storage: Storage) {
   return {
     takeSnapshot: step((job: Job<'createSnapshot'>) =>
       storage.forJob(job, job.input.instanceId, async (held): Promise<TakenSnapshot> => {
-        const providerLocation = await nameToTake(job, held.backend, [held.instance.share.protocol]);
+        const providerLocation = await nameToTake(job, held.backend, [held]);
         await held.backend.driver.ensureSnapshot(held.volume, providerLocation);
         return { providerLocation, exportPath: await snapshotLocationOf(held, job.resourceId, providerLocation) };
       }),

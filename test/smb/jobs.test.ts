@@ -68,6 +68,13 @@ needing('storage')('jobs on SMB shares', () => {
     await smb.run(path, bobby, 'rm doc');
   });
 
+  test('snapshots that are asked for at once are each a Previous Version of their own', async () => {
+    const { admin } = stack;
+    const { id } = await createSmbShare(admin);
+    const snapshots = await Promise.all([1, 2, 3, 4].map(() => admin.createSnapshot(id)));
+    expect(new Set(snapshots.map(({ provider_location }) => provider_location.split('_GMT-')[1])).size).toBe(4);
+  });
+
   test('snapshots keep ACLs and streams: mounted, copied and reverted to under an open file', async () => {
     const [user, { smb }] = [await stack.tenant(), stack];
     const share = await windowsShare(
