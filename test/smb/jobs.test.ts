@@ -88,7 +88,7 @@ needing('storage')('jobs on SMB shares', () => {
     await smb.run(share.path, share.rule, 'setmode doc -s; rm doc');
 
     const allowed = await user.ok('POST', `snapshots/${id}/action`, {
-      allow_access: { access_type: 'user', access_to: 'alice' },
+      allow_access: { access_type: 'user', access_to: share.rule.access_to },
     });
     await user.succeed(allowed);
     const [{ path }] = (await user.get(`snapshots/${id}/export-locations`)).share_snapshot_export_locations;
@@ -161,7 +161,7 @@ needing('storage')('jobs on SMB shares', () => {
     const managed = await admin.ok('POST', 'shares/manage', { share: request });
     await admin.succeed(managed);
     const { id } = managed.body.share;
-    const [rule, path] = [await admin.allow(id, 'alice', 'rw', 'user'), await admin.exportPath(id)];
+    const [rule, path] = [await admin.allow(id, share.rule.access_to, 'rw', 'user'), await admin.exportPath(id)];
     expect(await share.look(path, rule)).toEqual(share.original);
     await using client = await smb.connect(path, rule);
     await client.ask('open doc');
