@@ -2,6 +2,7 @@
 import { Waiting } from '../../domain/errors.js';
 import type { Commands } from '../executor.js';
 import type { ClientState } from './exporter.js';
+import { forgetDirectory } from './kernel-cache.js';
 import { escapePath } from './kernel-exports.js';
 import { NOTIFY_CLIENTS } from './statd.js';
 
@@ -17,8 +18,8 @@ done; true`;
 /** Opening a file for writing makes the server recall its delegations. Nothing is written, or waited for. */
 const OPEN_INODES = `exec 3<&0; find "$0" -xdev -type f -printf '//%i/%p\\0' | grep -zFf /dev/fd/3 | cut -z -d/ -f5- |
 xargs -0 -I {} dd if=/dev/null of=/{} oflag=nonblock,nofollow conv=nocreat,notrunc status=none 2>/dev/null; true`;
-/** It drops NFS 3 locks and, from Linux 6.9, NFS 4 state. Flushing the caches closes the files that nfsd keeps open. */
-const UNLOCK = `[ -e ${NFSD}/unlock_filesystem ] || exit 0; printf '%s\\n' "$0" >${NFSD}/unlock_filesystem; exportfs -f`;
+/** It drops NFS 3 locks and, from Linux 6.9, NFS 4 state. */
+const UNLOCK = `[ -e ${NFSD}/unlock_filesystem ] || exit 0; printf '%s\\n' "$0" >${NFSD}/unlock_filesystem`;
 /** Ends by itself, so that no lost worker leaves the server stopped. It stops it as drivers/switch/program.py does. */
 const SHED = `device=$(findmnt --raw --noheadings --output MAJ:MIN --mountpoint "$0" | tail -n 1); [ "$device" ] || exit 0
 device=$(printf %02x:%02x "\${device%:*}" "\${device#*:}")
@@ -75,10 +76,12 @@ export class KernelClientState implements ClientState {
 
   async end(directory: string): Promise<void> {
     await this.expire(await this.expirable(directory));
+    await forgetDirectory(this.executor, directory);
   }
 
   async shed(directory: string): Promise<void> {
     await this.executor.run(['sh', '-c', SHED, directory, escapePath(directory)]);
+    await forgetDirectory(this.executor, directory);
   }
 
   /** Before Linux 6.9, only a whole client can be ended, which would cost it its locks on every other share. */

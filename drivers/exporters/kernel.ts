@@ -7,13 +7,12 @@ import type { Commands } from '../executor.js';
 import type { ShareDriver } from '../share-driver.js';
 import { ExportFolder, withHeader } from './export-folder.js';
 import type { ClientState, Export, Exporter, HeldExport, HeldServer, ServedGrant, Succession } from './exporter.js';
+import { reloadExports } from './kernel-cache.js';
 import { KernelClientState } from './kernel-clients.js';
 import { clientsOf, escapePath, exportLines, parseExportfs, textOf, unescapePath } from './kernel-exports.js';
 
 export const EXPORTS_DIR = '/etc/exports.d';
 
-/** It also fails for a fault in somebody else's export, so the table that results is what counts. */
-const RELOAD = 'exportfs -r 2>&1 | tail -n 5; exportfs -v';
 const FIRST_LINES = 'cd "$0" 2>/dev/null || exit 0; grep -s -m 1 -H ^/ -- "$1".*.exports; true';
 /** The kernel asks mountd about a file system once in two minutes. This answers what mountd left unanswered. */
 const ANSWER_WAITING = `channel=/proc/net/rpc/nfsd.fh/channel; [ -e $channel ] || exit 0
@@ -42,7 +41,7 @@ export class KernelExporter implements Exporter {
   readonly clientState: ClientState;
   readonly succession: Succession;
   private readonly folder: ExportFolder;
-  private readonly reload = coalesced(() => this.executor.run(['sh', '-c', RELOAD]));
+  private readonly reload = coalesced(() => reloadExports(this.executor));
   private hasFolder = false;
 
   constructor(

@@ -3,7 +3,7 @@
 An attempt has a folder. Its `verdict` can be written only once, so the program, its watchdog and the worker agree on
 whether the shares have switched. Its `plan` is there for as long as clients may be held.
 """
-import fcntl, glob, json, os, shutil, signal, subprocess, sys, tempfile, time
+import contextlib, fcntl, glob, json, os, shutil, signal, subprocess, sys, tempfile, time
 
 ATTEMPTS = "/var/lib/shareflow-switches"
 # A verdict outlives its attempt, so that a start which arrives late does nothing.
@@ -11,6 +11,8 @@ KEEP_SECONDS = 7 * 86400
 # How long the watchdog lets a program that has reached its deadline release the clients itself.
 RELEASE_SECONDS = 10
 COMMAND_SECONDS = 60
+# As in drivers/exporters/kernel-cache.ts, which says why the cache is waited for.
+CACHE_SECONDS = 20
 TICK = 0.02
 
 
@@ -75,7 +77,7 @@ class Server:
     """The host's own NFS server, or the share server that lives in `home`."""
 
     def __init__(self, home):
-        pid = read(home + "/pid").strip() if home else "self"
+        self.pid = pid = read(home + "/pid").strip() if home else "self"
         self.root = "/proc/%s/root" % pid
         self.enter = ["nsenter", "--target", pid, "--net", "--mount", "--uts"] if home else []
         self.is_there = not home or os.path.realpath("/proc/%s/cwd" % pid) == os.path.realpath(home)
@@ -95,6 +97,20 @@ class Server:
             for directory in directories:
                 if has_locks_on(mounted_at(directory)[1]):
                     self.tell("unlock_filesystem", "".join("\\%03o" % byte for byte in directory.encode()))
+
+    @contextlib.contextmanager
+    def flushable(self):
+        """Within it, the next reload of the exports makes the kernel's cache let go of their file systems."""
+        lock = os.open(self.root + "/var/lib/nfs", os.O_RDONLY)
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        try:
+            clock = max(int(read("/proc/%s/net/rpc/nfsd.%s/flush" % (self.pid, name)) or 0) for name in ("fh", "export"))
+            if clock - time.time() < CACHE_SECONDS:
+                time.sleep(max(0, clock + 1 + TICK - time.time()))
+            yield
+        finally:
+            # The watchdog has it open too, so closing would not release it.
+            fcntl.flock(lock, fcntl.LOCK_UN)
 
     def has_state_on(self, devices):
         states = "".join(map(read, glob.glob(self.root + "/proc/fs/nfsd/clients/*/states")))
@@ -320,9 +336,11 @@ def switch(attempt, plan):
             attempt.run(["zfs", "set", "canmount=noauto", move["source"]])
             if not is_lent:
                 attempt.run(["zfs", "set", "mountpoint=" + move["directory"], move["target"]])
-        until = time.monotonic() + plan["seconds"]
-        start_watchdog(attempt, until, is_lent)
-        attempt.hold(plan, server, until)
+        needs_flush = not is_lent and any(move.get("export") for move in moves)
+        with server.flushable() if needs_flush else contextlib.nullcontext():
+            until = time.monotonic() + plan["seconds"]
+            start_watchdog(attempt, until, is_lent)
+            attempt.hold(plan, server, until)
         attempt.drain(plan, server, until)
         if is_lent:
             return attempt.note(drained=True)

@@ -1,4 +1,5 @@
 import { afterAll, describe, expect, test } from 'vitest';
+import { LIVE } from '../support/client.js';
 import { until } from '../support/until.js';
 import { client, server } from './guest.js';
 import { Mount, onEach } from './mounts.js';
@@ -92,6 +93,39 @@ describe("the kernel's NFS server, with the worker outside", () => {
     await reads('last');
     await onEach(readers, (mount) => mount.sh(`echo >over-${mount.version}`));
     await expect(active.sh('touch refused')).rejects.toThrow('Read-only');
+  });
+
+  test('mounted shares are promoted, migrated and deleted after a burst of export changes, and while more come', async () => {
+    const { admin } = stack;
+    const replicated = await openShare(admin, 'alpha', { replication_type: 'readable' });
+    const replica = await admin.createReplica(replicated.id, { availability_zone: 'beta' });
+    const [moved, busy] = [await openShare(admin, 'alpha'), await openShare(admin, 'alpha')];
+    const [active, moving] = [await Mount.of(replicated.path, '3'), await Mount.of(moved.path, '3')];
+    await admin.migrateFirstPhase(moved.id, 'shareflow@beta#beta', { ...LIVE, nondisruptive: true });
+    // An emulated host is too slow for a burst of its own.
+    const afterBurst = async (mount: Mount) => {
+      await server.sh(`cd /proc/net/rpc; for cache in nfsd.fh nfsd.export; do
+        until [ $(($(cat $cache/flush) - $(date +%s))) -ge 14 ]; do echo 1 >$cache/flush; done; done`);
+      await mount.sh('echo more >>file');
+    };
+    const done = new AbortController();
+    const changes = (async () => {
+      for (let host = 1; !done.signal.aborted; host++) await admin.allow(busy.id, `10.0.${host >> 8}.${host & 255}`);
+    })();
+    try {
+      await afterBurst(active);
+      await admin.succeed(admin.promote(replica.id));
+      await afterBurst(moving);
+      const { progress } = await admin.succeed(admin.act(moved.id, 'migration_complete'));
+      expect(progress).toMatchObject({ cutover_attempts: 1, server_restarted: false });
+      await afterBurst(moving);
+      expect(await moving.sh('cat file')).toBe('more\nmore');
+      await moving.unmount();
+      await admin.remove(`shares/${moved.id}`);
+    } finally {
+      done.abort();
+      await changes;
+    }
   });
 
   test('clients of a share that sharenfs exported, as in release 0.1.0, carry on through the upgrade', async () => {
