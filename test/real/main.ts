@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { needPackages } from '../support/daemons.js';
+import { manilaServer } from '../support/python.js';
 import setUp from '../support/set-up.js';
 import { ensureImage } from './guest.js';
 import { makeProductDisk } from './product.js';
@@ -11,6 +12,8 @@ import { makeProductDisk } from './product.js';
 // All that needs the network comes first.
 await setUp({ provide: () => undefined });
 await needPackages('qemu-system-x86', 'qemu-utils', 'mmdebstrap', 'e2fsprogs', 'postgresql');
+// For the Manila that is taken over.
+await Promise.all([needPackages('memcached', 'rabbitmq-server'), manilaServer()]);
 await ensureImage();
 const work = mkdtempSync(join(tmpdir(), 'shareflow-guests-'));
 try {

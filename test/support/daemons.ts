@@ -15,7 +15,10 @@ export const surroundings = (folder = CACHE) => ({
 });
 
 export async function needPackages(...names: string[]) {
-  if (!(await succeeds('dpkg', '--status', ...names))) await install(surroundings(), names);
+  const haveAll = () => succeeds('dpkg', '--status', ...names);
+  if (await haveAll()) return;
+  await install(surroundings(), names);
+  if (!(await haveAll())) throw new Error(`These packages could not be installed: ${names.join(' ')}`);
 }
 
 /** Other people's servers. Each has a process group of its own, so that its helpers end with it. */
