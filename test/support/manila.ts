@@ -1,4 +1,4 @@
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { Client } from './client.js';
@@ -118,6 +118,10 @@ ${backends}`,
     daemons.start('api', [join(bin, 'gunicorn'), ...serving]);
     daemons.start('scheduler', [join(bin, 'manila-scheduler'), '--config-file', file]);
     await this.startShareService();
+    // The list of pools is cached at the first call, even if the backends have not reported yet.
+    const enabled = /^enabled_share_backends = (.*)/m.exec(general)![1].split(',');
+    const reported = () => readFileSync(join(home, 'share.log'), 'utf8').match(/Finished initialization of driver/g);
+    await until(reported, (lines) => lines?.length === enabled.length, 300);
 
     const origin = `http://127.0.0.1:${port}`;
     foreignOrigins.add(origin);
