@@ -80,14 +80,14 @@ function* compareInstance(
 ): Generator<string> {
   const what = `share ${instance.shareId}`;
   if (!instance.active && instance.restriction !== null) return;
+  // A failed delete may have got any part of the way.
+  if (instance.status === 'error_deleting') return;
   if (!instance.provisioned) {
     // A former active replica keeps what it had sent, until its first sync has gone on from there.
     if (volume && !(instance.isPassiveReplica && instance.status === 'available'))
       yield `${what} was never made, but ${volume.location} exists`;
     return;
   }
-  // A failed delete may have got any part of the way.
-  if (instance.status === 'error_deleting') return;
   if (!volume) {
     yield `${what} has no storage on backend ${backend.name}`;
     return;

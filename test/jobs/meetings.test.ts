@@ -117,6 +117,24 @@ needing('storage')('jobs', () => {
     await stack.zfs('destroy', `${(await stack.storageOf(share.id)).dataset}@offsite`).catch(() => undefined);
   });
 
+  test("a replica whose delete another program's hold has stopped is no stray to the doctor, and goes afterwards", async () => {
+    const { admin } = stack;
+    const share = await admin.createShare(await replicated());
+    const replica = await admin.createReplica(share.id);
+    const [{ value: dataset }] = await stack.sql('SELECT value FROM driver_private_data WHERE entity_id = $1', [
+      replica.id,
+    ]);
+    await stack.eventually(() => stack.zfs('snapshot', `${dataset}@offsite`));
+    await stack.eventually(() => stack.zfs('hold', 'theirs', `${dataset}@offsite`));
+    const { error } = await admin.finish(admin.ok('DELETE', `share-replicas/${replica.id}`));
+    expect(error.message).toContain('a hold on the snapshot "offsite" is in the way');
+    expect(await stack.doctor()).not.toContain(dataset);
+
+    await stack.zfs('release', 'theirs', `${dataset}@offsite`);
+    await admin.remove(`share-replicas/${replica.id}`);
+    await expect(stack.zfs('list', dataset)).rejects.toThrow('does not exist');
+  });
+
   test("a restore that is cancelled behind another program's snapshot puts the files back, and leaves that snapshot", async () => {
     const user = await stack.tenant();
     const share = await user.createOpenShare();
