@@ -20,6 +20,18 @@ export async function restrict(stored: Stored, restriction: Restriction | null):
   await convergeExport(stored);
 }
 
+/** Lifts the job's restriction, if it has one. */
+export async function readmit(stored: Stored, jobId: string): Promise<void> {
+  if (stored.instance.restriction?.by === jobId) await stored.instance.update({ restriction: null });
+  await serveMounted(stored);
+}
+
+/** For a volume that a job may have left unmounted. Its export alone would mount it only if it has rules. */
+export async function serveMounted(stored: Stored): Promise<void> {
+  await stored.backend.driver.ensureMounted(stored.volume).catch(unlessMissing);
+  await convergeExport(stored);
+}
+
 /** Holds clients for a revert or a receive, which no NFS server notices. */
 export async function holdForChange(stored: Stored, by: string | null): Promise<void> {
   const { driver } = stored.backend;

@@ -9,14 +9,13 @@ import { silenceOf } from '../replicas/lock.js';
 import { unlessOverruled } from '../silence.js';
 import { step } from '../step.js';
 import { Storage, type Stored } from '../storage.js';
-import { holdForChange, restrict } from './clients.js';
+import { holdForChange, readmit, restrict } from './clients.js';
 import {
   convergeExport,
   convergeSnapshotExport,
   exportedSnapshots,
   refreshLocation,
   serveSnapshots,
-  unlessMissing,
 } from './exports.js';
 
 export function createAccessRuleActivities(storage: Storage) {
@@ -80,13 +79,7 @@ export function createAccessRuleActivities(storage: Storage) {
     ),
 
     readmitClients: step((job: Job, instanceId: string) =>
-      storage.exclusiveTo(job, () =>
-        storage.ifPresent(instanceId, async (held) => {
-          if (held.instance.restriction?.by === job.id) await held.instance.update({ restriction: null });
-          await held.backend.driver.ensureMounted(held.volume).catch(unlessMissing);
-          await convergeExport(held);
-        }),
-      ),
+      storage.exclusiveTo(job, () => storage.ifPresent(instanceId, (held) => readmit(held, job.id))),
     ),
   };
 }

@@ -9,7 +9,7 @@ import { Operation } from '../../models/operation.js';
 import { ShareInstance } from '../../models/share-instance.js';
 import { ShareServer } from '../../models/share-server.js';
 import { Snapshot } from '../../models/snapshot.js';
-import { retireExport, retireView } from '../access-rules/clients.js';
+import { retireExport, retireView, serveMounted } from '../access-rules/clients.js';
 import { convergeExport } from '../access-rules/exports.js';
 import { stepSignal } from '../attempts.js';
 import { pruneBackupBases } from '../backups/bases.js';
@@ -74,7 +74,7 @@ export function createCleanUpActivities(storage: Storage) {
         const { instance, backend, volume } = held;
         await storage.requireLive(job);
         if (!instance.active || !(await mayWorkOn(instance.shareId, 'cleanUp'))) return false;
-        await convergeExport(held);
+        await (instance.provisioned && !instance.restriction ? serveMounted : convergeExport)(held);
         await restoreSettings(held);
         await dismissMoverFrom(held);
         const isUntaken = await untakenSnapshots(held);

@@ -26,7 +26,8 @@ import { HostSwitch, type SwitchPlan, type SwitchReport } from '../../drivers/sw
 import { AccessRule } from '../../models/access-rule.js';
 import { transaction } from '../../models/database.js';
 import { Operation } from '../../models/operation.js';
-import { convergeExport, exportAt, unlessMissing } from '../access-rules/exports.js';
+import { serveMounted } from '../access-rules/clients.js';
+import { convergeExport, exportAt } from '../access-rules/exports.js';
 import { ensureServerRunning } from '../servers/index.js';
 import type { Storage, Stored } from '../storage.js';
 import { mirrorOf, type Pair } from './copiers.js';
@@ -119,11 +120,7 @@ async function follow(storage: Storage, job: Migration, cutover: Cutover, report
 
 /** It may have been left unmounted by a command that ended late. */
 async function serveSources(storage: Storage, { input }: Migration): Promise<void> {
-  for (const { source } of input.moves)
-    await storage.ifPresent(source.instanceId, async (held) => {
-      await held.backend.driver.ensureMounted(held.volume).catch(unlessMissing);
-      await convergeExport(held);
-    });
+  for (const { source } of input.moves) await storage.ifPresent(source.instanceId, serveMounted);
 }
 
 export async function serveDestinations(storage: Storage, job: Migration): Promise<void> {

@@ -2,15 +2,14 @@ import { Op } from 'sequelize';
 import { switchReplicas } from '../../commands/replicas/promote.js';
 import { isBackendUp } from '../../commands/services/services.js';
 import { isInternalSnapshot, isNamedByUs } from '../../domain/backups.js';
-import { Waiting } from '../../domain/errors.js';
 import { failedFor } from '../../domain/failures.js';
 import type { Job } from '../../domain/operations.js';
 import { Snapshot } from '../../models/snapshot.js';
-import { onClientState, restrict } from '../access-rules/clients.js';
+import { onClientState, readmit } from '../access-rules/clients.js';
 import { unlessOverruled } from '../silence.js';
 import { step } from '../step.js';
 import type { Storage, Stored } from '../storage.js';
-import { requireAnswering, withReplicationLock } from './lock.js';
+import { requireAnswering, silenceOf, withReplicationLock } from './lock.js';
 import { holdAndUnmount, holdClients, mirrorBetween, passTo } from './sync.js';
 
 type Promotion = Job<'promoteReplica'>;
@@ -35,11 +34,7 @@ export function createPromotionActivities(storage: Storage) {
       await mirrorBetween(active, replica).prune(active.volume, replica.volume);
       await onClientState(active, 'requireEndable');
     }
-    await holdAndUnmount(storage, from.instanceId, job.id).catch(async (error: unknown) => {
-      // A client that is held cannot close the file that is waited for.
-      if (error instanceof Waiting) await storage.ifPresent(from.instanceId, (held) => restrict(held, null));
-      throw error;
-    });
+    await holdAndUnmount(storage, from.instanceId, job.id);
     await holdClients(storage, to.instanceId, job.id);
     await passTo(storage, await storage.require(to.instanceId), { signal });
   }
@@ -53,11 +48,25 @@ export function createPromotionActivities(storage: Storage) {
     return !(await silence.answers(active, LAST_CHANCE_MS)) && silence.answers(replica);
   }
 
+  const holdsClients = async (job: Promotion): Promise<boolean> =>
+    (await storage.find(job.input.from.instanceId))?.instance.restriction?.by === job.id;
+
+  /** The next attempt may be days away, or be waiting for a client to close a file, which one that is held cannot. */
+  async function releaseClients(job: Promotion, active: Stored): Promise<void> {
+    if (!(await holdsClients(job)) || !(await silence.answers(active))) return;
+    await storage.ifPresent(active.instance.id, async (held) => {
+      if (held.instance.restriction?.by === job.id && held.instance.active) await readmit(held, job.id);
+    });
+  }
+
   /** Returns whether the replica has got every write. */
   async function tryDraining(job: Promotion, active: Stored, replica: Stored, signal: AbortSignal): Promise<boolean> {
-    const verdict = async (): Promise<Error | undefined> =>
-      (await isLost(job, active, replica)) ? new ActiveLost() : undefined;
-    if (await verdict()) return false;
+    async function verdict(): Promise<Error | undefined> {
+      if (await isLost(job, active, replica)) return new ActiveLost();
+      const isStalled = silence.isSilent(replica) && silence.isSteady(active) && (await holdsClients(job));
+      return isStalled ? silenceOf(replica) : undefined;
+    }
+    if (await isLost(job, active, replica)) return false;
     try {
       await unlessOverruled(verdict, signal, async (stop) => {
         await drain(job, stop).catch(async (error: unknown) => {
@@ -70,6 +79,7 @@ export function createPromotionActivities(storage: Storage) {
       return true;
     } catch (error) {
       if (error instanceof ActiveLost) return false;
+      if (!signal.aborted) await releaseClients(job, active);
       throw error;
     }
   }

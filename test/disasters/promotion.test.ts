@@ -1,11 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { expect, test } from 'vitest';
+import pg from 'pg';
+import { expect, onTestFinished, test } from 'vitest';
 import { needing } from '../support/needs.js';
 import { BREAKAGES } from '../support/remote-hosts.js';
 import { SERVERS } from '../support/stack.js';
 import { until } from '../support/until.js';
-import { EAST, eastShare, inSync, replicatedShare } from './site.js';
+import { EAST, eastShare, inSync, replicatedShare, WEST } from './site.js';
 import { useTwoHosts } from './two-hosts.js';
 
 needing('storage')('a promotion', () => {
@@ -56,6 +57,30 @@ needing('storage')('a promotion', () => {
     },
   );
 
+  /** Returns when the active replica's clients are held. The promotion goes no further until `goOn` is called. */
+  async function promoteHalfway({ own, replica }) {
+    const holder = new pg.Client(stack.config.database.require('connection'));
+    await holder.connect();
+    onTestFinished(() => holder.end());
+    await holder.query('SELECT pg_advisory_lock(hashtextextended($1, 0))', [`instance ${replica.id}`]);
+    const promotion = await stack.admin.promote(replica.id);
+    const isMounted = async () => (await site.hosts[0].run('zfs', 'mount')).includes(own.replaceAll('-', '_'));
+    await expect.poll(isMounted).toBe(false);
+    return { promotion, goOn: () => holder.query('SELECT pg_advisory_unlock_all()') };
+  }
+
+  test.each(Object.keys(BREAKAGES))('lets clients back in while the host that it is to promote %s', async (how) => {
+    const [{ admin }, [east, west]] = [stack, site.hosts];
+    const share = await replicatedShare(site, stack);
+    const { promotion, goOn } = await promoteHalfway(share);
+    const mend = await BREAKAGES[how](west);
+    await goOn();
+    await stack.eventually(() => east.nfs.write(share.path, 'meanwhile', 'x'));
+    await mend();
+    await admin.succeed(promotion);
+    expect(await west.nfs.list(share.replica.path)).toEqual(['meanwhile', 'sent']);
+  });
+
   test('is not needed for a stall of the link or of Temporal, which a copy sits out', async () => {
     const [{ admin }, [east, west]] = [stack, site.hosts];
     const share = await eastShare(site, stack, { replication_type: 'readable' });
@@ -100,5 +125,16 @@ needing('storage')('a promotion', () => {
     expect(await admin.replicas(share.id)).toHaveLength(1);
     await mend();
     await expect.poll(() => stack.doctor()).toBe('No differences.');
+  });
+
+  test('that a write-off ends halfway leaves the share mounted, even without rules', async () => {
+    const { admin } = stack;
+    const share = await replicatedShare(site, stack);
+    const [rule] = (await admin.get(`share-access-rules?share_id=${share.id}`)).access_list;
+    await admin.succeed(admin.act(share.id, 'deny_access', { access_id: rule.id }));
+    const { promotion } = await promoteHalfway(share);
+    await admin.succeed(admin.ok('POST', 'write-offs', { write_off: { host: WEST, force: true } }));
+    expect((await admin.finish(promotion)).error.reason).toBe('storage_lost');
+    await expect.poll(() => site.hosts[0].run('zfs', 'mount')).toContain(share.own.replaceAll('-', '_'));
   });
 });
