@@ -52,6 +52,7 @@ serve() {
   done
 }
 [ -z "$directory" ] || serve winbindd
+[ ! -e /run/zfs/samba.so ] || export LD_PRELOAD=/run/zfs/samba.so
 serve smbd
 touch /run/samba/ready
 wait -n

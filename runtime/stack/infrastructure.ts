@@ -180,7 +180,7 @@ export async function startInfrastructure(around: Surroundings, options: StackOp
       postgres && startPostgres(around, postgres, state.databasePassword),
       temporal && startTemporal(around, temporal.port, temporal.ui),
       namespace &&
-        startStorageHost(around, { fusePools, nfs: ganesha, xattrs: !!withSamba, samba: openZfs ? undefined : samba }),
+        startStorageHost(around, { fusePools, nfs: ganesha, forSmb: !!withSamba, samba: openZfs ? undefined : samba }),
       // OpenZFS mounts for the whole host.
       openZfs && samba && startSamba(around, (...argv) => argv, samba),
     ];

@@ -27,8 +27,8 @@ export interface StorageWishes {
   /** The pools that zfs-fuse is to serve. */
   fusePools: string[];
   nfs?: EmbeddedNfs;
-  /** SMB keeps ACLs and streams in extended attributes. */
-  xattrs: boolean;
+  /** SMB needs extended attributes, for its ACLs and streams, and flushes that do not fail in silence. */
+  forSmb: boolean;
   samba?: SambaPlace;
 }
 
@@ -42,7 +42,7 @@ export function storagePaths(dir: DataDir): Record<'namespace' | 'exports' | 'po
 
 async function build(
   around: Surroundings,
-  { fusePools, nfs, xattrs, samba }: StorageWishes,
+  { fusePools, nfs, forSmb, samba }: StorageWishes,
   group: Group,
 ): Promise<void> {
   const { dir } = around;
@@ -58,7 +58,7 @@ async function build(
     }),
   );
   const inside: Inside = (...argv) => ['nsenter', `--mount=/proc/${pid}/ns/mnt`, '--', ...argv];
-  if (fusePools.length > 0) await startZfsFuse(around, inside, { pools: fusePools, xattrs }, group);
+  if (fusePools.length > 0) await startZfsFuse(around, inside, { pools: fusePools, forSmb }, group);
   await allSettledOrThrow<unknown>([
     ...(nfs ? [startGanesha(around, inside, nfs, group)] : []),
     ...(samba ? [startSamba(around, inside, samba).then((running) => group.add(running))] : []),

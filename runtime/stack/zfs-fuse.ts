@@ -5,18 +5,23 @@ import { buildPreload } from './preload.js';
 import { openSparsePool } from './sparse-pool.js';
 
 const PRELOAD = '/run/zfs/preload.so';
+/** Where drivers/smb/samba.sh looks for it. */
+const SAMBA_PRELOAD = '/run/zfs/samba.so';
 const FLUSH_TIMEOUT_MS = 15_000;
 
 export async function startZfsFuse(
   around: Surroundings,
   inside: Inside,
-  { pools, xattrs }: { pools: string[]; xattrs: boolean },
+  { pools, forSmb }: { pools: string[]; forSmb: boolean },
   group: Group,
 ): Promise<void> {
   // The lock keeps a new daemon off the pools until a killed one is really gone.
   const lock = ['flock', '--no-fork', around.dir.folder('pools')];
-  if (xattrs) await buildPreload(inside, PRELOAD, ['xattrs.c']);
-  const daemon = xattrs ? ['env', `LD_PRELOAD=${PRELOAD}`, 'zfs-fuse', '--enable-xattr'] : ['zfs-fuse'];
+  if (forSmb) {
+    await buildPreload(inside, PRELOAD, ['xattrs.c']);
+    await buildPreload(inside, SAMBA_PRELOAD, ['flushes.c']);
+  }
+  const daemon = forSmb ? ['env', `LD_PRELOAD=${PRELOAD}`, 'zfs-fuse', '--enable-xattr'] : ['zfs-fuse'];
   group.add(
     await startChild(around, {
       name: 'zfs-fuse',

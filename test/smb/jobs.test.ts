@@ -1,6 +1,8 @@
+import { randomBytes } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { ANY_WAY, type Client, LIVE, otherPool } from '../support/client.js';
 import { needing, useStack } from '../support/needs.js';
+import { run } from '../support/run.js';
 import { createSmbShare, type Login } from '../support/smb.js';
 import { kill, SERVERS } from '../support/stack.js';
 
@@ -43,6 +45,25 @@ needing('storage')('jobs on SMB shares', () => {
     await stack.crash();
     await stack.start();
     expect(await stack.smb.read(path, rule, 'saved')).toBe('text');
+  });
+
+  test('no close is answered with success while the storage crashes in its flush', async () => {
+    const [{ smb }, { path, rule }] = [stack, await createSmbShare(await stack.tenant())];
+    const [zfs, samba] = [await stack.child(SERVERS.zfs), await stack.child(SERVERS.samba)];
+    // Only the first close on a mount asks zfs-fuse, and so would notice.
+    await smb.write(path, rule, 'first', 'text');
+    const [{ pid: init }] = await stack.children(samba);
+    const flushing = `grep -qs fuse_fsync /proc/${init}/root/proc/[0-9]*/stack`;
+    let hasCrashed = false;
+    const crash = run('timeout', '100', 'sh', '-c', `until ${flushing}; do :; done; kill -s KILL ${zfs}`).finally(
+      () => (hasCrashed = true),
+    );
+    const [text, acknowledged] = [randomBytes(8 << 20).toString('hex'), [] as string[]];
+    for (let count = 0; !hasCrashed; count++)
+      if ((await smb.attempt(smb.write(path, rule, `w${count}`, text))) === 'ok') acknowledged.push(`w${count}`);
+    await crash;
+    await stack.eventually(() => smb.run(path, rule, 'ls'));
+    for (const name of acknowledged) expect((await smb.read(path, rule, name)).length).toBe(text.length);
   });
 
   test('the free space is that of the share, also after a resize', async () => {
