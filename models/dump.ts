@@ -11,8 +11,10 @@ const BATCH = 1000;
 const NOT_DUMPED = ['migrations', 'lock_timeline', 'schedule_comparison'];
 
 const TABLES = `SELECT tablename AS name FROM pg_tables WHERE schemaname = current_schema() ORDER BY 1`;
+/** Not those of an extension. */
 const OWN_FUNCTIONS = `SELECT oid::regprocedure AS name FROM pg_proc
-  WHERE pronamespace = current_schema()::regnamespace AND prorettype = 'trigger'::regtype`;
+  WHERE pronamespace = current_schema()::regnamespace AND pg_has_role(proowner, 'USAGE')
+    AND oid NOT IN (SELECT objid FROM pg_depend WHERE classid = 'pg_proc'::regclass AND deptype = 'e')`;
 const FOREIGN_KEYS = `SELECT conrelid::regclass AS table, quote_ident(conname) AS name, pg_get_constraintdef(oid) AS definition
   FROM pg_constraint WHERE contype = 'f' AND connamespace = current_schema()::regnamespace`;
 const COUNTED_COLUMNS = `SELECT * FROM (SELECT quote_ident(table_name) AS table, quote_ident(column_name) AS column,

@@ -139,7 +139,7 @@ needing('storage')('the database', () => {
     );
     await stack.labelled();
 
-    await stack.cli(['db', 'restore', join(stack.home, 'shareflow.db.gz')]);
+    expect(await stack.cli(['db', 'restore', join(stack.home, 'shareflow.db.gz')])).toMatchObject({ exitCode: 0 });
     await stack.eventually(() => admin.succeed(admin.act(untouched.id, 'extend', { new_size: 2 })));
     const resync = await admin.ok('POST', `share-replicas/${replica.id}/action`, { resync: null });
     await expect

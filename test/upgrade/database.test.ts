@@ -131,6 +131,20 @@ test('the database of every release migrates, and shows a tenant all that it did
   }
 });
 
+test('a backup is restored over the database that it came from', async () => {
+  const { database, file, cli } = await installation();
+  await load(database, recorded(/database\.json\.gz$/).at(-1).content);
+  await cli('db', 'migrate');
+  const shares = async () => (await database.query('SELECT id, size FROM shares ORDER BY id')).rows;
+  const before = await shares();
+
+  await cli('db', 'backup', `${file}.gz`);
+  await database.query('UPDATE shares SET size = size + 1');
+  expect(await cli('db', 'restore', `${file}.gz`)).toMatchObject({ exitCode: 0, stderr: '' });
+  expect(await shares()).toEqual(before);
+  await database.end();
+});
+
 test('every meaning of a fence of 0.1.0 becomes a restriction by the right job', async () => {
   const [{ content: dump }] = recorded(/^0\.1\.0\/database/);
   const { database, cli } = await installation();
