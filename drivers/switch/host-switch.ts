@@ -1,12 +1,11 @@
 // Runs drivers/switch/program.py on a storage host. It needs python3 there, and nothing is installed.
-import { readFileSync } from 'node:fs';
 import Joi from 'joi';
 import { messageOf, Unavailable } from '../../domain/errors.js';
 import { parseJson } from '../../domain/values.js';
 import type { Executor } from '../executor.js';
 import type { HeldExport, HeldServer } from '../exporters/exporter.js';
 import { NOTIFY_CLIENTS } from '../exporters/statd.js';
-import { packageFile } from '../package-files.js';
+import { packageText } from '../package-files.js';
 import type { LastPass } from '../share-driver.js';
 
 const LOADER = 'import json, sys; exec(compile(json.loads(sys.stdin.readline()), "switch.py", "exec"))';
@@ -38,8 +37,6 @@ const reportSchema = Joi.object<SwitchReport>({
   restarted: Joi.boolean().required(),
 }).required();
 
-let source: string | undefined;
-
 /** One attempt to switch. The host alone knows how it has ended. */
 export class HostSwitch {
   constructor(
@@ -59,7 +56,7 @@ export class HostSwitch {
   }
 
   private async ask(request: object): Promise<SwitchReport> {
-    source ??= readFileSync(packageFile('drivers/switch/program.py'), 'utf8');
+    const source = packageText('drivers/switch/program.py');
     const input = `${JSON.stringify(source)}\n${JSON.stringify({ ...request, attempt: this.attempt })}\n`;
     const report = Joi.attempt(parseJson(await this.executor.run(COMMAND, input)), reportSchema);
     this.executor.log.info({ attempt: this.attempt, ...report }, 'The storage host reports on a switch');

@@ -1,9 +1,8 @@
 // Runs drivers/tree/program on a storage host. It needs python3 there, and nothing is installed.
-import { readFileSync } from 'node:fs';
 import { parseJson } from '../../domain/values.js';
 import { Executor, type Streaming } from '../executor.js';
 import { confirmLocks } from '../lock-check.js';
-import { packageFile } from '../package-files.js';
+import { packageText } from '../package-files.js';
 import { follow, rateOf, totalsTo } from '../pump.js';
 import type { CopyControl } from '../share-driver.js';
 import { asProblem } from './problems.js';
@@ -21,8 +20,6 @@ sys.modules["main"].main(request)`;
 /** The system's own Python comes first: a version manager's may take longer to start than the request does. */
 const COMMAND = ['sh', '-c', 'PATH=/usr/bin:$PATH exec python3 -I -S -c "$0" "$1"', LOADER];
 
-let sources: string[][] | undefined;
-
 export type Action =
   | 'copy'
   | 'compare'
@@ -37,7 +34,7 @@ export type Action =
 
 /** Whatever is written to its input follows the request. */
 export function startProgram(executor: Executor, action: Action, request: object): Streaming {
-  sources ??= MODULES.map((name) => [name, readFileSync(packageFile(`drivers/tree/program/${name}.py`), 'utf8')]);
+  const sources = MODULES.map((name) => [name, packageText(`drivers/tree/program/${name}.py`)]);
   const program = executor.start([...COMMAND, action], { name: ['shareflow-tree', action] });
   program.stdin.on('error', () => undefined).write(`${JSON.stringify([sources, { ...request, action }])}\n`);
   return { ...program, exited: program.exited.catch(asProblem) };
