@@ -2,7 +2,7 @@ import Joi from 'joi';
 import type { NewCredential } from '../../commands/identity/credentials.js';
 import type { Login } from '../../commands/identity/logins.js';
 import type { Named } from '../../commands/identity/sessions.js';
-import { optionalFlag, reference, text, wrapped } from '../http/fields.js';
+import { instant, optionalFlag, reference, text, wrapped } from '../http/fields.js';
 
 const METHODS = ['password', 'token', 'application_credential'];
 const MAX_RULES = 100;
@@ -32,16 +32,6 @@ export const loginBody = wrapped(
   }),
 ).required();
 
-/** Keystone's clients send UTC without a zone. */
-const instant = text()
-  .empty(null)
-  .custom((value: string, helpers) => {
-    const date = new Date(/(Z|[+-]\d\d:?\d\d)$/.test(value) ? value : `${value}Z`);
-    return /^\d{4}-\d\d-\d\dT/.test(value) && !Number.isNaN(date.getTime())
-      ? date
-      : helpers.message({ custom: 'is not a time in ISO 8601' });
-  });
-
 const rule = Joi.object({
   service: text(64).required(),
   method: Joi.valid('GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE').required(),
@@ -54,7 +44,7 @@ export const credentialBody = wrapped(
     name: text().required(),
     description: reference,
     secret: text(4096).min(8).empty(['', null]),
-    expires_at: instant,
+    expires_at: instant.empty(null),
     roles: Joi.array().items(named.or('id', 'name')).max(MAX_RULES).empty(null),
     unrestricted: optionalFlag,
     access_rules: Joi.array().items(rule).max(MAX_RULES).empty(null),
