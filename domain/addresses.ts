@@ -56,3 +56,6 @@ export function* addressesIn(
     }
   }
 }
+
+/** People name Keystone with or without its version. */
+export const versionedUrl = (url: string): string => url.replace(/(\/v3)?\/*$/, '/v3');

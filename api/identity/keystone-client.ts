@@ -2,6 +2,7 @@ import type { ConnectionOptions } from 'node:tls';
 import Joi from 'joi';
 import { LRUCache } from 'lru-cache';
 import { Agent, fetch, type RequestInit, type Response } from 'undici';
+import { versionedUrl } from '../../domain/addresses.js';
 import type { ApiRule } from '../../domain/api-rules.js';
 import { messageOf } from '../../domain/errors.js';
 
@@ -51,7 +52,6 @@ const tokenBody = Joi.object<{ token: KeystoneToken }>({
   }).required(),
 }).prefs({ stripUnknown: { objects: true } });
 
-export const versionedUrl = (url: string): string => url.replace(/(\/v3)?\/*$/, '/v3');
 const tokensUrlAt = (url: string): string => `${versionedUrl(url)}/auth/tokens`;
 
 interface Session {

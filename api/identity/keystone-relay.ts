@@ -1,9 +1,10 @@
 // A browser may call only the server that its page came from, so the console's logins are passed on to Keystone.
 import { type RequestHandler, Router } from 'express';
 import { Agent, fetch } from 'undici';
+import { versionedUrl } from '../../domain/addresses.js';
 import { messageOf, Unavailable } from '../../domain/errors.js';
 import type { Log } from '../../domain/log.js';
-import { type KeystoneOptions, TIMEOUT_MS, versionedUrl } from './keystone-client.js';
+import { type KeystoneOptions, TIMEOUT_MS } from './keystone-client.js';
 
 const PASSED_ON = ['X-Auth-Token', 'X-Subject-Token'];
 

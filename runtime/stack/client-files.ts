@@ -1,5 +1,6 @@
 // The files through which people and programs find a stack.
 import { stringify } from 'yaml';
+import { versionedUrl } from '../../domain/addresses.js';
 import { hostPart } from '../../domain/hosts.js';
 import type { Config } from '../config/config.js';
 import type { DataDir } from './data-dir.js';
@@ -31,7 +32,7 @@ function describeStack({ config, state, nfs, smb }: Infrastructure): StackDescri
   return {
     api: `${origin}/v2`,
     console: config.general.get('enable_console') ? `${origin}/console` : undefined,
-    identity: keystoneUrl?.replace(/(\/v3)?$/, '/v3') ?? `${origin}/identity/v3`,
+    identity: versionedUrl(keystoneUrl ?? `${origin}/identity`),
     metrics: `http://${hostPart(reachableAddress(config.monitoring.get('listen')))}:${state.ports.monitoring ?? 0}/metrics`,
     temporal: temporal.require('address'),
     temporal_ui: temporal.get('ui_url') ?? null,

@@ -2,6 +2,7 @@
 import Joi from 'joi';
 import { Agent, fetch, type Response } from 'undici';
 import type { KeystoneOptions } from '../../../api/identity/keystone-client.js';
+import { versionedUrl } from '../../../domain/addresses.js';
 import { messageOf, SetupError } from '../../../domain/errors.js';
 import { isRecord, parseJson } from '../../../domain/values.js';
 
@@ -48,7 +49,7 @@ export class Session {
   private token: Token = { catalog: [] };
 
   private constructor(private readonly options: Login) {
-    this.identityUrl = options.authUrl.replace(/(\/v3)?\/*$/, '/v3');
+    this.identityUrl = versionedUrl(options.authUrl);
     this.dispatcher = new Agent({ connect: options.tls });
   }
 
