@@ -4,19 +4,14 @@ import { standingOfFailover, startFailover } from '../../commands/disasters/fail
 import { rebuildShare } from '../../commands/disasters/rebuild.js';
 import { type SetAsideQuery, deleteSetAside, getSetAside, listSetAsides } from '../../commands/disasters/set-asides.js';
 import { rebuildsOf, reinstate, startWriteOff } from '../../commands/disasters/write-off.js';
-import { getOperation } from '../../commands/operations/queries.js';
-import { NotFound } from '../../domain/errors.js';
-import type { OperationKind } from '../../domain/operations.js';
+import { getOperationOfKind } from '../../commands/operations/queries.js';
 import type { Operation } from '../../models/operation.js';
 import { forecastView } from '../evacuations/views.js';
-import { count, flag, objectOf, reference, text, wrapped } from '../http/fields.js';
+import { atOnce, flag, objectOf, reference, text, wrapped } from '../http/fields.js';
 import { listQuery, listRoutes, textFilters } from '../http/lists.js';
 import { memberRoutes } from '../http/member-routes.js';
-import type { Route } from '../http/route.js';
-import { type Call, action, route } from '../http/route.js';
+import { action, route, type Route } from '../http/route.js';
 import { failoverView, setAsideView, writeOffView } from './views.js';
-
-const MAX_CONCURRENCY = 32;
 
 interface Request {
   host: string;
@@ -27,16 +22,7 @@ interface Request {
 
 const optIn = flag.default(false);
 const bodyOf = <Key extends string>(key: Key, more: Joi.SchemaMap): Joi.ObjectSchema<Record<Key, Request>> =>
-  wrapped(
-    key,
-    objectOf<Request>({ host: text().required(), concurrency: count.min(1).max(MAX_CONCURRENCY).default(8), ...more }),
-  );
-
-async function load({ actor, id }: Call, kind: OperationKind, what: string): Promise<Operation> {
-  const operation = await getOperation(actor, id);
-  if (operation.kind !== kind) throw new NotFound(what, id);
-  return operation;
-}
+  wrapped(key, objectOf<Request>({ host: text().required(), concurrency: atOnce.default(8), ...more }));
 
 function failoverRoutes(key: 'failover' | 'failback', kind: 'failOver' | 'failBack'): Route[] {
   const present = async (parent: Operation): Promise<object> => ({
@@ -62,7 +48,7 @@ function failoverRoutes(key: 'failover' | 'failback', kind: 'failOver' | 'failBa
       path: `/${key}s/:id`,
       policy: 'failover:get',
       returns,
-      handle: async (call) => present(await load(call, kind, `The ${key}`)),
+      handle: async ({ actor, id }) => present(await getOperationOfKind(actor, id, kind, `The ${key}`)),
     }),
   ];
 }
@@ -103,7 +89,7 @@ export const disasterRoutes: Route[] = [
     path: '/write-offs/:id',
     policy: 'write_off:get',
     returns: 'write_off:write_off',
-    handle: async (call) => presentWriteOff(await load(call, 'writeOff', 'The write-off')),
+    handle: async ({ actor, id }) => presentWriteOff(await getOperationOfKind(actor, id, 'writeOff', 'The write-off')),
   }),
   route({
     method: 'POST',

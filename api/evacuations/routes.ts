@@ -2,22 +2,20 @@ import Joi from 'joi';
 import { reopenPool, standingOf, startEvacuation } from '../../commands/evacuations/evacuation.js';
 import { planEvacuation } from '../../commands/evacuations/plan.js';
 import { planFor, standingOfRebalancing, startRebalancing } from '../../commands/evacuations/rebalancing.js';
-import { getOperation } from '../../commands/operations/queries.js';
+import { getOperationOfKind } from '../../commands/operations/queries.js';
 import { requestOfOperation } from '../../commands/operations/requests.js';
-import { NotFound } from '../../domain/errors.js';
 import { MIGRATION_FLAGS, type MigrationFlags, type OperationKind } from '../../domain/operations.js';
 import type { Operation } from '../../models/operation.js';
-import { count, flag, noArguments, text, wrapped } from '../http/fields.js';
+import { atOnce, count, flag, noArguments, text, wrapped } from '../http/fields.js';
 import { action, type Call, route, type Route } from '../http/route.js';
 import { campaignView, forecastView, planView } from './views.js';
 
-const MAX_CONCURRENCY = 32;
 const MAX_MOVES = 500;
 
 type Manner = MigrationFlags & { concurrency: number; auto_complete: boolean };
 
 const manner = {
-  concurrency: count.min(1).max(MAX_CONCURRENCY).default(2),
+  concurrency: atOnce.default(2),
   auto_complete: flag.default(true),
   ...Object.fromEntries(MIGRATION_FLAGS.map((name) => [name, flag.default(false)])),
 };
@@ -55,11 +53,7 @@ async function presentRebalancing(rebalancing: Operation): Promise<object> {
 }
 
 function campaignRoutes(key: 'evacuation' | 'rebalancing', kind: OperationKind, show: typeof present): Route[] {
-  async function load({ actor, id }: Call): Promise<Operation> {
-    const operation = await getOperation(actor, id);
-    if (operation.kind !== kind) throw new NotFound(`The ${key}`, id);
-    return operation;
-  }
+  const load = ({ actor, id }: Call): Promise<Operation> => getOperationOfKind(actor, id, kind, `The ${key}`);
   return [
     route({
       method: 'GET',

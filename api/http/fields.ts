@@ -136,3 +136,6 @@ export const instant = text().custom((value: string, helpers) => {
 });
 
 export const taskStateBody = wrapped('task_state', Joi.any<TaskState | null>().valid(null, ...TASK_STATES));
+
+/** How many shares a job on a whole pool or backend works on at a time. */
+export const atOnce = count.min(1).max(32);

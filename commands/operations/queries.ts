@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Op } from 'sequelize';
 import type { Actor } from '../../domain/actor.js';
-import type { Progress } from '../../domain/operations.js';
+import { NotFound } from '../../domain/errors.js';
+import type { OperationKind, Progress } from '../../domain/operations.js';
 import { query } from '../../models/database.js';
 import { equals, findPage, isPosition, type Page, type PageRequest } from '../../models/listing.js';
 import { isListening, subscribe } from '../../models/notices.js';
@@ -22,6 +23,18 @@ export const UNDER_WAY = { finishedAt: null, [Op.or]: [{ deadline: null }, { wai
 
 export async function getOperation(actor: Actor, id: string): Promise<Operation> {
   return actor.authorize(await Operation.findByPk(id), 'Operation', id);
+}
+
+/** For the routes that show an operation as a resource of its own, which the error calls `what`. */
+export async function getOperationOfKind(
+  actor: Actor,
+  id: string,
+  kind: OperationKind,
+  what: string,
+): Promise<Operation> {
+  const operation = await getOperation(actor, id);
+  if (operation.kind !== kind) throw new NotFound(what, id);
+  return operation;
 }
 
 export function listOperations(actor: Actor, query: OperationQuery): Promise<Page<Operation>> {
