@@ -9,6 +9,7 @@ import {
   Model,
   type ModelAttributeColumnOptions as Column,
   type ModelStatic,
+  type SaveOptions,
 } from 'sequelize';
 import { microsecondText } from '../domain/times.js';
 import { isUuid } from '../domain/values.js';
@@ -27,6 +28,11 @@ export abstract class Resource<Self extends Model> extends Model<InferAttributes
   declare id: CreationOptional<string>;
   declare createdAt: CreationOptional<Date>;
   declare updatedAt: CreationOptional<Date>;
+
+  /** No model has validators or hooks, or a value that only the database knows. Allowing for them doubles an insert's cost. */
+  override save(options?: SaveOptions<InferAttributes<Self>>): Promise<this> {
+    return super.save({ validate: false, hooks: false, returning: false, ...options });
+  }
 }
 
 export function resourceColumns(): Record<'id' | 'createdAt' | 'updatedAt', Column> {
