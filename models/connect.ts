@@ -2,7 +2,7 @@ import { AccessRule } from './access-rule.js';
 import { Backup } from './backup.js';
 import { openDatabase } from './database.js';
 import { DoctorReport } from './doctor-report.js';
-import { EventDelivery, OutboxEvent } from './events.js';
+import { EventDelivery } from './events.js';
 import { ExportLocation } from './export-location.js';
 import { FileServer } from './file-server.js';
 import { Credential, FailedAttempt, Membership, Project, Token, User } from './identity.js';
@@ -44,7 +44,6 @@ const MODELS = [
   Message,
   NetworkAllocation,
   Operation,
-  OutboxEvent,
   Pool,
   PrivateDatum,
   Project,

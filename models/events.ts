@@ -1,32 +1,8 @@
 // The outbox. An event is written with the change that it tells of, and addressed to the listeners afterwards.
-import {
-  type CreationOptional,
-  fn,
-  type InferAttributes,
-  type InferCreationAttributes,
-  Model,
-  type Sequelize,
-} from 'sequelize';
-import { DATE, defaulting, JSONB, key, resourceColumns, TEXT, UUID } from './columns.js';
+import { type InferAttributes, type InferCreationAttributes, Model, type Sequelize } from 'sequelize';
+import { key, UUID } from './columns.js';
 import { query } from './database.js';
 import { msUntil } from './notices.js';
-
-export class OutboxEvent extends Model<InferAttributes<OutboxEvent>, InferCreationAttributes<OutboxEvent>> {
-  declare id: CreationOptional<string>;
-  declare type: string;
-  declare subject: string;
-  declare data: object;
-  declare createdAt: CreationOptional<Date>;
-
-  static define(sequelize: Sequelize): void {
-    // The database's clock has microseconds, which keep the events of one transaction in order.
-    const createdAt = defaulting(DATE, fn('clock_timestamp'));
-    OutboxEvent.init(
-      { id: resourceColumns().id, type: TEXT, subject: TEXT, data: JSONB, createdAt },
-      { sequelize, tableName: 'events', timestamps: false },
-    );
-  }
-}
 
 export class EventDelivery extends Model<InferAttributes<EventDelivery>, InferCreationAttributes<EventDelivery>> {
   declare eventId: string;
@@ -37,10 +13,20 @@ export class EventDelivery extends Model<InferAttributes<EventDelivery>, InferCr
   }
 }
 
-export type Delivery = InferAttributes<OutboxEvent>;
+export interface Delivery {
+  id: string;
+  type: string;
+  subject: string;
+  data: object;
+  createdAt: Date;
+}
 
+/** SQL, for the database's clock, whose microseconds keep the events of one transaction in order. */
 export async function recordEvent(type: string, subject: string, data: object): Promise<void> {
-  await OutboxEvent.create({ type, subject, data });
+  await query(
+    'INSERT INTO events (id, type, subject, data, created_at) VALUES (gen_random_uuid(), $1, $2, $3, clock_timestamp())',
+    [type, subject, JSON.stringify(data)],
+  );
 }
 
 const BATCH = 5000;
