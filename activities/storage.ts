@@ -13,7 +13,7 @@ import { requireNotGivenUp, withLockCheck } from '../drivers/lock-check.js';
 import type { MoverOptions } from '../drivers/mover/mounts.js';
 import type { Backend, CopyControl, Volume } from '../drivers/share-driver.js';
 import type { Locks } from '../models/locks.js';
-import { Operation } from '../models/operation.js';
+import { findOperation } from '../models/operation.js';
 import { ShareInstance } from '../models/share-instance.js';
 import type { ShareServer } from '../models/share-server.js';
 import { findInstance } from '../models/share.js';
@@ -140,7 +140,7 @@ export class Storage {
 
   /** A job that loses its resource is given a failure in the same transaction, so this checks ownership too. */
   async requireLive(job: Job): Promise<{ committed: boolean }> {
-    const operation = await Operation.findByPk(job.id);
+    const operation = await findOperation(job.id);
     if (!operation || operation.finishedAt || operation.failure) throw new StepFailed('cancelled');
     return { committed: operation.committed };
   }

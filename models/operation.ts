@@ -15,6 +15,7 @@ import type {
 import { Backup } from './backup.js';
 import { ARRAY, BOOLEAN, DATE, defaulting, JSONB, key, nullable, Resource, resourceColumns, TEXT } from './columns.js';
 import { database, query } from './database.js';
+import { fromJson } from './json-rows.js';
 import { msUntil } from './notices.js';
 import { ShareInstance } from './share-instance.js';
 import { Share } from './share.js';
@@ -101,6 +102,15 @@ export class Operation extends Resource<Operation> {
       { sequelize },
     );
   }
+}
+
+const operationFrom = fromJson(() => Operation);
+
+/** SQL, because every step makes this query, and `findByPk` takes three times as long. */
+export async function findOperation(id: string, { lock = false } = {}): Promise<Operation | null> {
+  const sql = `SELECT to_json(operations) AS whole FROM operations WHERE id = $1 ${lock ? 'FOR UPDATE' : ''}`;
+  const [row] = await query<{ whole: unknown }>(sql, [id]);
+  return row ? operationFrom(row.whole) : null;
 }
 
 /** Makes whatever an operation still holds available again. */

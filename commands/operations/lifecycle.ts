@@ -17,7 +17,7 @@ import { secondsFromNow } from '../../domain/values.js';
 import { afterCommit } from '../../models/database.js';
 import { recordEvent } from '../../models/events.js';
 import { Message } from '../../models/message.js';
-import { Operation, releaseOwned } from '../../models/operation.js';
+import { findOperation, Operation, releaseOwned } from '../../models/operation.js';
 import { dropReservation } from '../../models/quota.js';
 import { type Applicant, requireAdmissible } from './admission.js';
 
@@ -176,7 +176,7 @@ export async function endOperation(site: Site, operation: Operation): Promise<vo
 
 /** Takes a resource away from the operation that owns it. The operation rolls back, unless it is committed. */
 export async function revokeOperation(site: Site, operationId: string | null): Promise<void> {
-  const operation = operationId === null ? null : await Operation.findByPk(operationId, { lock: true });
+  const operation = operationId === null ? null : await findOperation(operationId, { lock: true });
   if (!operation || operation.finishedAt || operation.committed) return;
   await signalOperation(operation, { request: 'cancel', failure: operation.failure ?? failure('cancelled') });
   // A timer has nothing to undo, so it need not wait for a worker.

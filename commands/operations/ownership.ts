@@ -4,7 +4,7 @@ import { StepFailed } from '../../domain/failures.js';
 import type { Job, OperationInputs, OperationKind } from '../../domain/operations.js';
 import type { Site } from '../../domain/site.js';
 import { transaction } from '../../models/database.js';
-import { Operation } from '../../models/operation.js';
+import { findOperation, type Operation } from '../../models/operation.js';
 import { endOperation, revokeOperation, startOperation, type StartOptions, type Subject } from './lifecycle.js';
 
 export interface Ownable extends Subject {
@@ -53,7 +53,7 @@ function requireOwner<Resource extends Ownable>(job: Job, resource: Resource | n
 }
 
 export async function lockOperation(id: string): Promise<Operation> {
-  const operation = await Operation.findByPk(id, { lock: true });
+  const operation = await findOperation(id, { lock: true });
   if (!operation) throw new StepFailed('cancelled');
   return operation;
 }
