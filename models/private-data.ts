@@ -1,7 +1,7 @@
 import { type InferAttributes, type InferCreationAttributes, Model, type Sequelize } from 'sequelize';
 import type { PrivateDataStore } from '../domain/private-data.js';
 import { key, TEXT } from './columns.js';
-import { transaction } from './database.js';
+import { query, transaction } from './database.js';
 
 export class PrivateDatum extends Model<InferAttributes<PrivateDatum>, InferCreationAttributes<PrivateDatum>> {
   declare backend: string;
@@ -17,19 +17,26 @@ export class PrivateDatum extends Model<InferAttributes<PrivateDatum>, InferCrea
   }
 }
 
+const OF_ENTITY = 'driver_private_data WHERE backend = $1 AND entity_id = $2';
+const UPSERT = `INSERT INTO driver_private_data (backend, entity_id, key, value) SELECT $1, $2, key, value FROM json_each_text($3)
+  ON CONFLICT (backend, entity_id, key) DO UPDATE SET value = excluded.value`;
+
+/** SQL, because nearly every storage command has one of these before it. */
 export const sqlPrivateDataStore: PrivateDataStore = {
   async read(backend, entityId) {
-    const rows = await PrivateDatum.findAll({ where: { backend, entityId } });
+    const rows = await query<{ key: string; value: string }>(`SELECT key, value FROM ${OF_ENTITY}`, [
+      backend,
+      entityId,
+    ]);
     return Object.fromEntries(rows.map((row) => [row.key, row.value]));
   },
 
   async write(backend, entityId, details, replace) {
-    const rows = Object.entries(details).map(([name, value]) => ({ backend, entityId, key: name, value }));
-    const upsert = (): Promise<unknown> => PrivateDatum.bulkCreate(rows, { updateOnDuplicate: ['value'] });
+    const upsert = (): Promise<unknown> => query(UPSERT, [backend, entityId, JSON.stringify(details)]);
     await (replace ? transaction(() => this.remove(backend, entityId).then(upsert)) : upsert());
   },
 
   async remove(backend, entityId, name) {
-    await PrivateDatum.destroy({ where: { backend, entityId, ...(name !== undefined && { key: name }) } });
+    await query(`DELETE FROM ${OF_ENTITY} AND key = coalesce($3, key)`, [backend, entityId, name ?? null]);
   },
 };
