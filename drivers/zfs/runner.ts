@@ -7,6 +7,10 @@ import type { Edition } from './listing.js';
 
 const FUSE_LOCK_FILE = '/var/lock/zfs/shareflow.lock';
 
+/** For the log and for errors. A label is long, and has what tenants wrote. */
+const withoutLabels = (argv: string[]): string[] =>
+  argv.map((word) => word.replace(/^(shareflow:label[.\d]*=).*/, '$1...'));
+
 /** Runs the `zfs` commands of one host, as its edition needs them run. */
 export class ZfsRunner {
   private knownEdition?: Edition;
@@ -41,11 +45,7 @@ export class ZfsRunner {
   protected async change(...args: string[]): Promise<void> {
     const argv = ['zfs', ...args];
     const isFuse = (await this.edition()) === 'zfs-fuse';
-    // A label is long, and has what tenants wrote.
-    this.executor.log.info(
-      { argv: argv.map((word) => word.replace(/^(shareflow:label[.\d]*=).*/, '$1...')) },
-      'Changing ZFS',
-    );
+    this.executor.log.info({ argv: withoutLabels(argv) }, 'Changing ZFS');
     // A dataset stays busy for a moment after it is unmounted or unexported.
     await pRetry(() => (isFuse ? this.runInLine(argv) : this.run(argv)), {
       shouldRetry: ({ error }) => isZfsError(error, 'busy'),
@@ -69,7 +69,7 @@ export class ZfsRunner {
   }
 
   run(argv: string[]): Promise<string> {
-    return this.executor.run(argv).catch((error: unknown) => {
+    return this.executor.run(argv, '', { name: withoutLabels(argv) }).catch((error: unknown) => {
       throw translate(error);
     });
   }
