@@ -77,10 +77,11 @@ export class DirectoryDriver implements ShareDriver {
     return found;
   }
 
-  async ensureVolume(volume: Volume): Promise<string> {
+  async ensureVolume(volume: Volume, labelAt?: (directory: string) => string): Promise<string> {
     for (const folder of ['files', 'snapshots']) await mkdir(this.pathTo(volume.id, folder), { recursive: true });
     await chmod(this.pathTo(volume.id, 'files'), 0o777);
     await this.ensureOwner(volume);
+    if (labelAt) await this.writeLabel(volume, labelAt(this.filesOf(volume)));
     return this.filesOf(volume);
   }
 

@@ -181,8 +181,8 @@ export interface ShareDriver {
   writeLabel(volume: Volume, label: string): Promise<void>;
   labels(): Promise<FoundLabel[]>;
 
-  /** Returns the path of its files. */
-  ensureVolume(volume: Volume): Promise<string>;
+  /** Returns the path of its files. `labelAt` gives the label that it is to have, for that path. */
+  ensureVolume(volume: Volume, labelAt?: (directory: string) => string): Promise<string>;
   /** Makes an independent copy, so that the snapshot can still be deleted. */
   ensureVolumeFrom(volume: Volume, origin: Origin, control: CopyControl): Promise<void>;
   ensureVolumeGone(volume: Volume): Promise<void>;

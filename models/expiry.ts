@@ -17,7 +17,10 @@ export async function deleteExpiredRows({ eventSeconds, operationSeconds }: Rete
   for (const table of ['messages', 'tokens', 'failed_attempts', 'quota_reservations', 'file_servers']) {
     await deleteAll(table, 'expires_at < now()');
   }
-  await deleteAll('labels_due', 'NOT EXISTS (SELECT FROM share_instances WHERE id = instance_id AND provisioned)');
+  await deleteAll(
+    'labels_due',
+    `NOT EXISTS (SELECT FROM share_instances WHERE id = instance_id AND (provisioned OR status = 'creating'))`,
+  );
   await deleteAll('events', 'created_at < now() - make_interval(secs => $1)', [eventSeconds]);
   // A running evacuation counts on its finished migrations.
   await deleteAll(

@@ -3,7 +3,7 @@ import { query } from './database.js';
 import { msUntil } from './notices.js';
 
 const DUE_IN_POOLS = `labels_due JOIN share_instances ON share_instances.id = instance_id JOIN shares ON shares.id = share_id
-  WHERE pool LIKE $1 AND NOT outdated`;
+  WHERE pool LIKE $1 AND provisioned AND NOT outdated`;
 
 /** SQL throughout, because these rows have no life of their own. */
 export async function labelsDue(pools: string, limit: number): Promise<Map<string, string[]>> {
@@ -21,6 +21,15 @@ export function msUntilLabelIsDue(pools: string): Promise<number> {
 
 export async function markLabelsDone(ids: string[]): Promise<void> {
   await query('DELETE FROM labels_due WHERE id = ANY($1)', [ids]);
+}
+
+/** For a volume that was made with its label: withdraws this transaction's notes, and leaves those of other changes. */
+export async function keepFirstLabel(instanceId: string): Promise<void> {
+  await query(
+    `DELETE FROM labels_due WHERE instance_id = $1 AND xmin = pg_current_xact_id()::xid
+        AND EXISTS (SELECT FROM labels_written WHERE instance_id = $1)`,
+    [instanceId],
+  );
 }
 
 export async function postponeLabels(ids: string[], seconds: number): Promise<void> {

@@ -23,6 +23,7 @@ import notices from './migrations/0019-notices.js';
 import scale from './migrations/0020-scale.js';
 import overviews from './migrations/0021-overviews.js';
 import shareLookups from './migrations/0022-share-lookups.js';
+import firstLabels from './migrations/0023-first-labels.js';
 
 export const MIGRATIONS = {
   '0001-initial': initial,
@@ -47,6 +48,7 @@ export const MIGRATIONS = {
   '0020-scale': scale,
   '0021-overviews': overviews,
   '0022-share-lookups': shareLookups,
+  '0023-first-labels': firstLabels,
 };
 
 /** Umzug's own storage would create its table even for a command that only reads. */

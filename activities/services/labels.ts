@@ -1,5 +1,5 @@
 // Keeps the label on each volume true, and notices one that is later than the database.
-import { type Label, decodeLabel, encodeLabel, rowsOfShare } from '../../commands/recovery/labels.js';
+import { type Label, decodeLabel, encodeLabel, rowsOfNewShare, rowsOfShare } from '../../commands/recovery/labels.js';
 import { poolsOf } from '../../commands/services/services.js';
 import { isUuid } from '../../domain/values.js';
 import type { Backend, FoundLabel } from '../../drivers/share-driver.js';
@@ -13,7 +13,7 @@ import {
 } from '../../models/labels.js';
 import { Share } from '../../models/share.js';
 import { unlessMissing } from '../access-rules/exports.js';
-import type { Storage } from '../storage.js';
+import type { Storage, Stored } from '../storage.js';
 
 const BATCH = 100;
 /** A volume that is being filled or restored can have its lock for hours. */
@@ -42,6 +42,12 @@ export async function labelsOn({ driver }: Backend): Promise<Sighted[]> {
 export async function holdOutdatedShares(backend: Backend): Promise<void> {
   const id = (await labelsOn(backend)).filter(({ isNews }) => isNews).map(({ content }) => content.share.id);
   if (id.length > 0) await Share.update({ outdated: true }, { where: { id }, silent: true });
+}
+
+/** Returns a function that gives a new volume's label, for the path that its clients will mount. */
+export async function stampFirstLabel({ instance }: Stored): Promise<(path: string) => string> {
+  const [rowsAt, writtenAt] = await Promise.all([rowsOfNewShare(instance), stampLabel(instance.id)]);
+  return (path) => encodeLabel({ ...rowsAt(path), volumeId: instance.id, writtenAt });
 }
 
 async function writeLabel(storage: Storage, volumeId: string): Promise<void> {

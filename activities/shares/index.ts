@@ -6,6 +6,7 @@ import { retireExport, retireSnapshotExport } from '../access-rules/clients.js';
 import { clientLocationOf, unlessMissing } from '../access-rules/exports.js';
 import { requireMayCopy } from '../encryption.js';
 import { ensureServerOf } from '../servers/index.js';
+import { stampFirstLabel } from '../services/labels.js';
 import { step } from '../step.js';
 import type { Held, Storage, Stored } from '../storage.js';
 
@@ -20,6 +21,17 @@ export async function destroyStorage(stored: Stored): Promise<void> {
 export async function restoreSettings({ backend: { driver }, volume }: Stored): Promise<void> {
   await driver.ensureSize(volume, { atLeastData: true }).catch(unlessMissing);
   await driver.ensureOwner(volume).catch(unlessMissing);
+}
+
+/** Returns its export location. It is made with its label, which by itself would cost ZFS as much again. */
+async function makeEmpty(stored: Stored): Promise<string> {
+  const { instance, backend, volume } = stored;
+  const locationOf = (directory: string): string =>
+    backend.exporter.locationOf({ name: instance.exportName, directory });
+  // A workflow of 0.1.0 has yet to fill it from its backup.
+  if (instance.share.backupId) return locationOf(await backend.driver.ensureVolume(volume));
+  const labelFor = await stampFirstLabel(stored);
+  return locationOf(await backend.driver.ensureVolume(volume, (directory) => labelFor(locationOf(directory))));
 }
 
 export function createShareActivities(storage: Storage) {
@@ -40,13 +52,8 @@ export function createShareActivities(storage: Storage) {
     provisionShare: step(async (job: Job<'createShare'>) => {
       await ensureServerOf(storage, job.input.instanceId);
       return storage.forJob(job, job.input.instanceId, async (held) => {
-        const { instance, backend, volume } = held;
-        const { snapshotId } = instance.share;
-        if (snapshotId === null)
-          return backend.exporter.locationOf({
-            name: instance.exportName,
-            directory: await backend.driver.ensureVolume(volume),
-          });
+        const { snapshotId } = held.instance.share;
+        if (snapshotId === null) return makeEmpty(held);
         await fillFromSnapshot(held, snapshotId);
         return clientLocationOf(held);
       });

@@ -6,7 +6,7 @@ import { StepFailed } from '../../domain/failures.js';
 import { MIB } from '../../domain/values.js';
 import { AccessRule } from '../../models/access-rule.js';
 import type { Backup } from '../../models/backup.js';
-import { ExportLocation } from '../../models/export-location.js';
+import { ExportLocation, firstLocationOf } from '../../models/export-location.js';
 import { Project } from '../../models/identity.js';
 import { ResourceLock } from '../../models/resource-lock.js';
 import { Schedule } from '../../models/schedule.js';
@@ -137,6 +137,23 @@ export async function rowsOfShare(shareId: string): Promise<ShareRows> {
     schedules: await rowsOf(Schedule.findAll({ where: { shareId } })),
     ...(await surroundingsOf(share, instances)),
   };
+}
+
+/** The rows that a new share will have once it is available, with its clients mounting it at `path`. */
+export async function rowsOfNewShare(instance: ShareInstance): Promise<(path: string) => ShareRows> {
+  const share = instance.share.dataValues;
+  const instances = [{ ...instance.dataValues, provisioned: true }];
+  const surroundings = await surroundingsOf(share, instances);
+  const projectName = (await Project.findByPk(share.projectId))?.name;
+  const none = { snapshots: [], identities: [], rules: [], locks: [], schedules: [] };
+  return (path) => ({
+    share,
+    projectName,
+    instances,
+    locations: [firstLocationOf(instance, path).dataValues],
+    ...none,
+    ...surroundings,
+  });
 }
 
 /** It has the share as it is now, without what only its storage could have. Metadata gives way if there is too much. */

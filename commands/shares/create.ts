@@ -13,7 +13,8 @@ import type { Metadata } from '../../domain/values.js';
 import { AccessRule } from '../../models/access-rule.js';
 import { Backup } from '../../models/backup.js';
 import { transaction } from '../../models/database.js';
-import { ExportLocation } from '../../models/export-location.js';
+import { firstLocationOf } from '../../models/export-location.js';
+import { keepFirstLabel } from '../../models/labels.js';
 import { ShareGroup } from '../../models/share-group.js';
 import { ShareInstance } from '../../models/share-instance.js';
 import type { ShareType } from '../../models/share-type.js';
@@ -221,7 +222,7 @@ export function placeShare(site: Site, job: Job<'createShare'>): Promise<Instanc
 }
 
 export async function publishInstance(instance: ShareInstance, exportPath: string, status: ShareStatus): Promise<void> {
-  await ExportLocation.create({ instanceId: instance.id, path: exportPath });
+  await firstLocationOf(instance, exportPath).save({ silent: true });
   await instance.update({ active: true, provisioned: true, status });
 }
 
@@ -230,6 +231,7 @@ export function finishShareCreation(site: Site, job: Job, exportPath: string): P
     const { id: shareId, instance, backupId } = share;
     if (backupId) await Backup.update({ restoreProgress: 100 }, { where: { id: backupId } });
     await publishInstance(instance, exportPath, 'available');
+    await keepFirstLabel(instance.id);
     // A share that is rebuilt has its rules already.
     if (backupId && (await AccessRule.count({ where: { shareId } })) > 0)
       await queueSync(requesterOf(operation, site), share, { admission: 'inherited' });

@@ -99,12 +99,12 @@ export class Datasets {
   }
 
   /** Returns the dataset's name if this call made it. */
-  async ensure(volume: Volume, asked: Record<string, string>): Promise<ZfsName | undefined> {
+  async ensure(volume: Volume, askedFor: (name: ZfsName) => Metadata): Promise<ZfsName | undefined> {
     const notes = await this.privateData.getAll(volume.id);
     const name = this.nameOf(volume, notes[DATASET_NAME]);
     await this.privateData.update(volume.id, { [DATASET_NAME]: name.text, [BEING_MADE]: 'yes' });
     await this.folders.ensureIn(this.rootOf(volume), volume.folders);
-    const properties = await this.allPropertiesFor(volume, asked);
+    const properties = await this.allPropertiesFor(volume, askedFor(name));
     const made = await this.zfs.create(name, properties).then(() => name, tolerate('exists'));
     const found = made ? undefined : await this.zfs.find(name);
     const isHalfMade = await this.isHalfMade(found, notes);
@@ -118,7 +118,7 @@ export class Datasets {
 
   /** An empty dataset to receive into, without a limit that a stream could hit. */
   async ensureReceiver(volume: Volume, origin?: Endpoint): Promise<void> {
-    await this.ensure(await copyOf(volume, origin), RECEIVING);
+    await this.ensure(await copyOf(volume, origin), () => RECEIVING);
   }
 
   async ensureGone(volume: Volume): Promise<void> {

@@ -21,7 +21,7 @@ import type {
 } from '../share-driver.js';
 import { type DatasetOptions, Datasets } from './datasets.js';
 import { isZfsError } from './errors.js';
-import { writeLabel } from './labels.js';
+import { labelProperties, writeLabel } from './labels.js';
 import { type DatasetInfo, PROJECT_MARK, type SnapshotInfo } from './listing.js';
 import { ZfsManagement } from './manage.js';
 import { ZfsMirror } from './mirror.js';
@@ -119,17 +119,23 @@ export class ZfsDriver implements ShareDriver {
     return this.stock.labels();
   }
 
-  async ensureVolume(volume: Volume): Promise<string> {
-    const made = await this.datasets.ensure(
-      volume,
-      Object.fromEntries(limitsOf(volume).map((limit) => [limit, limitOf(volume.sizeGb * GIB)])),
-    );
-    // `zfs create` has mounted it below its parent, so there is no need to ask.
-    const parent = made && this.rootDirectories.get(dirname(made.text));
-    const directory =
-      made && parent?.startsWith('/') ? join(parent, basename(made.text)) : await this.ensureMounted(volume);
+  async ensureVolume(volume: Volume, labelAt?: (directory: string) => string): Promise<string> {
+    const limits = Object.fromEntries(limitsOf(volume).map((limit) => [limit, limitOf(volume.sizeGb * GIB)]));
+    const made = await this.datasets.ensure(volume, (name) => {
+      const expected = this.expectedDirectoryOf(name);
+      return { ...limits, ...(labelAt && expected && labelProperties(labelAt(expected))) };
+    });
+    const expected = made && this.expectedDirectoryOf(made);
+    const directory = expected ?? (await this.ensureMounted(volume));
+    if (labelAt && !expected) await this.writeLabel(volume, labelAt(directory));
     await this.zfs.executor.run(['chmod', '777', directory]);
     return directory;
+  }
+
+  /** `zfs create` mounts a dataset below its parent, so for one in a root there is no need to ask. */
+  private expectedDirectoryOf({ text }: ZfsName): string | undefined {
+    const parent = this.rootDirectories.get(dirname(text));
+    return parent?.startsWith('/') ? join(parent, basename(text)) : undefined;
   }
 
   async ensureVolumeFrom(volume: Volume, origin: Origin, control: CopyControl): Promise<void> {

@@ -1,5 +1,5 @@
 // A label is kept in user properties, in as many pieces as it takes. The first says how many, and is written last.
-import { groupBy } from '../../domain/values.js';
+import { groupBy, type Metadata } from '../../domain/values.js';
 import { INSTANCE_MARK } from './listing.js';
 import type { ZfsName } from './names.js';
 import type { Zfs } from './zfs.js';
@@ -16,10 +16,15 @@ export interface Labelled {
   properties: Map<string, string>;
 }
 
+/** In the order in which they are to be set. */
+export function labelProperties(label: string): Metadata {
+  const [first = '', ...others] = label.match(new RegExp(`.{1,${PIECE_LENGTH}}`, 'g')) ?? [];
+  const pieces = Object.fromEntries(others.map((piece, index) => [`${LABEL}.${index}`, piece]));
+  return { ...pieces, [LABEL]: `${others.length}+${first}` };
+}
+
 export async function writeLabel(zfs: Zfs, name: ZfsName, label: string): Promise<void> {
-  const [first, ...others] = label.match(new RegExp(`.{1,${PIECE_LENGTH}}`, 'g')) ?? [];
-  for (const [index, piece] of others.entries()) await zfs.set(name, `${LABEL}.${index}`, piece);
-  await zfs.set(name, LABEL, `${others.length}+${first ?? ''}`);
+  for (const [property, piece] of Object.entries(labelProperties(label))) await zfs.set(name, property, piece);
 }
 
 export async function removeLabel(zfs: Zfs, name: ZfsName): Promise<void> {

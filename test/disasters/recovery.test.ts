@@ -80,6 +80,8 @@ needing('storage')('the database', () => {
     const share_type = (await admin.createType({ driver_handles_share_servers: true })).id;
     const served = await admin.createOpenShare({ share_type, share_network_id: (await admin.createNetwork()).id });
     await admin.createOpenShare({ availability_zone: 'far' });
+    // These have only the label that they were made with.
+    for (const availability_zone of ['nova', 'far']) await admin.createShare({ availability_zone });
     await snapshotGroup(admin, (await groupOf(stack, admin, 1)).id);
     const clients = [await keepMounted(plain.path), await keepMounted(replicated.path)];
     const before = await seen(admin);

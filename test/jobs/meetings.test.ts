@@ -1,5 +1,8 @@
 // Features that meet, and jobs that meet other programs on the storage host.
+import { existsSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { decodeLabel } from '../../commands/recovery/labels.js';
 import { type Client, LIVE, otherPool, poolOf } from '../support/client.js';
 import { needing, useStack } from '../support/needs.js';
 import { kill } from '../support/stack.js';
@@ -22,6 +25,48 @@ needing('storage')('jobs', () => {
     const { id, auth_key } = (await offer(from, shareId)).body.transfer;
     await to.ok('POST', `share-transfers/${id}/accept`, { accept: { auth_key } });
   }
+
+  describe("a new share's label", () => {
+    async function labelOf(id: string) {
+      const text = await stack.zfs('get', '-Ho', 'value', 'shareflow:label', (await stack.storageOf(id)).dataset);
+      return decodeLabel(text.replace('0+', ''));
+    }
+
+    test('is there as soon as the share is, and is not written again', async () => {
+      const { id } = await stack.admin.createShare();
+      const first = await labelOf(id);
+      const [location] = (await stack.admin.get(`shares/${id}/export_locations`)).export_locations;
+      expect(first).toMatchObject({
+        instances: [{ provisioned: true }],
+        locations: [{ id: location.id, path: location.path }],
+      });
+      await stack.labelled();
+      expect(await labelOf(id)).toEqual(first);
+    });
+
+    test('follows a change that was made while ZFS made the share', async () => {
+      const gate = join(stack.home, 'gate');
+      const script = 'touch "$0"; while [ -e "$0" ]; do sleep 0.1; done';
+      const held = stack.inside('flock', '/var/lock/zfs/shareflow.lock', 'sh', '-c', script, gate);
+      onTestFinished(() => rmSync(gate, { force: true }));
+      await until(() => existsSync(gate));
+      const request = await stack.admin.requestShare({ name: 'before' });
+      const { id } = request.body.share;
+      await until(
+        async () =>
+          (
+            await stack.sql('SELECT FROM labels_written JOIN share_instances ON id = instance_id WHERE share_id = $1', [
+              id,
+            ])
+          ).length,
+      );
+      await stack.admin.ok('PUT', `shares/${id}`, { share: { display_name: 'after' } });
+      rmSync(gate);
+      await Promise.all([held, stack.admin.succeed(request)]);
+      await stack.labelled();
+      expect((await labelOf(id)).share.name).toBe('after');
+    });
+  });
 
   describe('a transfer', () => {
     test("is refused while any lock of the former project's would stay on the share", async () => {
