@@ -1,4 +1,4 @@
-import { type CreationAttributes, DataTypes, type Model, type ModelStatic } from 'sequelize';
+import { DataTypes, type Model, type ModelStatic } from 'sequelize';
 import { withMicroseconds } from '../domain/times.js';
 import { isRecord, once } from '../domain/values.js';
 
@@ -14,11 +14,16 @@ export function fromJson<Row extends Model>(model: () => ModelStatic<Row>): (row
   );
   return (row) => {
     if (!isRecord(row)) throw new TypeError(`Expected a row of ${model().tableName}.`);
-    const values: Partial<CreationAttributes<Row>> = {};
+    // Given to `build` or `set`, the values would be copied twice, which is a sixth of a long list's time.
+    const built = model().build(undefined, { isNewRecord: false });
     for (const { name, field, isTime } of columns()) {
       const value = row[field];
-      Reflect.set(values, name, isTime && typeof value === 'string' ? withMicroseconds(new Date(value), value) : value);
+      Reflect.set(
+        built.dataValues,
+        name,
+        isTime && typeof value === 'string' ? withMicroseconds(new Date(value), value) : value,
+      );
     }
-    return model().build(undefined, { isNewRecord: false }).set(values, { raw: true, reset: true });
+    return built;
   };
 }
