@@ -1,7 +1,6 @@
 import type { CreationOptional, Sequelize } from 'sequelize';
 import type { Metadata } from '../domain/values.js';
 import { BOOLEAN, defaulting, JSONB, Resource, resourceColumns, TEXT, UUID } from './columns.js';
-import type { ShareInstance } from './share-instance.js';
 
 export class ExportLocation extends Resource<ExportLocation> {
   declare instanceId: string;
@@ -26,6 +25,6 @@ export class ExportLocation extends Resource<ExportLocation> {
   }
 }
 
-/** Its id and its times are the instance's, so that a label can tell of it before it is saved. */
-export const firstLocationOf = ({ id, createdAt }: ShareInstance, path: string): ExportLocation =>
+/** Its id and its times are its instance's, so that a label can tell of it before it is saved. */
+export const firstLocationOf = ({ id, createdAt }: { id: string; createdAt: Date }, path: string): ExportLocation =>
   ExportLocation.build({ id, instanceId: id, path, createdAt, updatedAt: createdAt });
