@@ -1,9 +1,9 @@
 import { randomInt } from 'node:crypto';
 import { parseArgs } from 'node:util';
 import { groupBy } from '../../domain/values.js';
+import { installTools } from '../support/tools.js';
 import { Chaos } from './chaos.js';
 
-process.env.PATH += ':/usr/sbin:/sbin';
 const number = (value: number) => ({ type: 'string', default: String(value) }) as const;
 const { values } = parseArgs({
   options: { seed: number(randomInt(2 ** 30)), faults: number(1000), operations: number(10_000) },
@@ -12,6 +12,7 @@ const bounds = { seed: Number(values.seed), faults: Number(values.faults), opera
 if (!Object.values(bounds).every((value) => Number.isInteger(value) && value > 0))
   throw new RangeError('The seed and the counts must be positive whole numbers.');
 
+await installTools();
 console.log(`Seed ${bounds.seed}`);
 const chaos = new Chaos(bounds);
 const { history, violations, struck, acknowledged, resumptions } = chaos;

@@ -2,6 +2,7 @@
 import { mkdirSync, rmSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { parseArgs } from 'node:util';
+import { installTools } from '../support/tools.js';
 import { gophercloud } from './gophercloud.js';
 import { manilaclient } from './manilaclient.js';
 import { judge, type Suite } from './suite.js';
@@ -9,12 +10,12 @@ import { terraform } from './terraform.js';
 
 const SUITES: Record<string, Suite> = { terraform, gophercloud, manilaclient };
 
-process.env.PATH += ':/usr/sbin:/sbin';
 const { values, positionals } = parseArgs({ allowPositionals: true, options: { only: { type: 'string' } } });
 const names = positionals.length > 0 ? positionals : Object.keys(SUITES);
 const unknown = names.find((name) => !Object.hasOwn(SUITES, name));
 if (unknown) throw new RangeError(`There is no client ${unknown}. The clients are ${Object.keys(SUITES).join(', ')}.`);
 
+await installTools();
 for (const name of names) {
   const folder = resolve('.clients', name);
   rmSync(folder, { recursive: true, force: true });

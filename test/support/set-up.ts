@@ -1,36 +1,14 @@
 // Gets what the tests need. What cannot be had fails CI, and elsewhere skips the tests that need it.
-import { DataDir } from '../../runtime/stack/data-dir.js';
-import { hasOpenZfs, install, isRoot, onPath, succeeds, surveyHost } from '../../runtime/stack/host.js';
-import { ensureTemporal, findTemporal } from '../../runtime/stack/temporal-server.js';
+import { hasOpenZfs } from '../../runtime/stack/host.js';
+import { ensureTemporal } from '../../runtime/stack/temporal-server.js';
 import { minioServer, newestRestic } from './conda.js';
-import { CACHE, keystoneServer, openstackClients } from './python.js';
-
-/** Commands, and the Debian packages that have them. */
-const TOOLS = {
-  'nfs-cp': 'libnfs-utils',
-  pgrep: 'procps',
-  ip: 'iproute2',
-  ssh: 'openssh-client',
-  sshd: 'openssh-server',
-  sudo: 'sudo',
-  pv: 'pv',
-  smbclient: 'smbclient',
-  exportfs: 'nfs-kernel-server',
-};
+import { surroundings } from './daemons.js';
+import { keystoneServer, openstackClients } from './python.js';
+import { installTools, missingTools } from './tools.js';
 
 export default async function setUp({ provide }) {
-  process.env.PATH += ':/usr/sbin:/sbin';
-  const around = { dir: new DataDir(CACHE), say: console.log, signal: new AbortController().signal };
-  const missing = () => Object.entries(TOOLS).flatMap(([command, name]) => (onPath(command) ? [] : name));
-  const packages = [...missing(), ...((await succeeds('python3', '-c', 'import ensurepip')) ? [] : ['python3-venv'])];
-  if (packages.length > 0 && isRoot && onPath('apt-get')) await install(around, packages);
-  const host = await surveyHost(around, {
-    mayInstall: true,
-    zfs: true,
-    smb: 'with domains',
-    pip: !findTemporal(around.dir),
-  });
-  const temporal = await ensureTemporal(around);
+  const host = await installTools();
+  const temporal = await ensureTemporal(surroundings());
 
   const installed = await Promise.allSettled([openstackClients(), keystoneServer()]);
   const fromConda = await newestRestic()
@@ -48,7 +26,7 @@ export default async function setUp({ provide }) {
       host.noSmb ??
       host.noPython ??
       host.noRestic ??
-      (missing().length > 0 ? `install ${missing().join(' ')}` : undefined),
+      (missingTools().length > 0 ? `install ${missingTools().join(' ')}` : undefined),
     python: installed.map((result) => result.status === 'rejected' && String(result.reason)).find(Boolean) || undefined,
   };
   for (const [what, why] of Object.entries(lacks).filter(([, why]) => why)) {
