@@ -164,8 +164,9 @@ async function syncUnlessBusy(storage: Storage, instanceId: string, signal: Abor
   return true;
 }
 
-const isToFollow = ({ active, status }: ShareInstance): boolean =>
-  !active && !['creating', 'deleting', 'error_deleting', 'unmanage_starting'].includes(status);
+/** One whose creation failed has no job that would keep it in sync, so it must not come to look as if it were. */
+const isToFollow = ({ active, status, operationId }: ShareInstance): boolean =>
+  !active && operationId !== null && !['creating', 'deleting', 'error_deleting', 'unmanage_starting'].includes(status);
 
 function describeFailure(error: unknown): [Failure, ReplicaState] {
   if (error instanceof StepFailed) return [error.failure, 'error'];
