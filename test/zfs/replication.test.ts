@@ -117,6 +117,23 @@ needing('storage')('the ZFS driver', () => {
       await dropReplicas(share.id);
     });
 
+    test('and a replica that could not be made stays in error when a snapshot syncs the others', async () => {
+      const on = (backend: string) => ({ scheduler_hints: { only_host: poolOf(backend) } });
+      const share = await admin.createShare({ share_type, ...on('london') });
+      let reply, inTheWay;
+      await stack.pausing(/start-dev/, async () => {
+        reply = await admin.ok('POST', 'share-replicas', { share_replica: { share_id: share.id, ...on('paris') } });
+        inTheWay = `paris/manila_share_${reply.body.share_replica.id.replaceAll('-', '_')}`;
+        await stack.zfs('create', '-o', 'mountpoint=none', inTheWay);
+      });
+      const { id } = reply.body.share_replica;
+      expect((await admin.finish(reply)).error).toMatchObject({ reason: 'refused' });
+      await stack.zfs('destroy', inTheWay);
+      await admin.createSnapshot(share.id);
+      expect(await admin.replica(id)).toMatchObject({ status: 'error', replica_state: 'error' });
+      await admin.remove(`share-replicas/${id}`);
+    });
+
     test('and a replica whose dataset is gone can be deleted', async () => {
       const share = await user.createShare({ share_type });
       const { id } = await user.createReplica(share.id);
