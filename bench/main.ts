@@ -1,6 +1,7 @@
 // Usage: npm run bench [-- --chart FILE] [-- PART...]. Each part has a stack of its own, and wants a quiet machine.
 import { parseArgs } from 'node:util';
 import { Stack } from '../test/support/stack.js';
+import { installTools } from '../test/support/tools.js';
 import { backup, pause, server, throughput } from './copies.js';
 import { beside, dataPath } from './data-path.js';
 import { failover, promotions, standby } from './disasters.js';
@@ -11,7 +12,6 @@ import { rows } from './rows.js';
 import { smb } from './smb.js';
 import { workers } from './workers.js';
 
-process.env.PATH += ':/usr/sbin:/sbin';
 const { values, positionals } = parseArgs({ allowPositionals: true, options: { chart: { type: 'string' } } });
 
 const onStack =
@@ -43,6 +43,7 @@ const PARTS: Record<string, () => Promise<void>> = {
 
 const unknown = positionals.find((name) => !Object.hasOwn(PARTS, name));
 if (unknown) throw new RangeError(`There is no part ${unknown}. The parts are ${Object.keys(PARTS).join(', ')}.`);
+await installTools();
 for (const name of positionals.length > 0 ? positionals : Object.keys(PARTS)) {
   console.log(`\n${name}`);
   await PARTS[name]();
