@@ -20,7 +20,7 @@ needing('storage')('a share group', () => {
       second,
       `${stack.home}/stop`,
     );
-    await expect.poll(() => stack.nfs.list(shares[1].path)).toContain('count');
+    await expect.poll(() => stack.inside('ls', second)).toContain('count');
     const snapshotId = await snapshotGroup(user, id);
     await stack.inside('touch', `${stack.home}/stop`);
     await counting;
