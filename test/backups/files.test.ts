@@ -105,6 +105,19 @@ needing('storage')('single files', () => {
       expect(readdirSync(outside)).toEqual([]);
     });
 
+    test('are listed by a client that changed and listed their folder in the same second', async () => {
+      const [client, folder] = [stack.nfs.mount(share.path, 3), `${share.path}/many`];
+      await client(`share.call('unlink', '/many/2')`);
+      const restoring = restore({ paths: ['many/2'] });
+      do {
+        await client(`share.put('many/x', b''), share.call('unlink', '/many/x')`);
+        await stack.nfs.list(folder);
+      } while ((await stack.inShare(share.id, 'ls many')) === '1\n3');
+      client.end();
+      expect((await restoring).state).toBe('succeeded');
+      expect(await stack.nfs.list(folder)).toEqual(['1', '2', '3']);
+    });
+
     test('are restored under a client that goes on writing, and sees them', async () => {
       await stack.inShare(share.id, 'echo second | tee docs/a >docs/b; rm -r many');
       const client = stack.nfs.mount(share.path, 3);
@@ -118,6 +131,7 @@ needing('storage')('single files', () => {
         'first\n',
         'second\n',
       ]);
+      expect(await stack.nfs.list(share.path)).toContain('many');
       expect(await stack.inShare(share.id, 'ls -A | grep -c "^written\\|shareflow"; ls many')).toBe(
         `${writes}\n1\n2\n3`,
       );

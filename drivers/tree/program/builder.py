@@ -1,7 +1,9 @@
 """Makes a folder hold a tree, entry by entry. Whatever is right already stays, so it can be run again."""
+import contextlib
 import itertools
 import os
 import stat
+import time
 
 from entries import conform, differences, is_same_kind
 from nodes import Node, Problem, keeping, names_of, raw
@@ -29,6 +31,7 @@ class Builder:
         self.folders = []
         # Where each of the source's inodes with several names went, and the inodes here that are spoken for.
         self.first_links, self.claimed = {}, set()
+        self.to_touch = set()
 
     def __enter__(self):
         self.top.make_writable()
@@ -40,6 +43,7 @@ class Builder:
             self.remove_workshop()
         else:
             self.leave_to(0)
+        self.touch_folders()
 
     def parent_of(self, entry):
         self.leave_to(entry["depth"])
@@ -155,7 +159,19 @@ class Builder:
             if found and found.is_folder:
                 self.clear_folder(parent, name, found)
             os.rename(new, name, src_dir_fd=place.fd, dst_dir_fd=parent.fd)
+        if self.in_use and self.folders[-1].entry.get("onTheWay") and parent.counts_whole_seconds():
+            self.to_touch.add(parent.trail)
         return node
+
+    def touch_folders(self):
+        """NFS lists a folder anew when its time has changed, which a change in the same second as the last does not do."""
+        if self.to_touch:
+            time.sleep(1)
+        for trail in self.to_touch:
+            # A client may have removed it since, or filled the share.
+            with contextlib.suppress(Problem, OSError), self.top.descend(names_of(trail)) as folder:
+                if folder.is_folder:
+                    os.utime(folder.path)
 
     def clear_folder(self, parent, name, found):
         if not self.overlay:

@@ -98,6 +98,10 @@ class Node:
     def is_folder(self):
         return stat.S_ISDIR(self.stat.st_mode)
 
+    def counts_whole_seconds(self):
+        """Ask just after a change."""
+        return os.fstat(self.fd).st_mtime_ns % 10**9 == 0
+
     def child(self, name):
         trail = (self.trail, name)
         with keeping("name", trail):
