@@ -14,13 +14,17 @@ const PLUMBING_OPTIONS = anyOf(`
   log_\\w+ logging_\\w+ default_log_levels use_(syslog|stderr|journal|json) syslog_log_facility watch_log_file fatal_\\w+
   lock_path periodic_fuzzy_delay backdoor_\\w+ graceful_shutdown_timeout memcache\\w+ signing_dir auth_(uri|version)
   max_(overflow|retries) db_\\w*retr\\w+ retry_interval connection_(recycle_time|debug|trace) pool_timeout mysql_\\w+
-  sqlite_\\w+ enforce_(scope|new_defaults) policy_default_rule`);
+  sqlite_\\w+ enforce_(scope|new_defaults) policy_default_rule \\w+_continue_update_interval`);
 
 /** What a site loses with each. */
 const CONSEQUENCES: [RegExp, string][] = [
   [
     anyOf('scheduler_\\w+ \\w+_weight_multiplier (filter|goodness)_function'),
     'the fitting pool with the most room is chosen',
+  ],
+  [
+    anyOf('use_scheduler_creating_share_from_snapshot'),
+    'a share from a snapshot may be placed in any pool that can take it',
   ],
   [anyOf('share_(snapshot_)?name_template'), 'datasets and snapshots are named by the zfs_*_prefix options'],
   [anyOf('auth_strategy'), 'every request needs a token'],

@@ -89,13 +89,17 @@ protocol_access_mapping = {'ip': ['nfs', 'cifs'], 'user': ['cifs']}
   test("says in one line what is only Manila's plumbing, and in its own what would have changed behaviour", () => {
     const { warnings } = loadConfig(
       saved(`[DEFAULT]\ntransport_url = rabbit://u:hunter2@mq\nlog_dir = /var/log\nauth_strategy = keystone
-scheduler_default_weighers = GoodnessWeigher\n[database]\nmax_pool_size = 1\nmax_overflow = 1000
+scheduler_default_weighers = GoodnessWeigher\nuse_scheduler_creating_share_from_snapshot = false
+driver_backup_continue_update_interval = 1\n[database]\nmax_pool_size = 1\nmax_overflow = 1000
 [nova]\nusername = nova\n[oslo_messaging_notifications]\ndriver = messagingv2`),
     );
     expect(warnings).toEqual([
       expect.stringMatching(/line 5: .* scheduler_default_weighers is ignored: the fitting pool/),
+      expect.stringMatching(/from_snapshot is ignored: .* any pool/),
       expect.stringMatching(/driver is ignored: events go only to/),
-      expect.stringMatching(/ignored: transport_url, log_dir, auth_strategy, max_overflow, \[nova\]\.$/),
+      expect.stringMatching(
+        /ignored: transport_url, log_dir, auth_strategy, driver_\w+_interval, max_overflow, \[nova\]\.$/,
+      ),
     ]);
   });
 
