@@ -35,7 +35,9 @@ class Asker {
     private readonly who: 'admin' | 'member',
     private readonly client: Client,
   ) {
-    this.names = new Map(Object.entries(rows).map(([name, { id }]) => [id, name]));
+    // No list has export locations, and one may have its instance's id.
+    const listed = Object.entries(rows).filter(([name]) => !name.endsWith('-location'));
+    this.names = new Map(listed.map(([name, { id }]) => [id, name]));
   }
 
   private fill(template: string) {

@@ -129,7 +129,7 @@ export const FILTER_DIFFERENCES: [RegExp, reason: string][] = [
   ...where('some', 'none', 'A password does not belong in an address, which is logged.', {
     'security-services as admin': ['password=word'],
   }),
-  ...where('some', 'some', 'The rows differ: a group that fits no pool has a message that names what left it none.', {
+  ...where('some', 'all', 'A group that fits no pool has the same message as a share that fits none.', {
     messages: ['detail_id={golf'],
   }),
   ...where('some|all', 'none', 'A backup belongs to no host, and there is no message bus.', {
