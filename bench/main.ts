@@ -10,6 +10,7 @@ import { race } from './race.js';
 import { restoreThroughput, smallFiles } from './restores.js';
 import { rows } from './rows.js';
 import { smb } from './smb.js';
+import { withTemporalOnPostgres } from './temporal-on-postgres.js';
 import { workers } from './workers.js';
 
 const { values, positionals } = parseArgs({ allowPositionals: true, options: { chart: { type: 'string' } } });
@@ -23,6 +24,7 @@ const PARTS: Record<string, () => Promise<void>> = {
   rows: onStack(rows),
   exports: onStack(exports),
   timers: onStack(timers),
+  'timers-postgres': () => withTemporalOnPostgres((config) => Stack.run({ config }, timers)),
   throughput: onStack(throughput),
   pause: onStack(pause),
   server: onStack(server, '--share-servers'),
@@ -33,7 +35,7 @@ const PARTS: Record<string, () => Promise<void>> = {
   'restic-files': onStack(smallFiles('restic'), '--driver', 'directory'),
   nfs: onStack(dataPath),
   beside: onStack(beside),
-  workers,
+  workers: () => withTemporalOnPostgres(workers),
   smb: onStack(smb),
   promotions,
   failover,

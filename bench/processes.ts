@@ -37,7 +37,12 @@ export async function usage(stack: Stack) {
   return total;
 }
 
-const PROGRAMS = { workers: /waiting-worker/, API: /shareflow\0api/, Temporal: /start-dev/, PostgreSQL: /postgres/ };
+const PROGRAMS = {
+  workers: /waiting-worker/,
+  API: /shareflow\0api/,
+  Temporal: /temporal\.yaml/,
+  PostgreSQL: /postgres/,
+};
 
 /** The seconds of CPU that this process's descendants have used so far. */
 export async function cpuByProgram(stack: Stack) {

@@ -44,8 +44,8 @@ async function measure(stack: Stack, config: string, count: number) {
   }
 }
 
-export async function workers() {
-  const stack = new Stack({ config: CONFIG });
+export async function workers(temporal: string) {
+  const stack = new Stack({ config: CONFIG + temporal });
   const given = await stack.prepare();
   const dir = new DataDir(stack.dir);
   const around = { dir, say: () => undefined, signal: new AbortController().signal };

@@ -1,11 +1,11 @@
-// Clients that are written in Go, built from their modules.
+// Programs that are written in Go, built from their modules.
 import { execa } from 'execa';
 import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { installedOnce } from './python.js';
 
-const [PROVIDER_VERSION, GOPHERCLOUD_VERSION] = ['3.4.0', '2.16.0'];
-/** They spend their time waiting for the API, so optimising them only makes the build longer. */
+const [PROVIDER_VERSION, GOPHERCLOUD_VERSION, TEMPORAL_VERSION] = ['3.4.0', '2.16.0', '1.32.0'];
+/** Clients spend their time waiting for the API, so optimising them only makes the build longer. */
 const QUICKLY = ['-gcflags=all=-N -l', '-ldflags=-s -w'];
 
 /** Returns the folder that holds the provider. */
@@ -15,6 +15,14 @@ export function terraformProvider() {
     execa('go', ['install', ...QUICKLY, `github.com/${name}/${name}/v3@v${PROVIDER_VERSION}`], {
       env: { GOBIN: home },
     }),
+  );
+}
+
+/** Returns the folder that holds Temporal's `server`, as sites run it, and `sql`, which makes its tables. */
+export function temporalServer() {
+  const programs = ['server', 'tools/sql'].map((name) => `go.temporal.io/server/cmd/${name}@v${TEMPORAL_VERSION}`);
+  return installedOnce(`go-temporal-${TEMPORAL_VERSION}`, `Temporal's server ${TEMPORAL_VERSION}`, (home) =>
+    execa('go', ['install', '-ldflags=-s -w', ...programs], { env: { GOBIN: home } }),
   );
 }
 
