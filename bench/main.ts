@@ -24,7 +24,6 @@ const PARTS: Record<string, () => Promise<void>> = {
   rows: onStack(rows),
   exports: onStack(exports),
   timers: onStack(timers),
-  'timers-postgres': () => withTemporalOnPostgres((config) => Stack.run({ config }, timers)),
   throughput: onStack(throughput),
   pause: onStack(pause),
   server: onStack(server, '--share-servers'),
