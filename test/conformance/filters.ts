@@ -32,7 +32,7 @@ function judge(ours: Answers, theirs: Answers) {
   });
   const filters = LISTS.flatMap(({ filters }) => Object.keys(filters));
   console.log(
-    `${LISTS.length} lists, ${filters.length} filters, ${Object.keys(ours).length} requests, of which ${found.length} are answered differently.`,
+    `filters: ${LISTS.length} lists, ${filters.length} filters, ${Object.keys(ours).length} requests, of which ${found.length} are answered differently.`,
   );
   return unexplained(found, FILTER_DIFFERENCES);
 }
