@@ -2,9 +2,16 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { expect, test } from 'vitest';
+import { ROUTES } from '../../api/routes.js';
+import { groupBy } from '../../domain/values.js';
 import { createVictims } from '../api/route-fixtures.js';
 import { needing, useStack } from '../support/needs.js';
 import { schemathesis } from '../support/python.js';
+
+/** OpenAPI cannot say that, of the actions on one path, some answer 202 with a body and some without. */
+const MIXED_PATHS = [...groupBy(ROUTES, ({ method, path, status = 200 }) => `${method} ${path} ${status}`).values()]
+  .filter((routes) => routes.some(({ returns }) => returns) && routes.some(({ returns }) => !returns))
+  .map(([{ path }]) => path);
 
 needing('python')('schemathesis', () => {
   const stack = useStack({ flags: ['--driver', 'directory'] });
@@ -42,8 +49,7 @@ needing('python')('schemathesis', () => {
         ],
         { cwd: stack.home, reject: false, all: true },
       );
-    // OpenAPI cannot say that, of the actions on one path, some answer 202 with a body and some without.
-    const mixed = '^/(share-backups|share-replicas|snapshots)/.id./action$';
+    const mixed = `^(${MIXED_PATHS.join('|').replaceAll(':id', '.id.')})$`;
     const runs: [string[], string][] = [
       [['--exclude-method=DELETE', `--exclude-path-regex=${mixed}`], ',response_schema_conformance'],
       [[`--include-path-regex=${mixed}`], ''],
