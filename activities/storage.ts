@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { foldersOf } from '../commands/shares/folders.js';
 import { AwaitingRecovery, Unavailable } from '../domain/errors.js';
 import { StepFailed } from '../domain/failures.js';
@@ -17,7 +18,7 @@ import { findOperation } from '../models/operation.js';
 import { ShareInstance } from '../models/share-instance.js';
 import type { ShareServer } from '../models/share-server.js';
 import { findInstance } from '../models/share.js';
-import { stepSignal } from './attempts.js';
+import { requireNotOvertaken, stepSignal } from './attempts.js';
 import { paced, slotsOf } from './pace.js';
 import { Silence } from './silence.js';
 
@@ -71,6 +72,7 @@ export function reach(instance: ShareInstance, whole: Backend): Stored {
  */
 export class Storage {
   readonly silence: Silence;
+  private readonly isHolding = new AsyncLocalStorage<boolean>();
 
   constructor(
     readonly backends: Map<string, Backend>,
@@ -97,9 +99,11 @@ export class Storage {
   }
 
   holding<Result>(key: string, work: (signal: AbortSignal) => Promise<Result>, signal = stepSignal()): Promise<Result> {
-    return this.locks.holding(key, signal, (lost, confirm) => {
+    return this.locks.holding(key, signal, async (lost, confirm) => {
+      // Within another lock it has had its turn, and a later attempt waits for it there.
+      if (!this.isHolding.getStore()) await requireNotOvertaken(key);
       requireNotGivenUp();
-      return withLockCheck({ confirm }, () => work(lost));
+      return this.isHolding.run(true, () => withLockCheck({ confirm }, () => work(lost)));
     });
   }
 

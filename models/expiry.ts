@@ -29,4 +29,9 @@ export async function deleteExpiredRows({ eventSeconds, operationSeconds }: Rete
      AND NOT EXISTS (SELECT FROM operations AS parent WHERE parent.id = operations.parent_id AND parent.finished_at IS NULL)`,
     [operationSeconds],
   );
+  await deleteAll(
+    'lock_turns',
+    `scheduled_at < now() - make_interval(secs => $1) AND NOT EXISTS (SELECT FROM operations WHERE id = operation_id)`,
+    [operationSeconds],
+  );
 }

@@ -24,6 +24,7 @@ import scale from './migrations/0020-scale.js';
 import overviews from './migrations/0021-overviews.js';
 import shareLookups from './migrations/0022-share-lookups.js';
 import firstLabels from './migrations/0023-first-labels.js';
+import lockTurns from './migrations/0024-lock-turns.js';
 
 export const MIGRATIONS = {
   '0001-initial': initial,
@@ -49,6 +50,7 @@ export const MIGRATIONS = {
   '0021-overviews': overviews,
   '0022-share-lookups': shareLookups,
   '0023-first-labels': firstLabels,
+  '0024-lock-turns': lockTurns,
 };
 
 /** Umzug's own storage would create its table even for a command that only reads. */

@@ -1,6 +1,7 @@
 // Runs the service in this process, with a hand on every activity, so that any step of any saga can be made to misbehave.
 import { ApplicationFailure } from '@temporalio/common';
 import type { ActivityInterceptorsFactory } from '@temporalio/worker';
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { pino } from 'pino';
 import { failure } from '../../domain/failures.js';
 import { connectDatabase } from '../../models/connect.js';
@@ -21,6 +22,7 @@ export interface StepCall {
   kind: string;
   workflowId: string;
   isFirstAttempt: boolean;
+  isLocal: boolean;
   run: () => Promise<unknown>;
 }
 export type Fault = (call: StepCall) => Promise<unknown>;
@@ -44,6 +46,23 @@ export const loseEveryReply: Fault = async ({ run, isFirstAttempt }) => {
   if (isFirstAttempt) throw ApplicationFailure.retryable('the reply was lost');
   return result;
 };
+
+/** Each queued step's first attempt starts only when a later one has succeeded, as that of a frozen worker may. */
+export function startLate(between?: () => Promise<unknown>): Fault {
+  const frozen = new Map<string, StepCall['run']>();
+  return async ({ workflowId, label, isLocal, isFirstAttempt, run }) => {
+    const key = `${workflowId} ${label}`;
+    if (isLocal) return run();
+    if (isFirstAttempt) {
+      frozen.set(key, run);
+      throw ApplicationFailure.retryable('the worker froze');
+    }
+    const result = await run();
+    await between?.();
+    await frozen.get(key)!().catch(() => undefined);
+    return result;
+  };
+}
 
 /** Fails one step for good. Everything after it, the undos above all, takes effect, fails once, and then runs twice. */
 export function failAt(label: string, when: 'before' | 'after'): Fault {
@@ -78,7 +97,8 @@ export class HarnessStack extends Stack {
           kind: info.workflowType!,
           workflowId: info.workflowExecution!.workflowId,
           isFirstAttempt,
-          run: () => next(input),
+          isLocal: info.isLocal,
+          run: AsyncLocalStorage.bind(() => next(input)),
         });
       },
     },

@@ -5,7 +5,7 @@ import { siteOf } from '../../runtime/config/site.js';
 import { historyOf, isRecording, record } from '../upgrade/releases.js';
 import { needing } from '../support/needs.js';
 import { terminate } from '../support/temporal-client.js';
-import { failAt, type Fault, HarnessStack, loseEveryReply, runTwice } from './harness.js';
+import { failAt, type Fault, HarnessStack, loseEveryReply, runTwice, startLate } from './harness.js';
 import { drawn, isWhole, sampleOf } from './sample.js';
 import { SCENARIO_CONFIG, SCENARIOS } from './scenarios.js';
 
@@ -79,6 +79,7 @@ export function sagaSuite(part: number, of: number) {
       expect(clean.steps.length).toBeGreaterThan(0);
       expect((await run('every step twice', runTwice)).state).toBe(clean.state);
       expect((await run('every reply lost', loseEveryReply)).state).toBe(clean.state);
+      expect((await run('every first attempt late', startLate())).state).toBe(clean.state);
       await run('cancelled', 'cancel');
       const shared =
         clean.state === 'cancelled' && variant === 'cancelled' ? clean.steps.indexOf('beginRollback#1') : 0;
