@@ -17,7 +17,7 @@ const OWN_FUNCTIONS = `SELECT oid::regprocedure AS name FROM pg_proc
     AND oid NOT IN (SELECT objid FROM pg_depend WHERE classid = 'pg_proc'::regclass AND deptype = 'e')`;
 const FOREIGN_KEYS = `SELECT conrelid::regclass AS table, quote_ident(conname) AS name, pg_get_constraintdef(oid) AS definition
   FROM pg_constraint WHERE contype = 'f' AND connamespace = current_schema()::regnamespace`;
-const COUNTED_COLUMNS = `SELECT * FROM (SELECT quote_ident(table_name) AS table, quote_ident(column_name) AS column,
+export const COUNTED_COLUMNS = `SELECT * FROM (SELECT quote_ident(table_name) AS table, quote_ident(column_name) AS column,
          pg_get_serial_sequence(format('%I.%I', table_schema, table_name), column_name) AS sequence
     FROM information_schema.columns WHERE table_schema = current_schema()) AS columns WHERE sequence IS NOT NULL`;
 

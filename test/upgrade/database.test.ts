@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { execa } from 'execa';
 import pg from 'pg';
 import { expect, inject, test } from 'vitest';
+import { COUNTED_COLUMNS } from '../../models/dump.js';
 import { MIGRATIONS } from '../../models/migrate.js';
 import { createVictims } from '../api/route-fixtures.js';
 import { ANY_WAY, Client, otherPool } from '../support/client.js';
@@ -21,6 +22,7 @@ const DETAILED = [
   'share-groups',
   'share-group-snapshots',
 ];
+/** Add to the end: a release's views are those that it had. */
 const LISTS = [
   ...DETAILED.map((name) => `${name}/detail`),
   'resource-locks',
@@ -28,12 +30,14 @@ const LISTS = [
   'types',
   'share-group-types',
   'limits',
+  'schedules',
 ];
 
-/** What a tenant sees, without the port that its links name. */
+/** What a tenant sees, without the port that its links name, or what depends on today's date. */
 async function views(user: Client) {
   const bodies = await Promise.all(LISTS.map((path) => user.get(path)));
-  return JSON.parse(JSON.stringify(bodies).replace(/127\.0\.0\.1:\d+/g, 'api'));
+  const text = JSON.stringify(bodies, (key, value) => (key === 'next_run_at' ? undefined : value));
+  return JSON.parse(text.replace(/127\.0\.0\.1:\d+/g, 'api'));
 }
 
 if (isRecording) {
@@ -45,7 +49,7 @@ if (isRecording) {
     await stack.admin.migrateFirstPhase(moving.id, otherPool(await stack.admin.share(moving.id)), ANY_WAY);
     const tables = {};
     for (const { tablename } of await stack.sql(
-      `SELECT tablename FROM pg_tables WHERE schemaname = 'public' AND tablename <> 'tokens'`,
+      `SELECT tablename FROM pg_tables WHERE schemaname = 'public' AND tablename NOT IN ('tokens', 'file_servers')`,
     )) {
       const [{ rows }] = await stack.sql(
         `SELECT coalesce(json_agg(${tablename}), '[]')::text AS rows FROM ${tablename}`,
@@ -100,12 +104,15 @@ async function load(database: pg.Client, dump) {
       ';',
     ),
   );
-  for (const [table, rows] of Object.entries(dump.tables))
-    await database
-      .query(`DELETE FROM ${table}`)
-      .then(() =>
-        database.query(`INSERT INTO ${table} SELECT * FROM json_populate_recordset(NULL::${table}, $1)`, [rows]),
-      );
+  for (const [table, rows] of Object.entries(dump.tables)) {
+    await database.query(`DELETE FROM ${table}`);
+    await database.query(
+      `INSERT INTO ${table} OVERRIDING SYSTEM VALUE SELECT * FROM json_populate_recordset(NULL::${table}, $1)`,
+      [rows],
+    );
+  }
+  for (const { table, column, sequence } of (await database.query(COUNTED_COLUMNS)).rows)
+    await database.query(`SELECT setval($1, max(${column})) FROM ${table}`, [sequence]);
 }
 
 test('the database of every release migrates, and shows a tenant all that it did then', async () => {
@@ -122,7 +129,7 @@ test('the database of every release migrates, and shows a tenant all that it did
     try {
       const origin = `http://127.0.0.1:${port}`;
       const user = await Client.logIn(`${origin}/identity/v3`, `${origin}/v2`, dump.user, PASSWORD, dump.project);
-      expect(await views(user)).toMatchObject(dump.views);
+      expect((await views(user)).slice(0, dump.views.length)).toMatchObject(dump.views);
       expect((await user.requestShare()).status).toBe(200);
       expect((await cli('doctor')).stdout).not.toMatch(/usage|no operation|left over|no timer/);
     } finally {
