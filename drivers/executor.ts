@@ -58,6 +58,13 @@ export async function hasSucceeded(command: Promise<unknown>): Promise<boolean> 
   }
 }
 
+interface RunOptions {
+  /** What the log and errors call the command. */
+  name?: string[];
+  /** What it says when it has failed, though it exits with 0. */
+  failsWith?: RegExp;
+}
+
 export type Commands = Pick<Executor, 'run' | 'succeeds' | 'files'>;
 
 /** Runs commands on a storage host. They are argument arrays, never shell text. */
@@ -79,12 +86,13 @@ export abstract class Executor {
   protected abstract failureOnTheWay(exitCode: number, stderr: string): Error | undefined;
 
   /** Takes no abort signal: a storage command that is killed may still take effect, later and unobserved. */
-  async run(argv: string[], input = '', { name = argv } = {}): Promise<string> {
+  async run(argv: string[], input = '', { name = argv, failsWith }: RunOptions = {}): Promise<string> {
     await confirmLocks();
     const startedAt = performance.now();
     const outcome = await this.launch(argv, input, COMMAND_TIMEOUT_MS);
     requireNotGivenUp();
     this.check(name, outcome, startedAt);
+    if (failsWith?.test(outcome.stderr)) throw new CommandFailed(name, 0, outcome.stderr);
     return outcome.stdout;
   }
 

@@ -4,7 +4,7 @@ import { StepFailed } from '../../domain/failures.js';
 import { CommandFailed } from '../executor.js';
 
 const MESSAGES = {
-  down: /zfs-fuse daemon is running|failed to initialize ZFS library|The ZFS modules|\/dev\/zfs and|I\/O is currently suspended|no such pool/i,
+  down: /zfs-fuse daemon is running|zfsfuse_ioctl|failed to initialize ZFS library|The ZFS modules|\/dev\/zfs and|I\/O is currently suspended|no such pool/i,
   full: /out of space|greater than available space|no space left|quota exceeded/i,
   locked: /key (is )?not loaded|key must be loaded/i,
   diverged: /has been modified|does not\s+match incremental source|destination has snapshots/,
@@ -24,6 +24,9 @@ const MESSAGES = {
   unknown_command: /unrecognized command/,
 };
 export type ZfsErrorKind = keyof typeof MESSAGES;
+
+/** `zfs get` prints what it had found until then, and exits with 0. What it left out would pass for gone. */
+export const CUT_SHORT = /cannot iterate|zfsfuse_ioctl/;
 
 export class ZfsError extends Error {
   constructor(

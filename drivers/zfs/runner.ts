@@ -2,7 +2,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import PQueue from 'p-queue';
 import pRetry from 'p-retry';
 import type { Executor, Streaming } from '../executor.js';
-import { isZfsError, tolerate, translate } from './errors.js';
+import { CUT_SHORT, isZfsError, tolerate, translate } from './errors.js';
 import type { Edition } from './listing.js';
 
 const FUSE_LOCK_FILE = '/var/lock/zfs/shareflow.lock';
@@ -69,7 +69,7 @@ export class ZfsRunner {
   }
 
   run(argv: string[]): Promise<string> {
-    return this.executor.run(argv, '', { name: withoutLabels(argv) }).catch((error: unknown) => {
+    return this.executor.run(argv, '', { name: withoutLabels(argv), failsWith: CUT_SHORT }).catch((error: unknown) => {
       throw translate(error);
     });
   }

@@ -1,10 +1,12 @@
 // What the ZFS driver and the kernel exporter must do on either edition of ZFS.
 import { join } from 'node:path';
-import { beforeAll, expect, test, vi } from 'vitest';
+import { beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { MAX_RULES_PER_SHARE } from '../../domain/access-rules.js';
+import { Unavailable } from '../../domain/errors.js';
 import { CommandFailed } from '../../drivers/executor.js';
 import { KernelExporter } from '../../drivers/exporters/kernel.js';
 import type { ZfsDriver } from '../../drivers/zfs/driver.js';
+import { ZfsError } from '../../drivers/zfs/errors.js';
 import { ZfsName } from '../../drivers/zfs/names.js';
 import type { Zfs } from '../../drivers/zfs/zfs.js';
 import { control, type Drivers, identities } from './drivers.js';
@@ -34,6 +36,25 @@ export function driverSuite(drivers: Drivers, datasets: string[]) {
     expect((await here.inventory()).filter(({ id }) => id === volume.id)).toMatchObject([
       { sizeBytes: 2 ** 31, mounted: true, snapshots: [] },
     ]);
+  });
+
+  test.for([
+    ['zfsfuse_ioctl_read_loop(): file descriptor closed\ncannot iterate filesystems: I/O error', Unavailable],
+    ['cannot iterate filesystems: pool I/O is currently suspended', Unavailable],
+    ['cannot iterate filesystems: I/O error', ZfsError],
+  ] as const)('what is missing from a listing that was cut short does not pass for gone: %s', async ([said, error]) => {
+    const volume = volumeOn(here);
+    await here.ensureVolume(volume);
+    await here.ensureSnapshot(volume, 'one');
+    const executor: any = zfs.executor;
+    const launch = executor.launch.bind(executor);
+    const cutShort = ['sh', '-c', '"$@" | grep -v @; echo "$0" >&2', said];
+    const spy = vi
+      .spyOn(executor, 'launch')
+      .mockImplementation((argv: any, ...rest) => launch(argv[1] === 'get' ? [...cutShort, ...argv] : argv, ...rest));
+    onTestFinished(() => spy.mockRestore());
+    await expect(here.ensureSnapshotsGone(volume, () => true)).rejects.toThrow(error);
+    await expect(here.inventory()).rejects.toThrow(error);
   });
 
   test('a revert outlasts an unmount that is still under way', async () => {
