@@ -188,7 +188,7 @@ export class ZfsBackups implements BackupDriver {
   }
 
   async ensureGone(id: string): Promise<void> {
-    const chain = await this.chainOf(id);
+    const chain = await this.chainOf(id, 'findAtRest');
     const own = chain?.snapshots.filter(({ name }) => name.snapshotName === backupSnapshotName(id)) ?? [];
     if (chain && backupsIn(chain).length === own.length) await this.zfs.destroy(chain);
     else {
@@ -259,10 +259,10 @@ export class ZfsBackups implements BackupDriver {
     return (await this.zfs.list(root, 2)).filter(({ name }) => name.text.startsWith(`${root.text}/`));
   }
 
-  private async chainOf(id: string): Promise<DatasetInfo | undefined> {
+  private async chainOf(id: string, look: 'find' | 'findAtRest' = 'find'): Promise<DatasetInfo | undefined> {
     const name = await this.privateData.get(id, DATASET_NAME);
     if (name === undefined) return undefined;
-    return this.zfs.find(ZfsName.parse(name)).catch((error: unknown) => {
+    return this.zfs[look](ZfsName.parse(name)).catch((error: unknown) => {
       throw error instanceof Unavailable ? waitingForStore(this.type, error.message) : error;
     });
   }

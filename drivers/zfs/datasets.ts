@@ -10,6 +10,7 @@ import { type DatasetInfo, INSTANCE_MARK, PROJECT_MARK } from './listing.js';
 import { ZfsName } from './names.js';
 import { propertiesFor } from './properties.js';
 import { handOverSnapshots } from './heirs.js';
+import { outwaitChanges } from './stragglers.js';
 import type { Endpoint, Receiver } from './sync.js';
 import type { Zfs } from './zfs.js';
 
@@ -92,6 +93,10 @@ export class Datasets {
     return dataset?.instanceId === volume.id ? dataset : undefined;
   }
 
+  async outwaitChanges(volume: Volume): Promise<void> {
+    await outwaitChanges(this.zfs, (await this.locate(volume)).name);
+  }
+
   async require(volume: Volume): Promise<DatasetInfo> {
     const dataset = await this.find(volume);
     if (!dataset) throw new StepFailed('storage_missing', { cause: `No dataset is marked as instance ${volume.id}.` });
@@ -123,7 +128,7 @@ export class Datasets {
 
   async ensureGone(volume: Volume): Promise<void> {
     const notes = await this.privateData.getAll(volume.id);
-    const dataset = await this.zfs.find(this.nameOf(volume, notes[DATASET_NAME]));
+    const dataset = await this.zfs.findAtRest(this.nameOf(volume, notes[DATASET_NAME]));
     const isOurs = dataset?.instanceId === volume.id || (await this.isHalfMade(dataset, notes));
     if (dataset && isOurs) {
       if (await handOverSnapshots(this.zfs, dataset)) return this.ensureGone(volume);

@@ -296,6 +296,8 @@ export class ZfsDriver implements ShareDriver {
   }
 
   async ensureReverted(volume: Volume, snapshotName: string): Promise<void> {
+    // An earlier attempt's rollback must not come after the clients are back.
+    await this.datasets.outwaitChanges(volume);
     const { name, snapshots } = await this.datasets.require(volume);
     const index = snapshots.findIndex((snapshot) => snapshot.name.snapshotName === snapshotName);
     if (index < 0) throw new StepFailed('storage_missing', { cause: `${name.text} has no snapshot ${snapshotName}.` });
@@ -324,6 +326,7 @@ export class ZfsDriver implements ShareDriver {
   }
 
   async ensureSnapshotsGone(volume: Volume, doomed: (snapshotName: string) => boolean): Promise<void> {
+    await this.datasets.outwaitChanges(volume);
     for (const snapshot of (await this.datasets.find(volume))?.snapshots ?? []) {
       const name = snapshot.name.snapshotName ?? '';
       if (doomed(name)) await this.zfs[isInternalSnapshot(name) ? 'discardSnapshot' : 'destroySnapshot'](snapshot);

@@ -49,7 +49,7 @@ export class ZfsFolders implements Folders {
   private async findAll(path: Folder[], pool?: string): Promise<DatasetInfo[]> {
     if (!path.every(({ id }) => isUuid(id))) return [];
     const roots = this.roots.filter((root) => root.pool === (pool ?? root.pool));
-    const found = await Promise.all(roots.map((root) => this.zfs.find(ZfsFolders.nameOf(root, path))));
+    const found = await Promise.all(roots.map((root) => this.zfs.findAtRest(ZfsFolders.nameOf(root, path))));
     return found.filter((dataset) => dataset !== undefined);
   }
 }

@@ -4,6 +4,7 @@ import type { CopyControl, LastPass, LeftStorage, Mirror, Volume } from '../shar
 import type { Datasets } from './datasets.js';
 import { ZfsName } from './names.js';
 import { ensureSetAside } from './set-aside.js';
+import { endReceives } from './stragglers.js';
 import { commonBase, describe, syncDataset } from './sync.js';
 import { transport } from './transport.js';
 
@@ -23,7 +24,7 @@ export class ZfsMirror implements Mirror {
   }
 
   async ensureWritable(target: Volume, writable: boolean): Promise<void> {
-    if (writable) await this.targets.zfs.endReceives((await this.targets.locate(target)).name);
+    if (writable) await endReceives(this.targets.zfs, (await this.targets.locate(target)).name);
     const dataset = await this.targets.require(target);
     const { name, readOnly, refquota } = dataset;
     if (writable) await this.targets.zfs.dropPartialReceive(dataset);

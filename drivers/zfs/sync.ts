@@ -8,6 +8,7 @@ import { COPY_MARK, type DatasetInfo, INSTANCE_MARK, type SnapshotInfo } from '.
 import { MAX_NAME_LENGTH, ZfsName } from './names.js';
 import { inTheWay } from './neighbours.js';
 import { withoutKey } from './properties.js';
+import { endReceives } from './stragglers.js';
 import { transport } from './transport.js';
 import type { Zfs } from './zfs.js';
 
@@ -71,7 +72,7 @@ export async function syncDataset(from: Endpoint, to: Receiver, plan: SyncPlan, 
       return;
     } catch (error) {
       if (look === LOOKS || !isZfsError(error, 'missing', 'exists', 'diverged', 'busy')) throw error;
-      await to.zfs.endReceives(to.name);
+      await endReceives(to.zfs, to.name);
     }
   }
 }

@@ -9,21 +9,13 @@ import { ZfsName } from './names.js';
 import { inTheWay, StillBusy } from './neighbours.js';
 import { parseOwnProperties, viewable } from './properties.js';
 import { ZfsRunner } from './runner.js';
+import { outwaitChanges } from './stragglers.js';
 
 const HOLD_TAG = 'shareflow';
 /** zfs-fuse hangs for good at its 1,001st mount. The margin is for mounts that are under way. */
 const FUSE_MOUNT_LIMIT = 950;
 
 const MOUNTS_BETWEEN_COUNTS = 10;
-
-/** Ends the receives into the dataset $0, and fails if one is still there after ten seconds. */
-const END_RECEIVES = `for try in $(seq 100); do found=
-  for file in $(grep -lszxF -- "$0" /proc/[0-9]*/cmdline); do
-    [ "$(head -c 12 "$file" 2>/dev/null | tr '\\0' ' ')" = 'zfs receive ' ] || continue
-    found=\${file#/proc/}; kill -s KILL "\${found%/*}" 2>/dev/null
-  done
-  [ "$found" ] || exit 0; sleep 0.1
-done; echo "a receive into $0 is busy" >&2; exit 1`;
 
 const FIXED_BY_STREAM = ['casesensitivity', 'normalization', 'utf8only'];
 
@@ -55,6 +47,12 @@ export class Zfs extends ZfsRunner {
       );
     // The second look is for a pool that came back between the first two commands.
     return (await lookUp()) ?? this.list(ZfsName.parse(name.pool), 0).then(lookUp);
+  }
+
+  /** For a removal, which would miss what a dead worker's command has yet to make. */
+  async findAtRest(name: ZfsName): Promise<DatasetInfo | undefined> {
+    await outwaitChanges(this, name);
+    return this.find(name);
   }
 
   /** The children of `parent` that have a user property of their own with this value. */
@@ -128,11 +126,6 @@ export class Zfs extends ZfsRunner {
     if (dataset?.resumeToken !== undefined) await this.change('receive', '-A', dataset.name.text);
   }
 
-  /** A receive outlives a sender whose link has died, and keeps its dataset busy. */
-  async endReceives(name: ZfsName): Promise<void> {
-    await this.run(['sh', '-c', END_RECEIVES, name.text]);
-  }
-
   async clone(snapshot: ZfsName, name: ZfsName, properties: Metadata): Promise<void> {
     await this.requireRoomToMount();
     await this.change('clone', ...(await this.optionsFor(settable(properties))), snapshot.text, name.text);
@@ -198,7 +191,7 @@ export class Zfs extends ZfsRunner {
   }
 
   async ensureViewGone(snapshot: ZfsName): Promise<void> {
-    const view = await this.find(snapshot.view);
+    const view = await this.findAtRest(snapshot.view);
     if (view) await this.destroy(view);
   }
 

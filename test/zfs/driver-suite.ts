@@ -1,4 +1,5 @@
 // What the ZFS driver and the kernel exporter must do on either edition of ZFS.
+import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import { beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { MAX_RULES_PER_SHARE } from '../../domain/access-rules.js';
@@ -9,6 +10,7 @@ import type { ZfsDriver } from '../../drivers/zfs/driver.js';
 import { ZfsError } from '../../drivers/zfs/errors.js';
 import { ZfsName } from '../../drivers/zfs/names.js';
 import type { Zfs } from '../../drivers/zfs/zfs.js';
+import { until } from '../support/until.js';
 import { control, type Drivers, identities } from './drivers.js';
 
 /** `datasets` are two that it may make others in. */
@@ -55,6 +57,40 @@ export function driverSuite(drivers: Drivers, datasets: string[]) {
     onTestFinished(() => spy.mockRestore());
     await expect(here.ensureSnapshotsGone(volume, () => true)).rejects.toThrow(error);
     await expect(here.inventory()).rejects.toThrow(error);
+  });
+
+  /** Starts a command that takes effect a second later, as one of a dead worker's does on a host that hangs. */
+  async function straggling(...argv: string[]) {
+    const gate = `/run/shareflow-test-${randomUUID()}`;
+    const script = `exec 3>"$0"; flock 3; flock "$0" "$@" 3>&- & sleep 0.1; touch "$0.shut"; sleep 1; exec 3>&-; wait $!`;
+    const ended = zfs.executor.run(['sh', '-ec', script, gate, 'zfs', ...argv]);
+    await until(() => zfs.executor.succeeds(['rm', `${gate}.shut`]));
+    return { ended: ended.then(() => zfs.executor.run(['rm', gate])) };
+  }
+
+  test("a dataset that a dead worker's command has yet to make is not left behind", async () => {
+    const volume = volumeOn(here);
+    const { name } = await here.datasets.locate(volume);
+    const { ended } = await straggling('create', '-o', `shareflow:instance=${volume.id}`, name.text);
+    await Promise.all([here.ensureVolumeGone(volume), ended]);
+    expect(await zfs.find(name)).toBeUndefined();
+  });
+
+  test('nor is such a snapshot, and such a rollback takes nothing that is written after the revert', async () => {
+    const volume = volumeOn(here);
+    await here.ensureVolume(volume);
+    const late = (await here.datasets.locate(volume)).name.snapshot('late').text;
+    const snapshot = await straggling('snapshot', late);
+    await Promise.all([here.ensureSnapshotsGone(volume, () => true), snapshot.ended]);
+    expect(await here.snapshotsOf(volume)).toEqual([]);
+
+    await here.ensureSnapshot(volume, 'late');
+    await here.ensureUnmounted(volume);
+    const rollback = await straggling('rollback', late);
+    await here.ensureReverted(volume, 'late');
+    await sh(here, volume, 'echo kept >file');
+    await rollback.ended;
+    expect(await sh(here, volume, 'cat file')).toBe('kept');
   });
 
   test('a revert outlasts an unmount that is still under way', async () => {
