@@ -280,7 +280,7 @@ export class ZfsDriver implements ShareDriver {
 
   async ensureDraft(volume: Volume, snapshotName: string): Promise<string> {
     const snapshot = (await this.datasets.require(volume)).name.snapshot(snapshotName);
-    await this.zfs.ensureViewGone(snapshot);
+    await this.zfs.ensureViewsGone([snapshot]);
     return this.zfs.ensureView(snapshot, { readonly: 'off', atime: 'off' });
   }
 

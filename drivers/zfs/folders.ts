@@ -30,7 +30,7 @@ export class ZfsFolders implements Folders {
   }
 
   async exists(folder: Folder): Promise<boolean> {
-    return isUuid(folder.id) && (await this.findAll([folder])).length > 0;
+    return (await Promise.all(this.namesOf([folder]).map((name) => this.zfs.find(name)))).some(Boolean);
   }
 
   async release(path: Folder[], pool?: string): Promise<void> {
@@ -46,10 +46,13 @@ export class ZfsFolders implements Folders {
     await this.release(path, pool);
   }
 
-  private async findAll(path: Folder[], pool?: string): Promise<DatasetInfo[]> {
+  private namesOf(path: Folder[], pool?: string): ZfsName[] {
     if (!path.every(({ id }) => isUuid(id))) return [];
-    const roots = this.roots.filter((root) => root.pool === (pool ?? root.pool));
-    const found = await Promise.all(roots.map((root) => this.zfs.findAtRest(ZfsFolders.nameOf(root, path))));
+    return this.roots.filter((root) => root.pool === (pool ?? root.pool)).map((root) => ZfsFolders.nameOf(root, path));
+  }
+
+  private async findAll(path: Folder[], pool?: string): Promise<DatasetInfo[]> {
+    const found = await Promise.all(this.namesOf(path, pool).map((name) => this.zfs.findAtRest(name)));
     return found.filter((dataset) => dataset !== undefined);
   }
 }

@@ -14,7 +14,7 @@ export async function handOverSnapshots(zfs: Zfs, dataset: DatasetInfo): Promise
   if (!dataset.snapshots.some(({ name }) => mirrorTargetOf(name.snapshotName))) return false;
   const heir = (await zfs.clonesOf(dataset)).find((clone) => isSetAsideFrom(dataset.name, clone));
   if (heir === undefined) return false;
-  for (const snapshot of dataset.snapshots) await zfs.ensureViewGone(snapshot.name);
+  await zfs.ensureViewsGone(dataset.snapshots.map(({ name }) => name));
   await zfs.promote(ZfsName.parse(heir));
   return true;
 }

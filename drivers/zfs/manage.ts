@@ -107,7 +107,7 @@ export class ZfsManagement implements Management {
       ({ name }) => name.snapshotName === snapshotName,
     );
     if (!snapshot) return;
-    await this.datasets.zfs.ensureViewGone(snapshot.name);
+    await this.datasets.zfs.ensureViewsGone([snapshot.name]);
     await this.datasets.zfs.set(snapshot.name, RELEASED_MARK, 'yes');
   }
 

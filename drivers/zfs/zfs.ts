@@ -190,14 +190,18 @@ export class Zfs extends ZfsRunner {
     return view.mountpoint;
   }
 
-  async ensureViewGone(snapshot: ZfsName): Promise<void> {
-    const view = await this.findAtRest(snapshot.view);
-    if (view) await this.destroy(view);
+  /** The snapshots are of one dataset, which a command that makes a view names too. */
+  async ensureViewsGone(snapshots: ZfsName[]): Promise<void> {
+    if (snapshots[0]) await outwaitChanges(this, snapshots[0].dataset);
+    for (const snapshot of snapshots) {
+      const view = await this.find(snapshot.view);
+      if (view) await this.destroy(view);
+    }
   }
 
   /** A view that somebody has open is theirs to close. */
   closeView(snapshot: ZfsName): Promise<void> {
-    return this.ensureViewGone(snapshot).catch((error: unknown) => {
+    return this.ensureViewsGone([snapshot]).catch((error: unknown) => {
       if (!(error instanceof StillBusy || failedFor(error, 'in_the_way'))) tolerate('missing')(error);
     });
   }
@@ -271,7 +275,7 @@ export class Zfs extends ZfsRunner {
       });
     await attempt().catch(async (error: unknown) => {
       tolerate('cloned')(error);
-      for (const { name } of snapshots) await this.ensureViewGone(name);
+      await this.ensureViewsGone(snapshots.map(({ name }) => name));
       if (snapshots[0]) await this.dropPartialReceive(await this.find(snapshots[0].name.dataset));
       await attempt().catch((again: unknown) => {
         throw isZfsError(again, 'cloned') ? inTheWay('clone', namesListedIn(again).at(-1) ?? '') : again;

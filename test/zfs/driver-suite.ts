@@ -93,6 +93,16 @@ export function driverSuite(drivers: Drivers, datasets: string[]) {
     expect(await sh(here, volume, 'cat file')).toBe('kept');
   });
 
+  test("nor a snapshot's view", async () => {
+    const volume = volumeOn(here);
+    await here.ensureVolume(volume);
+    await here.ensureSnapshot(volume, 'seen');
+    const snapshot = (await here.datasets.locate(volume)).name.snapshot('seen');
+    const { ended } = await straggling('clone', snapshot.text, snapshot.view.text);
+    await Promise.all([here.ensureViewGone(volume, 'seen'), ended]);
+    expect(await zfs.find(snapshot.view)).toBeUndefined();
+  });
+
   test('a revert outlasts an unmount that is still under way', async () => {
     const volume = volumeOn(here);
     await here.ensureVolume(volume);
