@@ -1,6 +1,6 @@
 import { Ajv2020 } from 'ajv/dist/2020.js';
 
-/** Those of a real Manila. */
+/** Those of a real Manila, or of an earlier release. */
 export const foreignOrigins = new Set<string>();
 
 let reference: ReturnType<typeof load> | undefined;

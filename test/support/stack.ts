@@ -27,6 +27,8 @@ export interface StackSetup {
   path?: () => Promise<string>;
   /** For a client that mounts without `port=`. */
   usualPorts?: boolean;
+  /** Another `shareflow` than this checkout's. */
+  program?: string;
 }
 
 export async function freePort() {
@@ -112,7 +114,7 @@ export class Stack {
     const file = await this.prepare();
     this.process = await launch(
       [
-        SHAREFLOW,
+        this.setup.program ?? SHAREFLOW,
         'up',
         '--data-dir',
         this.dir,
