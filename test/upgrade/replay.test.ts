@@ -9,19 +9,8 @@ Runtime.install({ logger: new DefaultLogger('ERROR', () => undefined) });
 const histories = recorded(/histories\/.*\.gz$/).flatMap(({ name, content }) =>
   Object.entries<any>(content).map(([path, history]) => ({ name: `${name}: ${path}`, path, history })),
 );
-/** Emptied by each release, which records their histories. */
-const UNRELEASED = [
-  'cleanUp',
-  'restoreFiles',
-  'failOver',
-  'failBack',
-  'writeOff',
-  'deleteSetAside',
-  'migrateGroup',
-  'rebalancePools',
-  'importShare',
-  'giveBackShare',
-];
+/** The kinds that are newer than the last release, which recorded the histories. */
+const UNRELEASED: string[] = [];
 
 const kindOf = ({ history }) => history.events[0].workflowExecutionStartedEventAttributes.workflowType.name;
 
