@@ -1,6 +1,6 @@
 import { mayWorkOn } from '../../commands/operations/admission.js';
 import { isCheckpoint } from '../../domain/backups.js';
-import type { Leftover, LeftVolume } from '../../domain/jobs/leftovers.js';
+import type { LeftFolder, Leftover, LeftVolume } from '../../domain/jobs/leftovers.js';
 import type { Job } from '../../domain/operations.js';
 import type { Place } from '../../drivers/backup/backup-driver.js';
 import { unmountShare } from '../../drivers/mover/mounts.js';
@@ -14,6 +14,7 @@ import { convergeExport } from '../access-rules/exports.js';
 import { stepSignal } from '../attempts.js';
 import { pruneBackupBases } from '../backups/bases.js';
 import { tidyAfterFiles } from '../files/index.js';
+import { removeUnusedFolder } from '../groups/folders.js';
 import { forgetSpentMirrors } from '../replicas/sync.js';
 import { restoreSettings } from '../shares/index.js';
 import { isNameOf } from '../snapshots/index.js';
@@ -55,8 +56,13 @@ export function createCleanUpActivities(storage: Storage) {
           await retireExport(served);
         }
         await place.backend.driver.ensureVolumeGone(place.volume);
+        // It may be all that has kept the folder of a group that has moved, or gone.
+        const group = left.folders.find(({ kind }) => kind === 'group');
+        if (group) await removeUnusedFolder(storage, job, { ...left, id: group.id });
       }),
     ),
+
+    destroyLeftFolder: step((job: CleanUp, left: LeftFolder) => removeUnusedFolder(storage, job, left)),
 
     destroyLeftBackup: step((job: CleanUp, { id, shareId, type }: Extract<Leftover, { what: 'backup' }>) =>
       storage.holding(`backups of ${shareId}`, async () => {

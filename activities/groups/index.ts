@@ -1,22 +1,15 @@
+import { folderAt, pathOfGroup } from '../../commands/groups/folders.js';
 import { membersOf } from '../../commands/groups/load.js';
-import { serverFolder } from '../../commands/shares/folders.js';
-import { parsePoolName } from '../../domain/hosts.js';
 import type { Job } from '../../domain/operations.js';
 import { ShareGroup } from '../../models/share-group.js';
-import { ShareServer } from '../../models/share-server.js';
 import { isNameOf, nameToTake } from '../snapshots/index.js';
 import { step } from '../step.js';
 import { Storage, type Stored } from '../storage.js';
+import { removeUnusedFolder } from './folders.js';
 
 export function createGroupActivities(storage: Storage) {
   async function membersWithVolumes(groupSnapshotId: string): Promise<Stored[]> {
     return Promise.all((await membersOf(groupSnapshotId)).map(({ shareId }) => storage.activeOf(shareId)));
-  }
-
-  async function removeFolder(id: string, backend: string, serverId: string | null, pool?: string): Promise<void> {
-    const server = serverId === null ? null : await ShareServer.findByPk(serverId);
-    const path = [...(server ? [serverFolder(server)] : []), { kind: 'group', id } as const];
-    await storage.backend(backend).driver.folders?.ensureGone(path, pool);
   }
 
   return {
@@ -48,15 +41,13 @@ export function createGroupActivities(storage: Storage) {
 
     removeGroupStorage: step(async (job: Job<'deleteGroup'>, backend: string) => {
       const group = await ShareGroup.findByPk(job.resourceId);
-      if (group?.operationId === job.id) await removeFolder(group.id, backend, group.serverId);
+      if (group?.operationId === job.id)
+        await storage.backend(backend).driver.folders?.ensureGone(await pathOfGroup(group.id, group.serverId));
     }),
 
     /** For the side of a migration that has lost. */
-    removeGroupFolder: step(async (job: Job<'migrateGroup'>, end: 'source' | 'destination') => {
-      const { pool: name, serverId } = job.input.places[end];
-      const { backend, pool } = parsePoolName(name);
-      if ((await ShareGroup.findByPk(job.resourceId))?.pool !== name)
-        await removeFolder(job.resourceId, backend, serverId, pool);
-    }),
+    removeGroupFolder: step(async (job: Job<'migrateGroup'>, end: 'source' | 'destination') =>
+      removeUnusedFolder(storage, job, await folderAt(job.resourceId, job.input.places[end])),
+    ),
   };
 }

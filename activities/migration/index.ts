@@ -11,6 +11,7 @@ import { onClientState } from '../access-rules/clients.js';
 import { pruneBackupBases } from '../backups/bases.js';
 import { requireMayCopy } from '../encryption.js';
 import { convergeExport, serveSnapshots, unlessMissing } from '../access-rules/exports.js';
+import { outwaitFolderRemovals } from '../groups/folders.js';
 import { withProgress } from '../progress.js';
 import { ensureDormantServerOf, ensureServerOf } from '../servers/index.js';
 import { destroyStorage, restoreSettings } from '../shares/index.js';
@@ -93,6 +94,7 @@ export function createMigrationActivities(storage: Storage) {
 
   return {
     chooseMethod: step(async (job: Job<'migrateShare' | 'migrateGroup'>) => {
+      if ('places' in job.input) await outwaitFolderRemovals(storage, job.resourceId);
       const pairs = await Promise.all(job.input.moves.map(pairOf));
       const canMirror = pairs.every(({ source, destination }) =>
         source.backend.driver.mirrorTo(destination.backend.driver, 'migration'),

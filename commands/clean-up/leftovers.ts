@@ -9,14 +9,15 @@ import { transaction } from '../../models/database.js';
 import { Operation } from '../../models/operation.js';
 import { findInstance } from '../../models/share.js';
 import { Snapshot } from '../../models/snapshot.js';
-import { requesterOf, startOperation } from '../operations/lifecycle.js';
+import { folderAt } from '../groups/folders.js';
+import { requesterOf, startOperation, type Subject } from '../operations/lifecycle.js';
 import { lockOperation } from '../operations/ownership.js';
 import { digestOf } from '../secrets.js';
 import { isWrittenOff } from '../services/services.js';
 import { foldersOf } from '../shares/folders.js';
 
 interface Left {
-  shareId: string;
+  subject: Pick<Subject, 'id' | 'resourceType'>;
   leftover: Leftover;
 }
 
@@ -34,17 +35,25 @@ async function volumeOf(instanceId: string, scratchId?: string): Promise<Left[]>
     serverId,
     snapshots: exportable.flatMap(({ id, providerLocation: name }) => (name === null ? [] : { id, name })),
   };
-  return [{ shareId, leftover }];
+  return [{ subject: { id: shareId }, leftover }];
+}
+
+async function folderOf(operation: Operation, end: 'source' | 'destination'): Promise<Left[]> {
+  if (!operation.is('migrateGroup')) return [];
+  const folder = await folderAt(operation.resourceId, operation.input.places[end]);
+  if (await isWrittenOff(folder.backend)) return [];
+  return [{ subject: { id: folder.id, resourceType: 'group' }, leftover: { what: 'folder', ...folder } }];
 }
 
 async function describe(operation: Operation, ref: LeftoverRef): Promise<Left[]> {
   if (ref === 'shares')
-    return idsOf('share', operation.concerns).map((id) => ({ shareId: id, leftover: { what: 'share', id } }));
-  if (ref !== 'backup') return volumeOf(ref.instanceId, ref.scratchId);
+    return idsOf('share', operation.concerns).map((id) => ({ subject: { id }, leftover: { what: 'share', id } }));
+  if (ref !== 'backup')
+    return 'folderAt' in ref ? folderOf(operation, ref.folderAt) : volumeOf(ref.instanceId, ref.scratchId);
   const backup = await Backup.findByPk(operation.resourceId);
   if (!backup) return [];
   const { id, shareId, type } = backup;
-  return [{ shareId, leftover: { what: 'backup', id, shareId, type } }];
+  return [{ subject: { id: shareId }, leftover: { what: 'backup', id, shareId, type } }];
 }
 
 /** Starts a job for each leftover, once. They begin when this job has ended, and are the operator's, not the tenant's. */
@@ -52,14 +61,14 @@ export function leaveBehind(site: Site, job: Job, refs: LeftoverRef[]): Promise<
   return transaction(async () => {
     const operation = await lockOperation(job.id);
     for (const ref of refs) {
-      for (const { shareId, leftover } of await describe(operation, ref)) {
+      for (const { subject, leftover } of await describe(operation, ref)) {
         const id = `clean-up-${leftover.what}-${leftover.id}-${digestOf(job.id).slice(0, 8)}`;
         if (await Operation.findByPk(id)) continue;
         const options = { id, parentId: job.id, after: [job.id] };
         await startOperation(
           requesterOf(operation, site),
           'cleanUp',
-          { id: shareId, projectId: null },
+          { ...subject, projectId: null },
           leftover,
           options,
         );
@@ -68,7 +77,7 @@ export function leaveBehind(site: Site, job: Job, refs: LeftoverRef[]): Promise<
   });
 }
 
-/** The ids of the volumes, shares and backups that are yet to be cleaned up. */
+/** The ids of the volumes, shares, groups and backups that are yet to be cleaned up. */
 export async function leftoverIds(): Promise<string[]> {
   const operations = await Operation.findAll({ where: { kind: 'cleanUp', finishedAt: null } });
   return operations.flatMap((operation) => (operation.is('cleanUp') ? operation.input.id : []));

@@ -11,6 +11,7 @@ import {
   type OperationInputs,
   type OperationKind,
   type OperationRequest,
+  type ResourceType,
 } from '../../domain/operations.js';
 import type { Site } from '../../domain/site.js';
 import { secondsFromNow } from '../../domain/values.js';
@@ -36,6 +37,8 @@ function tellRelay(operation: Operation): void {
 
 export interface Subject {
   id: string;
+  /** Where it is not the one that this kind of job usually has. */
+  resourceType?: ResourceType;
   projectId: string | null;
   /** The share that it is a part of, which the job then concerns too. */
   shareId?: string;
@@ -92,7 +95,8 @@ export async function startOperation<Kind extends OperationKind>(
   input: OperationInputs[Kind],
   { concerns = [], after = [], admission, ...options }: StartOptions = {},
 ): Promise<Operation> {
-  const { title, resource } = OPERATION_KINDS[kind];
+  const { title } = OPERATION_KINDS[kind];
+  const resource = subject.resourceType ?? OPERATION_KINDS[kind].resource;
   const own: Concern = `${resource}:${subject.id}`;
   const others: Concern[] = subject.shareId === undefined ? concerns : [`share:${subject.shareId}`, ...concerns];
   const contestable = CLAIMS[kind].creates ? others : [own, ...others];

@@ -8,7 +8,9 @@ export type LeftoverRef =
   /** What was stored of the job's backup. */
   | 'backup'
   /** An instance's storage, or else the scratch volume beside it. */
-  | { instanceId: string; scratchId?: string };
+  | { instanceId: string; scratchId?: string }
+  /** A group's folder, at one end of its migration. */
+  | { folderAt: 'source' | 'destination' };
 
 /** It says all that is needed to find the volume, because its instance's row does not wait for it. */
 export interface LeftVolume {
@@ -22,5 +24,13 @@ export interface LeftVolume {
   snapshots: { id: string; name: string }[];
 }
 
+/** Its id is the group's. */
+export interface LeftFolder extends Pick<LeftVolume, 'backend' | 'id' | 'pool' | 'folders'> {
+  what: 'folder';
+}
+
 export type Leftover =
-  LeftVolume | { what: 'share'; id: string } | { what: 'backup'; id: string; shareId: string; type: BackupType };
+  | LeftVolume
+  | LeftFolder
+  | { what: 'share'; id: string }
+  | { what: 'backup'; id: string; shareId: string; type: BackupType };

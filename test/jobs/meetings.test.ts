@@ -1,10 +1,13 @@
 // Features that meet, and jobs that meet other programs on the storage host.
 import { existsSync, rmSync } from 'node:fs';
-import { join } from 'node:path';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { dirname, join } from 'node:path';
+import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { decodeLabel } from '../../commands/recovery/labels.js';
+import { connectDatabase } from '../../models/connect.js';
+import { migrateGroup } from '../sagas/migrate-group.js';
 import { type Client, LIVE, otherPool, poolOf } from '../support/client.js';
 import { needing, useStack } from '../support/needs.js';
+import { groupOf, poolsWithFolderOf } from '../support/servers.js';
 import { kill } from '../support/stack.js';
 import { until } from '../support/until.js';
 
@@ -160,6 +163,41 @@ needing('storage')('jobs', () => {
     await expect(stack.zfs('list', dataset)).rejects.toThrow('does not exist');
     // The migration carried it along.
     await stack.zfs('destroy', `${(await stack.storageOf(share.id)).dataset}@offsite`).catch(() => undefined);
+  });
+
+  describe("a group that has moved away from another program's hold", () => {
+    beforeAll(() => {
+      const database = connectDatabase(stack.config.database.require('connection'), 2);
+      return () => database.close();
+    });
+    const move = (id: string) => stack.admin.succeed(migrateGroup(stack, id, { autoComplete: true }));
+
+    async function movedAwayFrom(held: 'share' | 'folder') {
+      const { id, shares } = await groupOf(stack, stack.admin, 1);
+      const { dataset } = await stack.storageOf(shares[0].id);
+      const snapshot = `${held === 'share' ? dataset : dirname(dataset)}@offsite`;
+      await stack.zfs('snapshot', snapshot);
+      await stack.zfs('hold', 'theirs', snapshot);
+      const { operations } = await stack.admin.get(`operations?parent_id=${(await move(id)).id}&kind=cleanUp`);
+      expect(operations).toMatchObject([{ resource_type: held === 'share' ? 'share' : 'group', finished_at: null }]);
+      return { id, share: shares[0], from: dataset.split('/')[0], snapshot, operationId: operations[0].id };
+    }
+
+    test.each(['share', 'folder'] as const)('on its %s leaves no folder once that is released', async (held) => {
+      const { id, from, snapshot, operationId } = await movedAwayFrom(held);
+      await stack.zfs('release', 'theirs', snapshot);
+      await stack.admin.succeed({ operationId });
+      expect(await poolsWithFolderOf(stack, id)).toEqual([from === 'paris' ? 'london' : 'paris']);
+    });
+
+    test('keeps the folder if it moves back', async () => {
+      const { id, share, from, snapshot, operationId } = await movedAwayFrom('folder');
+      await move(id);
+      await stack.admin.succeed({ operationId });
+      await stack.zfs('release', 'theirs', snapshot);
+      expect(await poolsWithFolderOf(stack, id)).toEqual([from]);
+      expect(await stack.nfs.read(await stack.admin.exportPath(share.id), 'data')).toBe(share.id);
+    });
   });
 
   test("a replica whose delete another program's hold has stopped is no stray to the doctor, and goes afterwards", async () => {

@@ -1,6 +1,6 @@
 import { expect } from 'vitest';
 import { type Client, otherPool } from '../support/client.js';
-import { groupOf, SERVER_FLAGS, serverAction, snapshotGroup } from '../support/servers.js';
+import { groupOf, poolsWithFolderOf, SERVER_FLAGS, serverAction, snapshotGroup } from '../support/servers.js';
 import type { Stack } from '../support/stack.js';
 import { until } from '../support/until.js';
 import { migrateGroup } from './migrate-group.js';
@@ -103,6 +103,7 @@ export const SERVER_SCENARIOS = {
             { host: now, status: 'available' },
           ]);
           expect(await stack.nfs.read(shares[0].path, 'data')).toBe(shares[0].id);
+          expect(await poolsWithFolderOf(stack, id)).toEqual([now.split('#')[1]]);
         },
       };
     },

@@ -17,6 +17,11 @@ export async function groupOf(stack: Stack, user: Client, count: number, fields:
   return { id, shares };
 }
 
+export async function poolsWithFolderOf(stack: Stack, groupId: string) {
+  const names = (await stack.eventually(() => stack.zfs('list', '-H', '-o', 'name'))).split('\n');
+  return names.filter((name) => name.endsWith(`/shareflow_group_${groupId}`)).map((name) => name.split('/')[0]);
+}
+
 export async function snapshotGroup(user: Client, share_group_id: string): Promise<string> {
   const reply = await user.ok('POST', 'share-group-snapshots', { share_group_snapshot: { share_group_id } });
   await user.succeed(reply);

@@ -19,6 +19,7 @@ export function cleanUp(job: Job<'cleanUp'>): Promise<void> {
 
   function remove(): Promise<unknown> {
     if (leftover.what === 'volume') return on(leftover).destroyLeftVolume(job, leftover);
+    if (leftover.what === 'folder') return on(leftover).destroyLeftFolder(job, leftover);
     if (leftover.what === 'backup') return on({ backend: BACKUP_STORE }).destroyLeftBackup(job, leftover);
     return saga.repeatUntil(tidyShare, 'Wait for the share');
   }

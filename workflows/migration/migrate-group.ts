@@ -10,7 +10,7 @@ export function migrateGroup(job: Job<'migrateGroup'>): Promise<void> {
   const { moves, places, pool } = job.input;
   let method: MigrationMethod = 'driver';
   const removeFolder = (end: keyof typeof places): Promise<void> =>
-    saga.cleanUp(() => on({ backend: backendOf(places[end].pool) }).removeGroupFolder(job, end));
+    saga.cleanUp(() => on({ backend: backendOf(places[end].pool) }).removeGroupFolder(job, end), { folderAt: end });
   const end = { name: 'Record the outcome', run: () => records.endMigration(job) };
   const ofEmpty: Plan = {
     pointOfNoReturn: { name: 'Record its new pool', run: () => records.switchEmptyGroup(job) },
