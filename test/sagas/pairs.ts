@@ -71,12 +71,14 @@ function expectedOf({ first, second }: Pair, { committed }: { committed: boolean
   if (first.kind === 'purgeShare' && second.kind === 'runSchedule') return 'together';
   // A replica has no status that refuses its deletion.
   if (first.kind === 'promoteReplica' && second.kind === 'deleteReplica' && committed) return 'waits';
-  // A group's snapshot is of the share that is joining it, too.
-  const joins = first.kind === 'createShare' && second.kind === 'createGroupSnapshot';
+  // A group's snapshot or migration is of the share that is joining it, too.
+  const joins = first.kind === 'createShare' && ['createGroupSnapshot', 'migrateGroup'].includes(second.kind);
   const common = [...commonOf(first, second), ...(joins ? (['share'] as const) : [])];
   const answerTo = (kind: Ask['kind'], finishing = false) => answerFor({ kind: first.kind, finishing }, kind, common);
   const isOffered = !second.via || first.kind === second.via || answerTo(second.via) !== 'refused';
-  const showsNoStatus = first.kind === 'restoreFiles';
+  // A migration shows in the status of a group's shares, but not in that of the group or its snapshots.
+  const isOfGroup = second.kind === 'deleteGroupSnapshot' || common.every((scope) => scope === 'group');
+  const showsNoStatus = first.kind === 'restoreFiles' || (first.kind === 'migrateGroup' && isOfGroup);
   return isOffered && answerTo(second.kind, committed && showsNoStatus) !== 'refused'
     ? answerTo(second.kind, committed)
     : 'refused';
