@@ -20,7 +20,13 @@ import { fingerprintOf } from './rows.js';
 /** Why Manila's records are no longer true of it. */
 export async function whyChanged({ shareId, fingerprint }: ImportedShare): Promise<string | undefined> {
   if (!(await Share.findByPk(shareId))) return 'it has been deleted here';
-  return fingerprintOf(await rowsOfShare(shareId)) === fingerprint ? undefined : 'it has been changed here';
+  const rows = await rowsOfShare(shareId);
+  if (fingerprintOf(rows) !== fingerprint) return 'it has been changed here';
+  // Its row outlasts its storage.
+  const isGoing = [...(await passiveReplicasOf(shareId)), ...rows.snapshots].some(({ status }) =>
+    ['deleting', 'error_deleting'].includes(status),
+  );
+  return isGoing ? 'it still has a replica or a snapshot whose deletion has begun here' : undefined;
 }
 
 export function beginGiveBack(requester: Requester, id: string): Promise<Operation> {
