@@ -69,6 +69,8 @@ function expectedOf({ first, second }: Pair, { committed }: { committed: boolean
   if (step === 'placeShare' && first.makes === 'share' && second.kind === 'cleanUp') return 'together';
   // In the recycle bin a run is skipped, and so ends at once.
   if (first.kind === 'purgeShare' && second.kind === 'runSchedule') return 'together';
+  // A share takes its replicas with it, and their syncs end.
+  if (first.kind === 'replicate' && second.kind === 'giveBackShare') return 'cancels';
   // A replica has no status that refuses its deletion.
   if (first.kind === 'promoteReplica' && second.kind === 'deleteReplica' && committed) return 'waits';
   // A group's snapshot or migration is of the share that is joining it, too.
