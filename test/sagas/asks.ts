@@ -305,7 +305,11 @@ export const ASKS: Record<string, Ask> = {
     on: ['share'],
     request: (w) => post(w, 'services/ensure-shares', { ensure_shares: { host: w.host.split('#')[0] } }),
   },
-  'clean up': { kind: 'cleanUp', on: ['share'], request: (w) => startCleanUp(w.stack, w.share!) },
+  'clean up': {
+    kind: 'cleanUp',
+    on: ['share'],
+    request: (w) => startCleanUp(w.stack, { what: 'share', id: w.share! }),
+  },
 };
 
 const ON_A_SHARE: ClaimScope[] = ['share', 'snapshot', 'backup', 'replica', 'schedule', 'group_snapshot'];

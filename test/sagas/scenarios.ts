@@ -5,7 +5,7 @@ import { ANY_WAY, type Client, LIVE, otherPool, poolOf } from '../support/client
 import { serverBackend } from '../support/servers.js';
 import type { Stack } from '../support/stack.js';
 import { until } from '../support/until.js';
-import { startCleanUp } from './clean-up.js';
+import { CLEAN_UP_SCENARIOS } from './clean-up.js';
 import { DATA_SCENARIOS } from './data-scenarios.js';
 import { DISASTER_SCENARIOS } from './disaster-scenarios.js';
 import { IMPORT_SCENARIOS } from './import-scenarios.js';
@@ -183,29 +183,7 @@ export const SCENARIOS: Record<OperationKind, Record<string, Scenario>> = {
       };
     },
   },
-  cleanUp: {
-    async 'of a checkpoint'(stack, user) {
-      const share = await shareWithData(stack, user);
-      const { dataset } = await stack.storageOf(share.id);
-      const checkpoint = `${dataset}@shareflow_checkpoint_${crypto.randomUUID()}`;
-      await stack.zfs('snapshot', checkpoint);
-      let operationId: string;
-      const isThere = async () => (await stack.zfs('list', '-Hr', '-t', 'snapshot', dataset)).includes(checkpoint);
-      return {
-        act: async () => ({ operationId } = await startCleanUp(stack, share.id)),
-        // An operator who gives up on it removes the leftover by hand.
-        async cancel() {
-          await stack.zfs('destroy', checkpoint);
-          await until(() => stack.admin.ok('POST', `operations/${operationId}/action`, { cancel: null }));
-        },
-        async check(succeeded) {
-          if (succeeded) expect(await isThere()).toBe(false);
-          else await stack.admin.succeed(startCleanUp(stack, share.id));
-          await share.expectIntact();
-        },
-      };
-    },
-  },
+  cleanUp: CLEAN_UP_SCENARIOS,
   evacuatePool: {
     async 'of one share'(stack, user) {
       const { admin } = stack;
