@@ -4,8 +4,7 @@ import { dirname, join } from 'node:path';
 import { format, resolveConfig } from 'prettier';
 import { expect, test } from 'vitest';
 import { program } from '../../runtime/cli/program.js';
-
-const ROOT = new URL('../..', import.meta.url).pathname;
+import { CHECKOUT } from '../support/stack.js';
 
 const INTRODUCTION = `# Commands
 
@@ -47,13 +46,13 @@ function sectionsOf(command: Command, name: string): string[] {
 }
 
 test('the page of commands is what the program says', async () => {
-  const filepath = join(ROOT, 'docs/commands.md');
+  const filepath = join(CHECKOUT, 'docs/commands.md');
   const page = [INTRODUCTION, ...sectionsOf(program, 'shareflow')].join('\n\n');
   await expect(await format(page, { ...(await resolveConfig(filepath)), filepath })).toMatchFileSnapshot(filepath);
 });
 
 test('every link of the manual leads to a file, and to a heading of it', () => {
-  const pages = ['README.md', 'CHANGELOG.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)];
+  const pages = ['README.md', 'CHANGELOG.md', ...readdirSync(join(CHECKOUT, 'docs')).map((name) => `docs/${name}`)];
   const anchorsOf = (file: string) =>
     [...readFileSync(file, 'utf8').matchAll(/^#+ (.*)/gm)].map(([, heading]) =>
       heading
@@ -64,9 +63,9 @@ test('every link of the manual leads to a file, and to a heading of it', () => {
   const broken = pages
     .filter((page) => page.endsWith('.md'))
     .flatMap((page) =>
-      [...readFileSync(join(ROOT, page), 'utf8').matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)].flatMap(
+      [...readFileSync(join(CHECKOUT, page), 'utf8').matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)].flatMap(
         ([link, path, anchor]) => {
-          const file = join(ROOT, path ? join(dirname(page), path) : page);
+          const file = join(CHECKOUT, path ? join(dirname(page), path) : page);
           return existsSync(file) && (!anchor || anchorsOf(file).includes(anchor)) ? [] : `${page}: ${link}`;
         },
       ),

@@ -14,10 +14,9 @@ import { join } from 'node:path';
 import { execa } from 'execa';
 import { expect, inject, onTestFinished, test } from 'vitest';
 import { needing } from '../support/needs.js';
-import { freePort, launch, Stack } from '../support/stack.js';
+import { CHECKOUT, freePort, launch, Stack } from '../support/stack.js';
 
 const NOBODY = 65_534;
-const CHECKOUT = new URL('../..', import.meta.url).pathname;
 
 const SOURCES: Record<string, (home: string) => Promise<string>> = {
   async 'a tarball'(home) {

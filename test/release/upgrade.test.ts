@@ -7,10 +7,9 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { type Client, LIVE, otherPool } from '../support/client.js';
 import { needing } from '../support/needs.js';
 import { foreignOrigins } from '../support/openapi.js';
-import { SERVERS, Stack } from '../support/stack.js';
+import { CHECKOUT, SERVERS, Stack } from '../support/stack.js';
 import { until } from '../support/until.js';
 
-const CHECKOUT = new URL('../..', import.meta.url).pathname;
 const COMMITS = { '0.1.0': '16b193bdb884d0e320616aa8217b8cfa321da05a' };
 const BACKUP_TYPES = ['zfs', 'restic'];
 const TIMER_SECONDS = 120;

@@ -15,7 +15,8 @@ import { run } from './run.js';
 import { Smb } from './smb.js';
 import { until } from './until.js';
 
-export const SHAREFLOW = new URL('../../bin/shareflow', import.meta.url).pathname;
+export const CHECKOUT = new URL('../..', import.meta.url).pathname;
+export const SHAREFLOW = join(CHECKOUT, 'bin/shareflow');
 export const PASSWORD = 'a-long-password';
 const passwordHash = once(() => hashSecret('scrypt', PASSWORD));
 
