@@ -1,4 +1,5 @@
 import { revokeMover } from '../../commands/access-rules/mover.js';
+import { folderAt } from '../../commands/groups/folders.js';
 import { abandonCutover } from '../../commands/migration/cutover.js';
 import { countPass } from '../../commands/migration/steps.js';
 import { StepFailed } from '../../domain/failures.js';
@@ -11,7 +12,7 @@ import { onClientState } from '../access-rules/clients.js';
 import { pruneBackupBases } from '../backups/bases.js';
 import { requireMayCopy } from '../encryption.js';
 import { convergeExport, serveSnapshots, unlessMissing } from '../access-rules/exports.js';
-import { outwaitFolderRemovals } from '../groups/folders.js';
+import { outwaitFolderRemoval } from '../groups/folders.js';
 import { withProgress } from '../progress.js';
 import { ensureDormantServerOf, ensureServerOf } from '../servers/index.js';
 import { destroyStorage, restoreSettings } from '../shares/index.js';
@@ -94,7 +95,8 @@ export function createMigrationActivities(storage: Storage) {
 
   return {
     chooseMethod: step(async (job: Job<'migrateShare' | 'migrateGroup'>) => {
-      if ('places' in job.input) await outwaitFolderRemovals(storage, job.resourceId);
+      if ('places' in job.input)
+        await outwaitFolderRemoval(storage, await folderAt(job.resourceId, job.input.places.destination));
       const pairs = await Promise.all(job.input.moves.map(pairOf));
       const canMirror = pairs.every(({ source, destination }) =>
         source.backend.driver.mirrorTo(destination.backend.driver, 'migration'),
