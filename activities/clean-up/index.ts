@@ -62,7 +62,10 @@ export function createCleanUpActivities(storage: Storage) {
       }),
     ),
 
-    destroyLeftFolder: step((job: CleanUp, left: LeftFolder) => removeUnusedFolder(storage, job, left)),
+    destroyLeftFolder: step(async (job: CleanUp, left: LeftFolder) => {
+      await storage.requireLive(job);
+      await removeUnusedFolder(storage, job, left);
+    }),
 
     destroyLeftBackup: step((job: CleanUp, { id, shareId, type }: Extract<Leftover, { what: 'backup' }>) =>
       storage.holding(`backups of ${shareId}`, async () => {
