@@ -4,13 +4,12 @@ import type { GroupPlace } from '../../domain/operations.js';
 import { Operation } from '../../models/operation.js';
 import { ShareGroup } from '../../models/share-group.js';
 import { ShareServer } from '../../models/share-server.js';
-import { serverFolder } from '../shares/folders.js';
+import { nestedFolders } from '../shares/folders.js';
 
 export type GroupFolder = Omit<LeftFolder, 'what'>;
 
 export async function pathOfGroup(id: string, serverId: string | null): Promise<LeftFolder['folders']> {
-  const server = serverId === null ? null : await ShareServer.findByPk(serverId);
-  return [...(server ? [serverFolder(server)] : []), { kind: 'group', id }];
+  return nestedFolders(serverId === null ? null : await ShareServer.findByPk(serverId), id);
 }
 
 export async function folderAt(id: string, place: GroupPlace): Promise<GroupFolder> {

@@ -4,10 +4,12 @@ import { ShareServer } from '../../models/share-server.js';
 
 export const serverFolder = ({ identifier }: ShareServer) => ({ kind: 'server', id: identifier }) as const;
 
-/** What an instance's volume is kept in, outermost first. */
+/** Outermost first. */
+export function nestedFolders(server: ShareServer | null | undefined, groupId: string | null): LeftVolume['folders'] {
+  return [...(server ? [serverFolder(server)] : []), ...(groupId ? [{ kind: 'group', id: groupId } as const] : [])];
+}
+
+/** What an instance's volume is kept in. */
 export function foldersOf({ server, share }: ShareInstance): LeftVolume['folders'] {
-  return [
-    ...(server ? [serverFolder(server)] : []),
-    ...(share.groupId ? [{ kind: 'group', id: share.groupId } as const] : []),
-  ];
+  return nestedFolders(server, share.groupId);
 }
