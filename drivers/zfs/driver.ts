@@ -27,6 +27,7 @@ import { ZfsManagement } from './manage.js';
 import { ZfsMirror } from './mirror.js';
 import { ZfsName } from './names.js';
 import { inTheWay } from './neighbours.js';
+import { ensureParentsMounted } from './parents.js';
 import { isSetAsideFrom } from './heirs.js';
 import { Stock } from './stock.js';
 import { syncDataset } from './sync.js';
@@ -230,8 +231,9 @@ export class ZfsDriver implements ShareDriver {
   }
 
   async ensureMounted(volume: Volume): Promise<string> {
-    const { name, mounted, mountsItself, mountpoint } = await this.datasets.require(volume);
+    const { name, key, mounted, mountsItself, mountpoint } = await this.datasets.require(volume);
     if (!mountsItself) await this.zfs.set(name, 'canmount', 'on');
+    if (!mounted && key === 'loaded') await ensureParentsMounted(this.zfs, name);
     if (!mounted) await this.zfs.mount(name);
     return mountpoint;
   }

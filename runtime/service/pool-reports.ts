@@ -2,12 +2,18 @@ import { fence } from '../../activities/services/fence.js';
 import { holdOutdatedShares } from '../../activities/services/labels.js';
 import { isBeingWrittenOff } from '../../commands/disasters/write-off.js';
 import { recordPools, recordUsage } from '../../commands/pools/pools.js';
-import { ensureShares, isFenced, isWrittenOff, registerService } from '../../commands/services/services.js';
+import {
+  backendsBeingEnsured,
+  ensureShares,
+  isFenced,
+  isWrittenOff,
+  registerService,
+} from '../../commands/services/services.js';
 import { systemRequester } from '../../domain/actor.js';
 import { formatPoolName } from '../../domain/hosts.js';
 import type { Site } from '../../domain/site.js';
 import { GIB } from '../../domain/values.js';
-import type { Backend } from '../../drivers/share-driver.js';
+import type { Backend, DriverPool } from '../../drivers/share-driver.js';
 
 /** Measuring the shares takes one part in this many of the time. */
 const MEASURING_DUTY = 100;
@@ -18,7 +24,7 @@ const gibibytes = (bytes: number): number => Math.floor((100 * bytes) / GIB) / 1
 export class BackendReporter {
   private wasUp = false;
   private isFenced = false;
-  private lockedPools = 0;
+  private readonly lockedPools = new Set<string>();
   private measured = { usage: '', nextAt: 0 };
 
   constructor(
@@ -86,12 +92,21 @@ export class BackendReporter {
     }));
     await recordPools(name, zone, reports);
     if (!wasUp) await holdOutdatedShares(backend);
-    // At start, and after an outage, the host may have been rebooted. A key that is loaded later frees more.
-    const lockedPools = pools.filter(({ locked }) => locked).length;
-    if (!wasUp || lockedPools < this.lockedPools) await ensureShares(systemRequester(site), name);
-    this.lockedPools = lockedPools;
+    // At start, and after an outage, the host may have been rebooted.
+    if (!wasUp) await ensureShares(systemRequester(site), name);
+    await this.serveUnlocked(pools);
     this.wasUp = true;
     await this.measureShares(pools.map(({ usedBytes = 0 }) => usedBytes).join());
+  }
+
+  /** A job that is under way may have passed over a pool while it was locked, so the next one waits for its end. */
+  private async serveUnlocked(pools: DriverPool[]): Promise<void> {
+    const { backend, site, lockedPools } = this;
+    for (const { name, locked } of pools) if (locked) lockedPools.add(name);
+    const unlocked = pools.filter(({ name, locked }) => !locked && lockedPools.has(name));
+    if (unlocked.length === 0 || (await backendsBeingEnsured()).includes(backend.name)) return;
+    await ensureShares(systemRequester(site), backend.name);
+    for (const { name } of unlocked) lockedPools.delete(name);
   }
 
   /** It lists every dataset, so it is done only when the pools have changed, and takes a small part of the time. */

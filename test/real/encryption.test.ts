@@ -25,6 +25,15 @@ describe('encrypted pools', () => {
     return share;
   }
 
+  /** Waits for a report of the encrypted backend that began after now. */
+  async function wholeReport() {
+    const reportedAt = async () => (await stack.admin.get('services?host=shareflow@vault')).services[0].updated_at;
+    for (let count = 0; count < 2; count++) {
+      const before = await reportedAt();
+      await until(reportedAt, (now) => now !== before);
+    }
+  }
+
   test('are the destination and the source of a migration, and of a share from a snapshot', async () => {
     const { admin } = stack;
     const { id } = await filled('alpha');
@@ -70,7 +79,12 @@ describe('encrypted pools', () => {
       (await admin.finish(admin.requestShare({ snapshot_id: (await admin.createSnapshot(id)).id }))).error.reason,
     ).toBe('key_locked');
     expect((await stack.cli(['config', 'check'])).stdout).toContain('its key is not loaded');
-    await server.sh('timeout 60 zfs load-key vault; timeout 60 zfs mount vault; timeout 60 zfs mount vault/sealed');
-    await until(() => server.sh('cat "$1/file"', path.split(':')[1]));
+    await wholeReport();
+    await server.sh('timeout 60 zfs load-key vault');
+    const read = () => server.sh('cat "$1/file"', path.split(':')[1]);
+    await until(read);
+    // A parent that had been left for this to mount would cover the share.
+    await server.sh('timeout 120 zfs mount -a');
+    expect(await read()).toBe('secret');
   });
 });
