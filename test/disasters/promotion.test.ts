@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import pg from 'pg';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
+import { holdLock } from '../support/locks.js';
 import { needing } from '../support/needs.js';
 import { BREAKAGES } from '../support/remote-hosts.js';
 import { SERVERS } from '../support/stack.js';
@@ -59,14 +59,11 @@ needing('storage')('a promotion', () => {
 
   /** Returns when the active replica's clients are held. The promotion goes no further until `goOn` is called. */
   async function promoteHalfway({ own, replica }) {
-    const holder = new pg.Client(stack.config.database.require('connection'));
-    await holder.connect();
-    onTestFinished(() => holder.end());
-    await holder.query('SELECT pg_advisory_lock(hashtextextended($1, 0))', [`instance ${replica.id}`]);
+    const goOn = await holdLock(stack, `instance ${replica.id}`);
     const promotion = await stack.admin.promote(replica.id);
     const isMounted = async () => (await site.hosts[0].run('zfs', 'mount')).includes(own.replaceAll('-', '_'));
     await expect.poll(isMounted).toBe(false);
-    return { promotion, goOn: () => holder.query('SELECT pg_advisory_unlock_all()') };
+    return { promotion, goOn };
   }
 
   test.each(Object.keys(BREAKAGES))('lets clients back in while the host that it is to promote %s', async (how) => {
