@@ -15,6 +15,7 @@ import { stepSignal } from '../attempts.js';
 import { pruneBackupBases } from '../backups/bases.js';
 import { tidyAfterFiles } from '../files/index.js';
 import { removeUnusedFolder } from '../groups/folders.js';
+import { outwaitOrphanedSync } from '../replicas/lock.js';
 import { forgetSpentMirrors } from '../replicas/sync.js';
 import { restoreSettings } from '../shares/index.js';
 import { isNameOf } from '../snapshots/index.js';
@@ -79,6 +80,7 @@ export function createCleanUpActivities(storage: Storage) {
     tidyShare: step(async (job: CleanUp, instanceId: string) => {
       const parent = await Operation.findByPk((await Operation.findByPk(job.id))?.parentId ?? '');
       if (parent?.is('restoreFiles')) await tidyAfterFiles(storage, instanceId, parent.input, stepSignal());
+      await outwaitOrphanedSync(storage, job.resourceId);
       const tidied = await storage.ifPresent(instanceId, async (held) => {
         const { instance, backend, volume } = held;
         await storage.requireLive(job);

@@ -3,6 +3,7 @@ import { waitersForReplication } from '../../commands/replicas/lifecycle.js';
 import { Unavailable } from '../../domain/errors.js';
 import type { Job } from '../../domain/operations.js';
 import type { Place } from '../../drivers/backup/backup-driver.js';
+import { ShareInstance } from '../../models/share-instance.js';
 import { unlessOverruled } from '../silence.js';
 import type { Storage } from '../storage.js';
 
@@ -29,4 +30,13 @@ export function withReplicationLock<Result>(
     return silent && silenceOf(silent);
   }
   return storage.holding(`replication of ${shareId}`, (signal) => unlessOverruled(verdict, signal, work));
+}
+
+/**
+ * A sync may outlive a replica that is written off, and still make a snapshot for it. While the share has another
+ * replica, that one's next sync removes it.
+ */
+export async function outwaitOrphanedSync(storage: Storage, shareId: string): Promise<void> {
+  if ((await ShareInstance.count({ where: { shareId, active: false } })) === 0)
+    await withReplicationLock(storage, shareId, [], () => Promise.resolve());
 }

@@ -1,6 +1,7 @@
 // Takes a passive replica through its phases, which domain/replication.ts draws.
 import { recordSetAsides } from '../../commands/disasters/set-asides.js';
 import { recordSyncFailure } from '../../commands/replicas/lifecycle.js';
+import { isWrittenOff } from '../../commands/services/services.js';
 import { mirrorTargetOf } from '../../domain/backups.js';
 import { messageOf, NoCopySlot, Unavailable, Waiting } from '../../domain/errors.js';
 import { failedFor, failure, type Failure, StepFailed } from '../../domain/failures.js';
@@ -156,6 +157,8 @@ async function syncUnlessBusy(storage: Storage, instanceId: string, signal: Abor
   if (source.instance.restriction !== null) return false;
   // Shutting out a returned host's clients must not wait for a copy slot.
   if (phaseOf(replica.instance) === 'diverged') await storage.ifPresent(instanceId, convergeExport);
+  // The write-off is about to forget this replica, and leaves its data as it is.
+  if (await isWrittenOff(replica.backend.name)) return false;
   await storage.copying([source.backend, replica.backend], signal, (control) =>
     bringUpToDate(storage, replica, control),
   );

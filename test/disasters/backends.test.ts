@@ -1,5 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { expect, test } from 'vitest';
+import { MIRROR_INFIX } from '../../domain/backups.js';
+import { onBackend } from '../support/backends.js';
+import { holdLock, holdShareRow } from '../support/locks.js';
 import { needing } from '../support/needs.js';
 import { runbook } from '../support/manual.js';
 import { snapshotGroup } from '../support/servers.js';
@@ -123,12 +126,66 @@ needing('storage')('a whole backend', () => {
     await admin.remove(`set-asides/${listed.id}`);
   });
 
+  const writeOffEast = () => onBackend(stack.admin, 'write_off', 'east', { force: true });
+
+  /** That is refused until it has been fenced. */
+  async function reinstateEast() {
+    await until(() => stack.admin.post('services/reinstate', { host: EAST }).then(() => true));
+    await up();
+    await stack.settled();
+  }
+
+  test('has its volumes left as they are when it is written off while it answers', async () => {
+    const [{ admin }, [east]] = [stack, site.hosts];
+    const [earlier, share] = [await eastShare(site, stack), await replicatedShare(site, stack)];
+    await east.nfs.write(share.path, 'unsent', 'precious');
+    // The write-off lingers at the earlier share, until the former active replica's first sync has come and gone.
+    const goOn = await holdShareRow(stack, earlier.id);
+    const writeOff = await writeOffEast();
+    await expect.poll(() => east.nfs.access(share.path)).toBe('none');
+    await holdLock(stack, `replication of ${share.id}`).then((release) => release());
+    await goOn();
+    await admin.succeed(writeOff);
+    await reinstateEast();
+
+    const { set_asides } = await admin.get('set-asides?backend=east');
+    const listed = set_asides.filter(({ location }) => location.includes(share.own.replaceAll('-', '_')));
+    expect(listed).toMatchObject([{ reason: 'written_off', location: expect.not.stringContaining('set_aside') }]);
+    expect(await east.run('cat', `/run/${listed[0].location}/unsent`)).toBe('precious');
+    expect(await stack.doctor()).toBe('No differences.');
+  });
+
+  test('leaves no snapshot elsewhere for a sync that outlives the write-off', async () => {
+    const [{ admin }, [, west]] = [stack, site.hosts];
+    const share_type = (await admin.createType({ replication_type: 'readable' })).id;
+    async function replicatedToEast() {
+      const { id } = await admin.createShare({ availability_zone: 'west', share_type });
+      return { id, replica: await admin.createReplica(id, { availability_zone: 'east' }) };
+    }
+    const [syncing, idle] = [await replicatedToEast(), await replicatedToEast()];
+    const { dataset } = await stack.storageOf(syncing.id);
+    // This plays the sync, which has yet to hear that it is cancelled.
+    const release = await holdLock(stack, `replication of ${syncing.id}`);
+    await admin.succeed(writeOffEast());
+    await until(
+      async () => (await admin.get(`operations?resource_id=${idle.id}&kind=cleanUp`)).operations[0].finished_at,
+    );
+    await west.run(
+      'zfs',
+      'snapshot',
+      `${dataset}@tmp_snapshot_for_replication_${MIRROR_INFIX}${syncing.replica.id}_0badf00d`,
+    );
+    await release();
+    await reinstateEast();
+    expect(await stack.doctor()).toBe('No differences.');
+  });
+
   test('leaves a share that its owner can rebuild, under the same id and with the same rules', async () => {
     const [{ admin }, [, west]] = [stack, site.hosts];
     const share = await eastShare(site, stack, { replication_domain: 'remote' });
     await admin.createBackup(share.id, 'zfs');
     expect((await admin.try(share.id, 'rebuild')).message).toContain('has not lost its storage');
-    await admin.succeed(admin.ok('POST', 'write-offs', { write_off: { host: EAST, force: true } }));
+    await admin.succeed(writeOffEast());
     expect((await admin.share(share.id)).status).toBe('error');
     await runbook(stack, 'It will never be back', { SHARE: share.id }, 1);
     await expect.poll(async () => west.nfs.read(await admin.exportPath(share.id), 'sent')).toBe('x');

@@ -157,7 +157,8 @@ describe('a whole backend on an encrypted OpenZFS pool', () => {
     await admin.remove(`set-asides/${aside.id}`);
     await admin.succeed(onBackend(admin, 'write_off', 'vault', { force: true }));
     await away.sh('echo >written-off');
-    await until(async () => (await admin.get('set-asides')).set_asides.length > 0);
+    const listed = await until(async () => (await admin.get('set-asides')).set_asides[0]);
+    expect(listed.reason).toBe('written_off');
     await expect(Mount.of(share.path, '3')).rejects.toThrow(/denied/);
   });
 });
