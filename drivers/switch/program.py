@@ -175,15 +175,16 @@ class Attempt:
         devices = [mounted_at(move["directory"])[1] for move in plan["moves"]]
         exports = [move["export"] for move in plan["moves"] if move.get("export")]
         self.note(held=time.time())
-        if plan.get("link"):
-            self.run(server.enter + ["ip", "link", "set", plan["link"]["name"], "down"], until=until)
-        elif exports and not server.has_state_on(devices):
+        if exports and not plan.get("link") and not server.has_state_on(devices):
             for export in exports:
                 put(export["file"], export["held"])
             self.reload_exports(server, until)
         if server.threads() and (plan.get("link") or server.has_state_on(devices)):
             self.note(threads=server.threads())
             server.stop([move["directory"] for move in plan["moves"]])
+        # Only now, so that each call that was carried out is answered. Sent again, a mkdir or a rename would fail.
+        if plan.get("link"):
+            self.run(server.enter + ["ip", "link", "set", plan["link"]["name"], "down"], until=until)
 
     def drain(self, plan, server, until):
         """A file that is open stays writable whatever else is done. The unmount proves that none is."""

@@ -32,6 +32,11 @@ for line in itertools.count(1):
             file = None
     open(sys.argv[2] + ".steps", "a").write("1\\n"); time.sleep(0.1)`;
 
+const RENAME = `import os, sys
+while not os.path.exists(sys.argv[2] + ".stop"):
+    os.mkdir(sys.argv[1]); os.rename(sys.argv[1], sys.argv[1] + "-2"); os.rmdir(sys.argv[1] + "-2")
+    open(sys.argv[2] + ".steps", "a").write("1\\n")`;
+
 /** A program in the background. It adds a line to RECORD.steps as it goes, and prints nothing unless it fails. */
 class Program {
   readonly record = `/tmp/${randomUUID()}`;
@@ -117,6 +122,12 @@ export class Mount {
     const program = new Program();
     await client.write('/root/workload.sh', readFileSync(new URL('workload.sh', import.meta.url), 'utf8'));
     return program.start('bash', '/root/workload.sh', `${this.folder}/work-${randomUUID()}`, program.record);
+  }
+
+  /** Without a pause, makes calls that fail if the server carries one out twice. */
+  startRenaming() {
+    const program = new Program();
+    return program.start('python3', '-c', RENAME, `${this.folder}/${randomUUID()}`, program.record);
   }
 
   /** Adds numbered lines to a file that it keeps open, each of which is a step once it is acknowledged. */

@@ -65,7 +65,9 @@ describe("the kernel's share servers, on two hosts", () => {
     const windows = await createSmbShare(admin, { share_type, share_network_id, availability_zone: 'alpha' });
     const overSmb = await Mount.overSmb(windows.path, windows.rule);
     await overSmb.sh('echo kept >file; sync file');
+    const renaming = await onEach(mounts, (mount) => mount.startRenaming());
     await migrate(share.id, 'gamma', { nondisruptive: true });
+    await onEach(renaming, (program) => program.stop());
     expect(await until(() => overSmb.sh('echo too >other; cat file'))).toBe('kept');
     await overSmb.unmount();
     await onEach([...work, ...locks], (program) => program.advance());
