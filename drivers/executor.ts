@@ -106,12 +106,12 @@ export abstract class Executor {
   }
 
   /** `argv` is how the command is named in the log and in errors. */
-  protected startExactly(commandLine: string[], argv: string[]): Streaming {
+  protected startExactly(commandLine: string[], argv: string[], env: Record<string, string> = {}): Streaming {
     const startedAt = performance.now();
     const child = execa('setpriv', ['--pdeathsig', 'KILL', ...commandLine], {
       reject: false,
       // restic needs a HOME, and a service may have been given none.
-      env: { LC_ALL: 'C', HOME: homedir() },
+      env: { ...env, LC_ALL: 'C', HOME: homedir() },
       buffer: { stdout: false },
       maxBuffer: { stderr: 2 ** 20 },
     });

@@ -44,8 +44,8 @@ class Shell {
   private readonly child: ChildProcessWithoutNullStreams;
   private readonly marker = randomUUID();
 
-  constructor([command = '', ...args]: string[]) {
-    this.child = spawn(command, args, { env: { ...process.env, LC_ALL: 'C' }, detached: true });
+  constructor([command = '', ...args]: string[], env: Record<string, string>) {
+    this.child = spawn(command, args, { env: { ...process.env, ...env, LC_ALL: 'C' }, detached: true });
     this.child.stdin.on('error', () => undefined);
     this.child.on('error', () => undefined).unref();
     for (const pipe of [this.child.stdout, this.child.stderr]) pipe.setEncoding('utf8');
@@ -96,11 +96,14 @@ class Shell {
 export class Launcher {
   private readonly idle: Shell[] = [];
 
-  constructor(private readonly shell: string[]) {}
+  constructor(
+    private readonly shell: string[],
+    private readonly env: Record<string, string> = {},
+  ) {}
 
   async launch(argv: string[], input: string, timeoutMs: number): Promise<Outcome> {
     let shell = this.idle.pop();
-    while (!shell?.isAlive) shell = this.idle.pop() ?? new Shell(this.shell);
+    while (!shell?.isAlive) shell = this.idle.pop() ?? new Shell(this.shell, this.env);
     const outcome = await shell.run(argv, input, timeoutMs);
     if (this.idle.length < MAX_IDLE_SHELLS) this.idle.push(shell);
     else shell.end();

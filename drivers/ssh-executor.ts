@@ -47,7 +47,7 @@ export class SshExecutor extends Executor {
     super(log);
     this.id = `${options.host}:${options.port}`;
     this.login = new SshLogin(options);
-    this.launcher = new Launcher(this.login.over(COMMAND_CONNECTION, 'command', this.asRoot(['sh'])));
+    this.launcher = new Launcher(this.login.over(COMMAND_CONNECTION, 'command', this.asRoot(['sh'])), this.login.env);
   }
 
   override async run(...command: Parameters<Executor['run']>): Promise<string> {
@@ -80,7 +80,8 @@ export class SshExecutor extends Executor {
     if (other.id === this.id) return this.startStream(meteredPipe(sender, receiver, bytesPerSecond), name);
     const pipe = meteredPipe(sender, endingWithSession(await other.login.hop(receiver)), bytesPerSecond);
     const { keyFile } = other.login.options;
-    return keyFile ? this.startExactly(this.login.lendingKey(keyFile, pipe), name) : this.startStream(pipe, name);
+    if (!keyFile) return this.startStream(pipe, name);
+    return this.startExactly(this.login.lendingKey(keyFile, pipe), name, this.login.env);
   }
 
   /** With `env`, a shell takes no command for a builtin of its own. */
@@ -106,7 +107,7 @@ export class SshExecutor extends Executor {
     while (this.streamSlots.has(slot)) slot++;
     this.streamSlots.add(slot);
     const connection = COMMAND_CONNECTION + 1 + Math.floor(slot / SESSIONS_PER_CONNECTION);
-    const stream = this.startExactly(this.login.over(connection, 'copy', remote), name);
+    const stream = this.startExactly(this.login.over(connection, 'copy', remote), name, this.login.env);
     return { ...stream, exited: stream.exited.finally(() => this.streamSlots.delete(slot)) };
   }
 

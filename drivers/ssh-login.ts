@@ -37,7 +37,7 @@ export interface SshOptions {
 
 let privateFolder: string | undefined;
 
-/** For connection sockets and passwords. It is short, because a socket's path must be. */
+/** For connection sockets and the program that gives ssh a password. It is short, because a socket's path must be. */
 function inPrivateFolder(name: string): string {
   if (privateFolder === undefined) {
     const folder = (privateFolder = mkdtempSync(join(tmpdir(), 'shareflow-ssh-')));
@@ -48,14 +48,15 @@ function inPrivateFolder(name: string): string {
 
 export class SshLogin {
   private readonly name = randomBytes(6).toString('hex');
-  private readonly askpass: string[] = [];
+  /** What its command lines must be run with. */
+  readonly env: Record<string, string> = {};
 
   constructor(readonly options: SshOptions) {
     if (options.password === undefined) return;
-    // ssh asks a program for the password, which keeps it out of every argument list.
+    // This keeps the password out of every argument list, and out of the folder, which a killed process leaves behind.
     const script = inPrivateFolder(`askpass-${this.name}`);
-    writeFileSync(script, `#!/bin/sh\nprintf '%s\\n' ${shellWords([options.password])}\n`, { mode: 0o700 });
-    this.askpass = ['env', 'SSH_ASKPASS_REQUIRE=force', `SSH_ASKPASS=${script}`];
+    writeFileSync(script, '#!/bin/sh\nexec printenv SHAREFLOW_SSH_PASSWORD\n', { mode: 0o700 });
+    this.env = { SSH_ASKPASS_REQUIRE: 'force', SSH_ASKPASS: script, SHAREFLOW_SSH_PASSWORD: options.password };
   }
 
   /** It exists while that connection is open. */
@@ -98,7 +99,7 @@ export class SshLogin {
       ...(keyFile ? [`IdentityFile="${keyFile}"`, 'IdentitiesOnly=yes'] : []),
       password === undefined ? 'BatchMode=yes' : 'NumberOfPasswordPrompts=1',
     ];
-    return [...this.askpass, 'ssh', ...asOptions(settings), ...this.target(argv)];
+    return ['ssh', ...asOptions(settings), ...this.target(argv)];
   }
 
   private target(argv: string[]): string[] {

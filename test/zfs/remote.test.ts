@@ -1,12 +1,13 @@
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { execa } from 'execa';
 import { pino } from 'pino';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { Unavailable } from '../../domain/errors.js';
 import { SshExecutor } from '../../drivers/ssh-executor.js';
+import { SshLogin } from '../../drivers/ssh-login.js';
 import { type Client, LIVE } from '../support/client.js';
 import { needing, useStack } from '../support/needs.js';
 import { RemoteSite, SSH_PASSWORD } from '../support/remote-hosts.js';
@@ -61,6 +62,15 @@ ${site.section('east', site.hosts[0], 'key')}${site.section('west', site.hosts[1
       failure: { reason: 'login_refused', cause: expect.stringContaining(cause) },
     });
     await expect(executorOf(0, { port: 23 }).run(['true'])).rejects.toBeInstanceOf(Unavailable);
+  });
+
+  test('a password logs in for commands and copies, and is in no file that a killed worker would leave', async () => {
+    const executor = executorOf(0, { keyFile: undefined, password: SSH_PASSWORD });
+    expect(await executor.run(['printf', 'in'])).toBe('in');
+    await executor.start(['true']).exited;
+    const folder = dirname(new SshLogin({ host: site.hosts[0].ip, port: 22, user: 'storage' }).socketOf(0));
+    const { stdout, exitCode } = await execa('grep', ['-rlF', 'secret', folder], { reject: false });
+    expect([stdout, exitCode]).toEqual(['', 1]);
   });
 
   test('a stock sshd takes 64 commands at once, beside copies', async () => {
