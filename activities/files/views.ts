@@ -1,10 +1,12 @@
 // Snapshots, mounted for as long as their files are read.
+import { inPoolsOf } from '../../commands/services/services.js';
 import { failedFor, StepFailed } from '../../domain/failures.js';
 import type { FileRestoration } from '../../domain/operations.js';
 import { isUuid } from '../../domain/values.js';
 import type { Backend } from '../../drivers/share-driver.js';
 import { type Tree, treeAt } from '../../drivers/tree/tree.js';
 import { sharedView, type View } from '../../drivers/tree/view.js';
+import { ShareInstance } from '../../models/share-instance.js';
 import { Snapshot } from '../../models/snapshot.js';
 import { exportedSnapshots } from '../access-rules/exports.js';
 import { requireBackup } from '../backups/reading.js';
@@ -45,6 +47,8 @@ export async function snapshotView(storage: Storage, id: string, signal: AbortSi
 
 /** For a worker that starts: one that died may have left some open. Whoever is reading opens theirs again. */
 export async function closeSnapshotViews(storage: Storage, backend: Backend): Promise<void> {
+  // A new backend has nothing to list until its first report.
+  if (!(await ShareInstance.findOne({ where: inPoolsOf(backend.name) }))) return;
   for (const volume of await backend.driver.inventory()) {
     const names = volume.snapshots.flatMap(({ name, viewDirectory }) => (viewDirectory ? name : []));
     const stored = names.length > 0 && isUuid(volume.id) ? await storage.find(volume.id) : undefined;

@@ -1,3 +1,5 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { needing, useStack } from '../support/needs.js';
 
@@ -12,6 +14,10 @@ zfs_dataset = backups/store
 
 needing('storage')('a backend with two pools', () => {
   const stack = useStack({ config: CONFIG });
+
+  test('does not log a dataset as missing that it is about to make', () => {
+    expect(readFileSync(join(stack.dir, 'logs/shareflow.log'), 'utf8')).not.toContain('is not there');
+  });
 
   test('reports both, and places, copies, replicates and migrates shares between them', async () => {
     const { admin, nfs } = stack;
@@ -29,5 +35,19 @@ needing('storage')('a backend with two pools', () => {
     await admin.migrate(copy.id, first);
     expect((await stack.storageOf(copy.id)).dataset).toMatch(/^london\//);
     for (const { path } of [copy, replica]) expect(await nfs.read(path, 'file')).toBe('here');
+  });
+
+  test('unmounts a snapshot whose file was being downloaded when the worker was killed', async () => {
+    const { admin } = stack;
+    const share = await admin.createShare();
+    await stack.fill(share.id, 64);
+    const url = `${admin.url}/snapshots/${(await admin.createSnapshot(share.id)).id}/files/content?path=filler`;
+    const unread = await fetch(url, { headers: { ...admin.headers, 'X-Auth-Token': admin.token } });
+    const datasets = () => stack.zfs('list', '-H', '-o', 'name');
+    expect(await datasets()).toContain('shareflow_view_');
+    await stack.crash();
+    await expect(unread.arrayBuffer()).rejects.toThrow();
+    await stack.start();
+    await expect.poll(datasets).not.toContain('shareflow_view_');
   });
 });
