@@ -8,6 +8,7 @@ import { type Identified, version } from './schemas.js';
 /** Replicas have export locations of their own since the first. The second is the newest that is known here. */
 const [OLDEST, NEWEST] = [47, 99];
 const PAGE = 1000;
+const PAST_ANY_END = 1_000_000_000;
 /** Manila goes on serving its tenants meanwhile. */
 const AT_ONCE = 4;
 
@@ -55,15 +56,21 @@ export class Reader {
     return this.one(path, key, Joi.array<Row[]>().items(schema));
   }
 
-  /** A site may set any size of page, and some lists ignore the offset. So it ends at a page that brings nothing new. */
+  /**
+   * A site may set any size of page. The offset counts each replica of a share or a snapshot, so pages overlap, and one
+   * that brings nothing new is not the last, unless the list is of those that ignore the offset.
+   */
   async pages<Row extends Identified>(path: string, key: string, schema: Joi.ObjectSchema<Row>): Promise<Row[]> {
+    const pageAt = (offset: number): Promise<Row[]> =>
+      this.all(`${path}${path.includes('?') ? '&' : '?'}limit=${PAGE}&offset=${offset}`, key, schema);
     const rows = new Map<string, Row>();
-    for (let known = -1; rows.size > known;) {
-      known = rows.size;
-      const page = `${path}${path.includes('?') ? '&' : '?'}limit=${PAGE}&offset=${known}`;
-      for (const row of await this.all(page, key, schema)) rows.set(row.id, row);
+    for (let offset = 0; ;) {
+      const page = await pageAt(offset);
+      const isOld = page.every(({ id }) => rows.has(id));
+      if (page.length === 0 || (isOld && (await pageAt(PAST_ANY_END)).length > 0)) return [...rows.values()];
+      for (const row of page) rows.set(row.id, row);
+      offset += page.length;
     }
-    return [...rows.values()];
   }
 
   private get(path: string): Promise<unknown> {

@@ -237,7 +237,9 @@ needing('storage', 'python')('taking over a Manila site', () => {
     await alice.act(made.plain.id, 'extend', { new_size: 3 });
     expect(await settled(alice, `shares/${made.plain.id}`)).toMatchObject({ size: 3 });
     await settled(alice, `shares/${made.replicated.id}`);
-    made.later = await make(alice, 'snapshots', 'snapshot', { share_id: made.replicated.id });
+    // With three replicated snapshots, a page of their list brings nothing new, whatever their order.
+    for (const name of ['later', 'latest'])
+      made[name] = await make(alice, 'snapshots', 'snapshot', { share_id: made.replicated.id });
     await terraform.requireNoChange();
   });
 
@@ -249,7 +251,7 @@ needing('storage', 'python')('taking over a Manila site', () => {
     const copy = await here.createShare({ size: 3, snapshot_id: made.snapshot.id });
     expect(await onHost(`cat ${(await here.exportPath(copy.id)).split(':')[1]}/data`)).toBe('kept');
     await here.succeed(here.promote(made.replica.id));
-    for (const { id } of [made.later, made.copied]) await here.remove(`snapshots/${id}`);
+    for (const { id } of [made.latest, made.later, made.copied]) await here.remove(`snapshots/${id}`);
     const [former] = (await here.replicas(made.replicated.id)).filter(({ id }) => id !== made.replica.id);
     await here.remove(`share-replicas/${former.id}`);
     await here.remove(`shares/${made.replicated.id}`);
