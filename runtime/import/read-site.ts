@@ -81,8 +81,8 @@ async function readQuotas(
   shares: ManilaShare[],
   types: ManilaType[],
 ): Promise<ManilaQuotas> {
-  const projects = await keystone.all('projects', 'projects', schemas.anyResource);
-  const members = await keystone.all('role_assignments?effective', 'role_assignments', schemas.assignment);
+  const projects = await keystone.linkedPages('projects', 'projects', schemas.anyResource);
+  const members = await keystone.linkedPages('role_assignments?effective', 'role_assignments', schemas.assignment);
   const membersOf = groupBy(members, ({ scope }) => scope.project?.id);
   const sharesOf = groupBy(shares, ({ project_id }) => project_id);
   const read = (path: string): Promise<Partial<QuotaLimits>> =>

@@ -3,7 +3,7 @@ import PQueue from 'p-queue';
 import { messageOf, SetupError } from '../../domain/errors.js';
 import { isRecord } from '../../domain/values.js';
 import { Refused, type Session } from '../cli/remote/session.js';
-import { type Identified, version } from './schemas.js';
+import { type Identified, keystonePage, version } from './schemas.js';
 
 /** Replicas have export locations of their own since the first. The second is the newest that is known here. */
 const [OLDEST, NEWEST] = [47, 99];
@@ -44,11 +44,7 @@ export class Reader {
 
   async one<Row>(path: string, key: string, schema: Joi.Schema<Row>): Promise<Row> {
     const body = await this.get(path);
-    const result = schema
-      .required()
-      .validate(isRecord(body) ? body[key] : undefined, { stripUnknown: { objects: true } });
-    if (result.error) throw new SetupError(`The answer to GET ${this.root}/${path} is odd: ${result.error.message}.`);
-    return result.value;
+    return this.checked(path, isRecord(body) ? body[key] : undefined, schema);
   }
 
   /** For a list that comes whole. */
@@ -71,6 +67,23 @@ export class Reader {
       for (const row of page) rows.set(row.id, row);
       offset += page.length;
     }
+  }
+
+  /** For a list of Keystone's. A page's link may name another of its addresses, so only its query is used. */
+  async linkedPages<Row>(path: string, key: string, schema: Joi.ObjectSchema<Row>): Promise<Row[]> {
+    const body = await this.get(path);
+    const rows = this.checked(path, isRecord(body) ? body[key] : undefined, Joi.array<Row[]>().items(schema));
+    const { links, truncated } = this.checked(path, body, keystonePage);
+    if (links.next === null && truncated)
+      throw new SetupError(`Keystone cuts its list of ${key} short, and gives no next page. Raise its list_limit.`);
+    if (links.next === null) return rows;
+    return [...rows, ...(await this.linkedPages(path.replace(/\?.*/, '') + new URL(links.next).search, key, schema))];
+  }
+
+  private checked<Value>(path: string, value: unknown, schema: Joi.Schema<Value>): Value {
+    const result = schema.required().validate(value, { stripUnknown: { objects: true } });
+    if (result.error) throw new SetupError(`The answer to GET ${this.root}/${path} is odd: ${result.error.message}.`);
+    return result.value;
   }
 
   private get(path: string): Promise<unknown> {

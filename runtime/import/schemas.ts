@@ -150,4 +150,9 @@ export const assignment = shape<{ user?: Identified; scope: { project?: Identifi
   scope: Joi.object({ project: anyResource }).required(),
 });
 
+export const keystonePage = shape<{ links: { next: string | null }; truncated: boolean }>({
+  links: Joi.object({ next: Joi.string().uri().allow(null).default(null) }).default(),
+  truncated: flag,
+});
+
 export const endpoint = shape<{ url: string }>({ url: word });

@@ -1,4 +1,4 @@
-// Reading a list of Manila's whole, for an import.
+// Reading a list of Manila's or Keystone's whole, for an import.
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Reader } from '../../runtime/import/reader.js';
@@ -29,4 +29,10 @@ test('every resource is read once, though the offset and the limit count its ins
 
 test('a list that ignores the offset ends', async () => {
   expect(await read(() => ['a', 'b'])).toEqual(['a', 'b']);
+});
+
+test('a list that an older Keystone cuts short is refused', async () => {
+  const call = async () => Response.json({ projects: [{ id: 'a' }], links: { next: null }, truncated: true });
+  const keystone = new Reader({ call } as any, 'http://localhost');
+  await expect(keystone.linkedPages('projects', 'projects', anyResource)).rejects.toThrow('Raise its list_limit');
 });

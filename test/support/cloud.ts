@@ -18,6 +18,8 @@ export class Cloud {
   private postgres?: Running;
   private postgresUrl = '';
 
+  constructor(private readonly keystoneConfig = '') {}
+
   static async run<Result>(work: (cloud: Cloud) => Promise<Result>) {
     const cloud = new Cloud();
     try {
@@ -54,7 +56,8 @@ export class Cloud {
     await this.keystone.create(
       86_400,
       `[database]\nconnection = ${await this.createDatabase('keystone')}
-[cache]\nenabled = true\nbackend = dogpile.cache.pymemcache\nmemcache_servers = ${this.memcached}`,
+[cache]\nenabled = true\nbackend = dogpile.cache.pymemcache\nmemcache_servers = ${this.memcached}
+${this.keystoneConfig}`,
     );
     await this.keystone.start(2);
   }

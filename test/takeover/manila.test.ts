@@ -80,6 +80,12 @@ needing('storage', 'python')('taking over a Manila site', () => {
     await admin.setQuota(alice.projectId, { shares: 20, snapshots: -1 });
     await admin.setQuota(alice.projectId, { shares: 7 }, `user_id=${alice.userId}`);
     await admin.setQuota(alice.projectId, { gigabytes: 9 }, `share_type=${gold.id}`);
+    // More than a page of Keystone's, and no share leads to them.
+    const idle: Client[] = [];
+    for (const shares of [1, 2, 3]) {
+      idle.push(await cloud.keystone.member(admin.url));
+      await admin.setQuota(idle.at(-1)!.projectId, { shares });
+    }
     const onLondon = await admin.createType({ share_backend_name: 'LONDON' });
 
     const labels = { name: 'Ünï "docs"', description: 'a\nb', metadata: { team: 'red' } };
@@ -152,7 +158,7 @@ needing('storage', 'python')('taking over a Manila site', () => {
       [admin, `${quota}/detail?share_type=${gold.id}`],
       [admin, `types/${gold.id}/share_type_access`],
       [admin, `share_instances/${made.replica.id}`],
-      [admin, `quota-sets/${bob.projectId}`],
+      ...[bob, ...idle].map(({ projectId }): [Client, string] => [admin, `quota-sets/${projectId}`]),
     ];
     before = await showAll();
     datasetsBefore = await datasets();

@@ -86,7 +86,7 @@ export async function allow(client: Client, shareId: string, access_to: string, 
 
 export function useManilaSite(prepareHost: () => Promise<StorageHost>) {
   const site = {
-    cloud: new Cloud(),
+    cloud: new Cloud('[resource]\nlist_limit = 2'),
     stack: new Stack(),
     manila: undefined! as Manila,
     /** `shareflow import manila`, as the configuration's service user. */
