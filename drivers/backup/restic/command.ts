@@ -8,7 +8,7 @@ import { CommandFailed, Executor, NOT_FOUND_EXIT, type Streaming } from '../../e
 import { shellWords } from '../../launcher.js';
 import { linesOf, outputOf } from '../../pump.js';
 import type { CopyControl } from '../../share-driver.js';
-import { isLastingTrouble, isResticError, ResticError } from './errors.js';
+import { isLastingTrouble, isResticError, isRetryForRoom, ResticError } from './errors.js';
 
 /**
  * Only after SIGINT does restic remove its lock. It gets that when this shell's input ends, be it by a cancel or by
@@ -64,9 +64,12 @@ export class Restic {
     shell.stdin.on('error', () => undefined).write(Buffer.from(script, 'latin1'));
 
     let trouble: string | undefined;
+    // A full bucket may hang up on an upload before restic has read why, so an earlier try may say more than the last.
+    let fullness: string | undefined;
     createInterface({ input: shell.stderr }).on('line', (line) => {
+      if (isRetryForRoom(line)) fullness = line;
       if (trouble !== undefined || !isLastingTrouble(line)) return;
-      trouble = line;
+      trouble = fullness ?? line;
       shell.stop();
     });
     const failure = (exitCode: number, stderr: string): ResticError =>

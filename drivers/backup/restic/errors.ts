@@ -40,6 +40,8 @@ export function isLastingTrouble(line: string): boolean {
   return minutes !== undefined || Number(seconds) >= 2;
 }
 
+export const isRetryForRoom = (line: string): boolean => line.startsWith('Save(') && kindOf(line) === 'full';
+
 export class ResticError extends Error {
   readonly kind: ResticErrorKind | undefined;
   readonly stderr: string;
