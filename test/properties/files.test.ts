@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { Invalid } from '../../domain/errors.js';
 import { bytesOf, formatPath, parsePath } from '../../domain/files.js';
 import { surplus } from '../../domain/retention.js';
-import { kindOf } from '../../drivers/backup/restic/errors.js';
+import { kindOf, TroubleWatch } from '../../drivers/backup/restic/errors.js';
 import { parseOwnProperties, propertiesFor } from '../../drivers/zfs/properties.js';
 
 const SEEDED = { seed: 1, numRuns: 1000 };
@@ -43,6 +43,32 @@ test("restic's errors are not told by the names of files", () => {
     'damaged',
   );
   expect(kindOf('ignoring error for /ciphertext verification failed: open /x/y: too many open files')).toBeUndefined();
+});
+
+describe('an upload that restic tries again', () => {
+  const FULL = 'We encountered an internal error, please try again.: cause(no space left on device)';
+  const HUNG_UP = 'Put "http://store/data": write tcp 10.0.0.1:60230->10.0.0.2:9000: write: broken pipe';
+
+  /** Each try with the file, the pause after it, and the error. */
+  function watching(...tries: [string, string, string][]) {
+    const watch = new TroubleWatch();
+    const givesUp = tries.map(([file, pause, error]) =>
+      watch.givesUpAt(`Save(<data/${file}>) returned error, retrying after ${pause}: client.PutObject: ${error}`),
+    );
+    return { givesUp, kind: watch.trouble && kindOf(watch.trouble) };
+  }
+
+  test('is given time while the pauses are short', () =>
+    expect(watching(['a1', '552.3ms', FULL], ['a1', '1.9s', FULL])).toEqual({ givesUp: [false, false] }));
+
+  test('found the store full, though its last try was hung up on', () =>
+    expect(watching(['a1', '1.3s', FULL], ['a1', '2.1s', HUNG_UP], ['b2', '3.6s', HUNG_UP])).toEqual({
+      givesUp: [false, true, false],
+      kind: 'full',
+    }));
+
+  test('found the store away, though it had been full for an earlier one', () =>
+    expect(watching(['a1', '552.3ms', FULL], ['b2', '1.2s', HUNG_UP], ['b2', '2.9s', HUNG_UP]).kind).toBe('away'));
 });
 
 test('a dataset takes along its own properties, and the inherited ones that decide what its files mean', () => {

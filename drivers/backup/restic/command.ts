@@ -8,7 +8,7 @@ import { CommandFailed, Executor, NOT_FOUND_EXIT, type Streaming } from '../../e
 import { shellWords } from '../../launcher.js';
 import { linesOf, outputOf } from '../../pump.js';
 import type { CopyControl } from '../../share-driver.js';
-import { isLastingTrouble, isResticError, isRetryForRoom, ResticError } from './errors.js';
+import { isResticError, ResticError, TroubleWatch } from './errors.js';
 
 /**
  * Only after SIGINT does restic remove its lock. It gets that when this shell's input ends, be it by a cancel or by
@@ -63,19 +63,14 @@ export class Restic {
     const shell = this.executor.start(['bash', '-s', 'restic'], { name: ['restic', ...args] });
     shell.stdin.on('error', () => undefined).write(Buffer.from(script, 'latin1'));
 
-    let trouble: string | undefined;
-    // A full bucket may hang up on an upload before restic has read why, so an earlier try may say more than the last.
-    let fullness: string | undefined;
+    const watch = new TroubleWatch();
     createInterface({ input: shell.stderr }).on('line', (line) => {
-      if (isRetryForRoom(line)) fullness = line;
-      if (trouble !== undefined || !isLastingTrouble(line)) return;
-      trouble = fullness ?? line;
-      shell.stop();
+      if (watch.givesUpAt(line)) shell.stop();
     });
     const failure = (exitCode: number, stderr: string): ResticError =>
       new ResticError(args[0] ?? '', exitCode, stderr, (text) => this.withoutSecrets(text));
     const exited = shell.exited.catch((error: unknown) => {
-      if (trouble !== undefined) throw failure(1, trouble);
+      if (watch.trouble !== undefined) throw failure(1, watch.trouble);
       if (!(error instanceof CommandFailed)) throw error;
       if (error.exitCode === NOT_FOUND_EXIT)
         throw new StepFailed('backup_store', { cause: `The host ${this.executor.id} has no restic.` });

@@ -35,12 +35,27 @@ export function kindOf(stderr: string): ResticErrorKind | undefined {
 }
 
 /** restic tries a request again for up to 15 minutes. A pause this long means that the last few have failed. */
-export function isLastingTrouble(line: string): boolean {
+function isLastingTrouble(line: string): boolean {
   const [, minutes, seconds] = /returned error, retrying after (\d+m)?([\d.]+)s:/.exec(line) ?? [];
   return minutes !== undefined || Number(seconds) >= 2;
 }
 
-export const isRetryForRoom = (line: string): boolean => line.startsWith('Save(') && kindOf(line) === 'full';
+/** Reads the errors of a restic that still runs, to tell when more tries are of no use. */
+export class TroubleWatch {
+  /** The line that says why, once there is one. */
+  trouble: string | undefined;
+  /** A proxy before a full bucket may hang up and drop its answer, so an upload's earlier try can say more. */
+  private readonly refusedForRoom = new Map<string, string>();
+
+  /** Whether it is this line that shows the trouble to last. */
+  givesUpAt(line: string): boolean {
+    const upload = /^Save\(<[^>]*>\)/.exec(line)?.[0];
+    if (upload && kindOf(line) === 'full') this.refusedForRoom.set(upload, line);
+    if (this.trouble !== undefined || !isLastingTrouble(line)) return false;
+    this.trouble = (upload && this.refusedForRoom.get(upload)) ?? line;
+    return true;
+  }
+}
 
 export class ResticError extends Error {
   readonly kind: ResticErrorKind | undefined;
