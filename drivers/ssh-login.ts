@@ -1,7 +1,7 @@
 // The ssh command lines that log in to one host, from the worker or from another host.
 import { execa } from 'execa';
 import { randomBytes } from 'node:crypto';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { shellWords } from './launcher.js';
@@ -46,17 +46,22 @@ function inPrivateFolder(name: string): string {
   return join(privateFolder, name);
 }
 
+/** This keeps a password out of every argument list, and out of the folder, which a killed process leaves behind. */
+function askpassProgram(): string {
+  const path = inPrivateFolder('askpass');
+  if (!existsSync(path)) writeFileSync(path, '#!/bin/sh\nexec printenv SHAREFLOW_SSH_PASSWORD\n', { mode: 0o700 });
+  return path;
+}
+
 export class SshLogin {
   private readonly name = randomBytes(6).toString('hex');
   /** What its command lines must be run with. */
   readonly env: Record<string, string> = {};
 
   constructor(readonly options: SshOptions) {
-    if (options.password === undefined) return;
-    // This keeps the password out of every argument list, and out of the folder, which a killed process leaves behind.
-    const script = inPrivateFolder(`askpass-${this.name}`);
-    writeFileSync(script, '#!/bin/sh\nexec printenv SHAREFLOW_SSH_PASSWORD\n', { mode: 0o700 });
-    this.env = { SSH_ASKPASS_REQUIRE: 'force', SSH_ASKPASS: script, SHAREFLOW_SSH_PASSWORD: options.password };
+    const { password } = options;
+    if (password === undefined) return;
+    this.env = { SSH_ASKPASS_REQUIRE: 'force', SSH_ASKPASS: askpassProgram(), SHAREFLOW_SSH_PASSWORD: password };
   }
 
   /** It exists while that connection is open. */
