@@ -12,6 +12,8 @@ const PAST_ANY_END = 1_000_000_000;
 /** Manila goes on serving its tenants meanwhile. */
 const AT_ONCE = 4;
 
+const fieldOf = (body: unknown, key: string): unknown => (isRecord(body) ? body[key] : undefined);
+
 /** Reads one of OpenStack's services. It can change nothing. */
 export class Reader {
   private readonly queue = new PQueue({ concurrency: AT_ONCE });
@@ -43,8 +45,7 @@ export class Reader {
   }
 
   async one<Row>(path: string, key: string, schema: Joi.Schema<Row>): Promise<Row> {
-    const body = await this.get(path);
-    return this.checked(path, isRecord(body) ? body[key] : undefined, schema);
+    return this.checked(path, fieldOf(await this.get(path), key), schema);
   }
 
   /** For a list that comes whole. */
@@ -72,7 +73,7 @@ export class Reader {
   /** For a list of Keystone's. A page's link may name another of its addresses, so only its query is used. */
   async linkedPages<Row>(path: string, key: string, schema: Joi.ObjectSchema<Row>): Promise<Row[]> {
     const body = await this.get(path);
-    const rows = this.checked(path, isRecord(body) ? body[key] : undefined, Joi.array<Row[]>().items(schema));
+    const rows = this.checked(path, fieldOf(body, key), Joi.array<Row[]>().items(schema));
     const { links, truncated } = this.checked(path, body, keystonePage);
     if (links.next === null && truncated)
       throw new SetupError(`Keystone cuts its list of ${key} short, and gives no next page. Raise its list_limit.`);
