@@ -134,6 +134,11 @@ export class Storage {
     });
   }
 
+  /** Takes them in one order, so that two callers cannot wait for each other. */
+  holdingInstances<Result>(instanceIds: string[], work: () => Promise<Result>): Promise<Result> {
+    return instanceIds.toSorted().reduce((inner, id) => () => this.holding(`instance ${id}`, inner), work)();
+  }
+
   /** For a step on the way forward. It fails if the job has ended or is rolling back. */
   forJob<Result>(job: Job, instanceId: string, work: (held: Held) => Promise<Result>): Promise<Result> {
     return this.holding(`instance ${instanceId}`, async (signal) => {

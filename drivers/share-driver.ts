@@ -134,7 +134,10 @@ export interface Mirror {
   dropUnsent(source: Volume, target: Volume): Promise<void>;
   /** Removes what only the passes before the last one needed. */
   prune(source: Volume, target: Volume): Promise<void>;
-  /** Keeps this process's other changes to the storage waiting, so that `work` is not queued behind them. */
+  /**
+   * Keeps this process's other changes to the storage waiting, so that `work` is not queued behind them. It must take
+   * no lock, as the holder may be among those that wait.
+   */
   exclusively<Result>(work: () => Promise<Result>): Promise<Result>;
 }
 

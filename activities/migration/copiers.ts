@@ -27,7 +27,6 @@ export interface Copier {
   planLastPass?(): Promise<void>;
   /** The pass from a source whose clients are held. Afterwards the destination has everything, durably. */
   lastPass(signal: AbortSignal): Promise<void>;
-  exclusively<Result>(work: () => Promise<Result>): Promise<Result>;
 }
 
 export function mirrorOf({ source, destination }: Pair): Mirror {
@@ -56,7 +55,6 @@ function driverCopier(pair: Pair): Copier {
       await mirror.snapshotForLastPass(planned);
       await mirror.sendLastPass(planned, signal);
     },
-    exclusively: (work) => mirror.exclusively(work),
   };
 }
 
@@ -128,7 +126,6 @@ function hostCopier(storage: Storage, { source, destination }: Pair): Copier {
         await completeTree(await mountedTree(source), await mountedTree(destination), { ignore }, signal);
       await destination.backend.driver.flush(destination.volume);
     },
-    exclusively: (work) => work(),
   };
 }
 

@@ -21,7 +21,7 @@ import { allSettledOrThrow } from '../../domain/promises.js';
 import { VolumeInUse } from '../../drivers/share-driver.js';
 import { clientLocationOf, convergeExport } from '../access-rules/exports.js';
 import { Storage } from '../storage.js';
-import type { Copier, Pair } from './copiers.js';
+import { type Copier, mirrorOf, type Pair } from './copiers.js';
 
 /** The shares' last passes compete. Ten then pause for at most 5 s. */
 const BUDGET_PER_FURTHER_SHARE_MS = 280;
@@ -36,17 +36,30 @@ export function budgetMsOf({ site }: Storage, shareCount: number): number {
 }
 
 /** Returns whether the shares have switched. If the last writes took too long, the sources are served as before. */
-export async function cutOver(
+export function cutOver(storage: Storage, job: Migration, method: MigrationMethod, moving: Moving): Promise<boolean> {
+  const [first] = moving.pairs;
+  // Clients of a host-assisted migration are read-only anyway, so that one is in no hurry.
+  if (method === 'host' || !first)
+    return switchShares(storage, job, moving, { converge: (id) => storage.ifPresent(id, convergeExport) });
+
+  const instanceIds = moving.pairs.flatMap(({ source, destination }) => [source.instance.id, destination.instance.id]);
+  const converge = (id: string): Promise<unknown> => storage.find(id).then((found) => found && convergeExport(found));
+  return storage.holdingInstances(instanceIds, () =>
+    mirrorOf(first).exclusively(() => {
+      const budget = AbortSignal.timeout(budgetMsOf(storage, moving.pairs.length));
+      return switchShares(storage, job, moving, { converge, budget });
+    }),
+  );
+}
+
+async function switchShares(
   storage: Storage,
   job: Migration,
-  method: MigrationMethod,
   { pairs, signal }: Moving,
+  { converge, budget }: { converge: (instanceId: string) => Promise<unknown>; budget?: AbortSignal },
 ): Promise<boolean> {
-  // Clients of a host-assisted migration are read-only anyway, so that one has no budget.
-  const budget = method === 'driver' ? AbortSignal.timeout(budgetMsOf(storage, pairs.length)) : undefined;
-
   const serve = (end: keyof Pair): Promise<unknown> =>
-    allSettledOrThrow(pairs.map((pair) => storage.ifPresent(pair[end].instance.id, convergeExport)));
+    allSettledOrThrow(pairs.map((pair) => converge(pair[end].instance.id)));
 
   async function sendLastWrites(cutover: Cutover): Promise<void> {
     await serve('source');

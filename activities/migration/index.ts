@@ -145,7 +145,7 @@ export function createMigrationActivities(storage: Storage) {
         // Once clients are held, they could no longer close the files that keep the source from being destroyed.
         if (method === 'host' && !areHeld)
           for (const { source } of ends.pairs) await onClientState(source, 'requireEndable');
-        return first?.copier.exclusively(() => cutOver(storage, job, method, ends));
+        return cutOver(storage, job, method, ends);
       });
       return switched ?? true;
     }),

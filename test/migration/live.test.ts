@@ -1,5 +1,6 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { type Client, LIVE, otherPool, poolOf } from '../support/client.js';
+import { holdLock } from '../support/locks.js';
 import { needing, useStack } from '../support/needs.js';
 import { kill, SERVERS } from '../support/stack.js';
 import { temporal } from '../support/temporal.js';
@@ -75,6 +76,27 @@ needing('storage')('a driver-assisted migration', () => {
     expect(await admin.exportPath(share.id)).toBe(share.path);
     const copy = await admin.createOpenShare({ snapshot_id: snapshot.id });
     expect(await stack.nfs.list(copy.path)).toEqual(['early', 'filler']);
+  });
+
+  // Whoever has that lock, such as the writer of labels, may itself need to change the storage before it lets go.
+  test.each([
+    ['source', 'migrating'],
+    ['destination', 'migrating_to'],
+  ])('holds up neither clients nor other changes while its switch waits for the lock of its %s', async (_, status) => {
+    const share = await admin.createOpenShare();
+    await admin.migrateFirstPhase(share.id, otherPool(share));
+    const { share_instances } = await admin.get(`shares/${share.id}/instances`);
+    const release = await holdLock(stack, `instance ${share_instances.find((one) => one.status === status).id}`);
+    const { passes } = (await admin.progress(share.id)).details;
+    const completion = await admin.act(share.id, 'migration_complete');
+    await until(async () => (await admin.progress(share.id)).details.passes > passes);
+
+    await admin.createSnapshot((await admin.createShare()).id);
+    expect((await admin.share(share.id)).host).toBe(share.host);
+    await stack.nfs.write(share.path, 'meanwhile', 'kept');
+    await release();
+    await admin.succeed(completion);
+    expect(await stack.nfs.read(share.path, 'meanwhile')).toBe('kept');
   });
 
   test('does not switch while a file is open behind the NFS server, and gives writes back meanwhile', async () => {
