@@ -56,7 +56,9 @@ fi
 if [ -e ${PRELOAD} ]; then export LD_PRELOAD=${PRELOAD}; fi
 if [ -n "$toNotify" ]; then
   # The mount keeps sm-notify from the kernel's own lock state. With -v, it would need a DNS name for the address.
-  unshare --mount sh -c 'mount -t tmpfs none /proc/sys/fs/nfs; exec sm-notify -f -m 2 -P "$PWD/notify"' 2>/dev/null || true
+  # It stays for minutes if a client is gone, so it must follow unmounts, or every dataset would be busy meanwhile.
+  unshare --mount --propagation slave \\
+    sh -c 'mount -t tmpfs none /proc/sys/fs/nfs; exec sm-notify -f -m 2 -P "$PWD/notify"' 2>/dev/null || true
 fi
 exec "$@"`;
 

@@ -6,6 +6,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { otherPool } from '../support/client.js';
 import { needing, useStack } from '../support/needs.js';
 import { Rpc } from '../support/rpc.js';
+import { run } from '../support/run.js';
 import { kill, SERVERS } from '../support/stack.js';
 import { until } from '../support/until.js';
 
@@ -195,8 +196,8 @@ needing('storage')('a client that stays mounted', () => {
     await third(`share.lock(share.open('db', os.O_RDWR))`);
   });
 
-  test('keeps another out with an NFS 3 lock, and reclaims it from the same server after a restart', async () => {
-    const { path } = await stack.admin.createOpenShare();
+  test('keeps another out with an NFS 3 lock, reclaims it after a restart, and holds up no other share', async () => {
+    const [{ path }, other] = await Promise.all([1, 2].map(() => stack.admin.createOpenShare()));
     const file = (await rpc().create(await rpc().rootOf(path), 'db', '0000000000000001')).handle!;
     expect([await rpc().lock(file, 1), await rpc().lock(file, 2)]).toEqual(['granted', 'denied']);
     const owner = await rpc().serverOwner();
@@ -205,5 +206,9 @@ needing('storage')('a client that stays mounted', () => {
     expect(await rpc().lock(file, 1, { reclaim: true })).toBe('granted');
     expect(await rpc().lock(file, 2, { reclaim: true })).toBe('denied');
     expect([await rpc().serverOwner(), owner]).toEqual([owner, expect.stringMatching(/^shareflow-\w{8}$/)]);
+
+    // This client never answers the notice of the restart, which is still being repeated when the other share has gone.
+    await stack.admin.remove(`shares/${other.id}`);
+    expect(await run('pgrep', '--count', '--full', `^sm-notify .*${stack.dir}`)).toBe('1');
   });
 });
