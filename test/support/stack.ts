@@ -200,7 +200,7 @@ export class Stack {
 
   /** Waits until only timers are running, in one project or in all. */
   settled(projectId?: string) {
-    const running = `SELECT id, failure FROM operations
+    const running = `SELECT id, failure, waiting FROM operations
       WHERE finished_at IS NULL AND deadline IS NULL AND ($1::text IS NULL OR project_id = $1)`;
     return until(
       () => this.sql(running, [projectId]),
