@@ -85,6 +85,24 @@ describe('shareflow up on OpenZFS', () => {
     expect(await server.sh('shareflow doctor --data-dir /root/given')).toBe('No differences.');
   });
 
+  test('deletes a share while a client with an NFS 3 lock does not answer the notice of a restart', async () => {
+    await useServersOutside();
+    const services = 'rpcbind.socket rpcbind rpc-statd nfs-server';
+    await server.sh(`systemctl stop ${services}`);
+    onTestFinished(async () => void (await server.sh(`systemctl start ${services}`)));
+    const { admin } = await up('/root/notice', '--pool', 'alpha');
+    const [locked, other] = [await admin.createShare(), await admin.createShare()];
+    await admin.allow(locked.id, client.ip);
+    await (await Mount.of(await admin.exportPath(locked.id), '3')).holdLock('file');
+    await client.sh('systemctl stop rpc-statd');
+    onTestFinished(async () => void (await client.sh('systemctl start rpc-statd')));
+    await server.sh('kill -KILL "$(cat /root/notice/run/ganesha.pid)"');
+    const notifier = () => server.sh('pgrep --parent 1 --full "^sm-notify .*/root/notice"');
+    const before = await until(notifier);
+    await admin.remove(`shares/${other.id}`);
+    expect(await notifier()).toBe(before);
+  });
+
   test('refuses a dataset that is not there', async () => {
     await expect(server.sh('shareflow up --data-dir /root/wrong --pool alpha/absent')).rejects.toThrow(
       'no ZFS pool or dataset alpha/absent',
