@@ -100,8 +100,8 @@ class Guest {
     await this.sh('systemd-run --on-active=1 --timer-property=AccuracySec=1 systemctl reboot');
     await until(bootId, (now) => now !== before, BOOT_SECONDS);
     await this.booted();
-    // Debian leaves this to the operator.
-    await this.sh('timeout 60 zfs load-key -a');
+    // Debian leaves this to the operator. Other pools may hold raw backups, whose key is not here.
+    await this.sh('timeout 60 zfs load-key vault');
   }
 }
 
